@@ -1,0 +1,1 @@
+"""Forecaster, estimator, MPC and compensator, and a node for each."""

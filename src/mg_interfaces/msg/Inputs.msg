@@ -1,0 +1,17 @@
+# Everything the controller accepted in one step. Its other nodes read nothing else from outside.
+
+int64 step
+
+# When the step begins, in seconds since 1970-01-01 UTC.
+float64 time
+
+# The reports that arrived in time. A unit without one is silent.
+UnitReport[] reports
+
+# A forecast from outside the controller, if there is one.
+Forecast[<=1] outside
+
+# A checkpoint, read only by a controller that did not see the step before: what was measured
+# up to now, and the plan for this step.
+Forecast[<=1] history
+Plan[<=1] plan

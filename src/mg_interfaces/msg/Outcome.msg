@@ -1,0 +1,9 @@
+# Simulation only. The truth about one step, for the record; the controller never reads it.
+
+int64 step
+
+# When the step begins, in seconds since 1970-01-01 UTC.
+float64 time
+
+# Every unit in the site's order, then the grid.
+UnitOutcome[] units

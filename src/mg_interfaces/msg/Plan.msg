@@ -1,0 +1,19 @@
+# The MPC's whole answer. Each hub gets its part of it as a ControlSequence.
+
+# The step that the first values are for.
+int64 start
+
+# What each unit is to follow, in the site's order. Values mean what UnitSetpoint.setpoint means.
+UnitSeries[] setpoints
+
+# The power expected to flow: every unit in the site's order, then the grid.
+UnitSeries[] flows
+
+# Each battery's expected state of charge after each move.
+ChargeSeries[] charges
+
+# What it was planned from, with the bounds predicted for `start`.
+StateEstimate estimate
+
+# Why the problem could not be solved as stated. Empty if it was.
+string degraded

@@ -1,0 +1,16 @@
+# Everything the estimator knows. The next estimate needs nothing older than this one.
+
+# The step whose reports it includes.
+int64 step
+
+# The step to plan from: step + 1, or step itself when there is no plan yet.
+int64 start
+
+# True if the half-widths of the bounds are the semi-axes of one ellipsoid that holds all the
+# states of charge; false if each battery's bounds stand alone.
+bool ellipsoid
+
+BatteryEstimate[] batteries
+
+# Every unit in the site's order, then the grid.
+UnitState[] units

@@ -1,0 +1,7 @@
+# What a device shows its hub. The fields mean what they do in UnitReport.
+
+string name
+bool connected
+float64 available
+float64 soc
+float64 delivered

@@ -1,0 +1,23 @@
+# What a hub knows about one unit at the start of a step. The grid meter is the unit "grid".
+# Power is in the site's power_unit and energy in power_unit x hours. Positive power is
+# generation, discharge and import; for a load it is consumption.
+
+string name
+
+# False if the unit has tripped; for the meter, if the utility is gone.
+bool connected
+
+# Power the sun offers or the load wants now, >= 0. NaN for a battery or the meter.
+float64 available
+
+# Measured state of charge, an energy. NaN unless the unit is a battery.
+float64 soc
+
+# Mean power that flowed during the step just ended. NaN if unknown.
+float64 delivered
+
+# Acknowledgement: `start` of the stored plan, or -1 if there is none.
+int64 plan_start
+
+# The set-point (power) that the unit follows in this step unless a fresh one arrives.
+float64 fallback

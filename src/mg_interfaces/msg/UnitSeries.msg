@@ -1,0 +1,6 @@
+# One unit's power over consecutive steps.
+
+string name
+
+# In the site's power_unit. Positive is generation, discharge and import; for a load, consumption.
+float64[] power

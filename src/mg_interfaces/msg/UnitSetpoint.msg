@@ -1,0 +1,7 @@
+# A command for one unit.
+
+string name
+
+# In the site's power_unit. Battery: the power to hold, positive to discharge.
+# PV: the most it may generate. Load: the most it may consume; +inf means no limit.
+float64 setpoint

@@ -1,0 +1,13 @@
+# The controller's belief about whether one unit, or the grid, can be counted on.
+
+string name
+
+# "heard": reports, and is taken to obey.
+# "deaf": reports, but has not acknowledged the last plan.
+# "tripped": reports that it is disconnected; for the grid, the utility is gone.
+# "silent": does not report, and is taken to be following its stored plan.
+# "stopped": does not report, and the grid meter shows that it delivers nothing.
+string status
+
+# The power expected of it in StateEstimate.step, signed as in UnitSeries. NaN at start-up.
+float64 power

@@ -1,0 +1,15 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>mg_profiles</name>
+  <version>0.1.0</version>
+  <description>Turns time-series files into power per step.</description>
+  <maintainer email="maintainers@example.org">The microgrid-ems maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pandas</exec_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>

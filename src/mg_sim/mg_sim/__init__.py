@@ -1,0 +1,1 @@
+"""The simulated world: physics, a faulty network, and the loop that steps them."""

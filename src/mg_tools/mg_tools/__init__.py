@@ -1,0 +1,1 @@
+"""The microgrid command and its reports."""
