@@ -1,0 +1,1 @@
+"""What hubs and controller agree on: the site model, messages and topics."""

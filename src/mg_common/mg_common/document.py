@@ -1,0 +1,112 @@
+"""A site or scenario file with its `extends` and overrides merged, and where each key came from."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from mg_common.errors import InputError
+from mg_common.validation import explain
+from mg_common.yaml_file import Key, Parsed, parse_yaml, read_yaml
+
+MOST_EXTENDS = 20
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+@dataclass
+class Document:
+    source: str
+    data: dict[str, Any] = field(default_factory=dict)
+    origins: dict[Key, str] = field(default_factory=dict)
+
+    def override(self, assignments: Iterable[str]) -> None:
+        """Applies `dotted.key=value` assignments, as `--set` takes them."""
+        for assignment in assignments:
+            source = f"--set {assignment}"
+            dotted, equals, text = assignment.partition("=")
+            if not equals or not dotted.strip():
+                raise InputError(f"{source}: write it as KEY=VALUE, like grid.mode=variable")
+            key = tuple(dotted.strip().split("."))
+            parsed = parse_yaml(text, source)
+            value = parsed.value
+            for name in reversed(key):
+                value = {name: value}
+            self._mark_new(key, source)
+            self.origins |= {key + inner: source for inner in [(), *parsed.lines]}
+            _merge(self.data, value, Path.cwd())
+
+    def append(self, key: tuple[str, str], item: str, source: str) -> None:
+        section = self.data.setdefault(key[0], {})
+        items = section.setdefault(key[1], []) if isinstance(section, dict) else None
+        if not isinstance(items, list):
+            raise self.error(key, "should be a list")
+        self.origins[(*key, len(items))] = source
+        items.append(item)
+
+    def validate(self, model: type[Model]) -> Model:
+        try:
+            return model.model_validate(self.data)
+        except ValidationError as error:
+            raise self.error(*explain(error, model)) from None
+
+    def error(self, key: Key, problem: str) -> InputError:
+        known = (key[:length] for length in range(len(key), 0, -1) if key[:length] in self.origins)
+        nearest = next(known, None)
+        where = self.origins[nearest] if nearest else self.source
+        dotted = ".".join(part for part in key if isinstance(part, str))
+        return InputError(f"{where}: {dotted}: {problem}" if dotted else f"{where}: {problem}")
+
+    def include(self, path: Path, parsed: Parsed) -> None:
+        self.origins |= {key: f"{path}, line {line}" for key, line in parsed.lines.items()}
+        _merge(self.data, parsed.value, path.parent)
+
+    def _mark_new(self, key: Key, source: str) -> None:
+        for length in range(1, len(key)):
+            self.origins.setdefault(key[:length], source)
+
+
+def read_document(path: Path, find: Callable[[str, Path], Path]) -> Document:
+    """Reads `path` over the files it extends. `find` turns a name and a folder into a path."""
+    chain: list[tuple[Path, Parsed]] = []
+    while True:
+        parsed = read_yaml(path)
+        if not isinstance(parsed.value, dict):
+            raise InputError(f"{path}: should hold keys and values, like 'step: 15 min'")
+        chain.append((path, parsed))
+        if (base := parsed.value.pop("extends", None)) is None:
+            break
+        where = f"{path}, line {parsed.lines['extends',]}: extends"
+        if not isinstance(base, str):
+            raise InputError(f"{where}: should be one file name")
+        if len(chain) > MOST_EXTENDS:
+            raise InputError(f"{where}: runs in a circle, or through over {MOST_EXTENDS} files")
+        try:
+            path = find(base, path.parent)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+    document = Document(str(chain[0][0]))
+    for path, parsed in reversed(chain):
+        document.include(path, parsed)
+    return document
+
+
+def relative_to(folder: Path, written: str) -> Path:
+    """The file that a path written in `folder` means, even if it was written on Windows."""
+    return folder / Path(written.replace("\\", "/")).expanduser()
+
+
+def _merge(base: dict[str, Any], update: dict[str, Any], folder: Path) -> None:
+    for name, value in update.items():
+        if value is None:
+            base.pop(name, None)
+        elif isinstance(value, dict):
+            if not isinstance(base.get(name), dict):
+                base[name] = {}
+            _merge(base[name], value, folder)
+        elif name == "file" and isinstance(value, str):
+            base[name] = str(relative_to(folder.absolute(), value))
+        else:
+            base[name] = value

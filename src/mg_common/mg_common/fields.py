@@ -1,0 +1,42 @@
+"""The kinds of value that site and scenario files are made of."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+LARGEST_VALUE = 1e12
+LONGEST_NAME = 64
+
+
+class Section(BaseModel):
+    """A mapping in a file. Each field's docstring is its entry in the key reference."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def _plain_name(name: str) -> str:
+    if not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
+        raise ValueError(f"a name is 1 to {LONGEST_NAME} printable characters")
+    if name[0] in "=+-@ ":
+        raise ValueError(f"a name cannot start with '{name[0]}': spreadsheets read it as a formula")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_plain_name)]
+Number = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST_VALUE)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST_VALUE)]
+
+
+def energy_of(value: object, capacity: float) -> object:
+    """A state of charge written as `20%` becomes an energy; anything else is left as it is."""
+    if isinstance(value, list | tuple):
+        return [energy_of(item, capacity) for item in value]
+    if isinstance(value, str) and value.endswith("%"):
+        try:
+            return float(value[:-1]) / 100 * capacity
+        except ValueError:
+            raise ValueError(f"'{value}' is not a percentage; write it like 20%") from None
+    return value

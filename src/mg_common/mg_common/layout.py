@@ -1,0 +1,71 @@
+"""A site as arrays, for the mathematics."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mg_common.messages import Array
+from mg_common.site import Site
+from mg_common.units import Battery, Load, Pv
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+class Batteries:
+    """The parameters of `Battery`, each as an array over the site's batteries."""
+
+    def __init__(self, batteries: dict[str, Battery]) -> None:
+        def each(value: Callable[[Battery], float]) -> Array:
+            return np.array([value(battery) for battery in batteries.values()], dtype=float)
+
+        self.names = list(batteries)
+        self.power_max = each(lambda battery: battery.power_max)
+        self.capacity = each(lambda battery: battery.capacity)
+        self.soc_min = each(lambda battery: battery.limits[0])
+        self.soc_max = each(lambda battery: battery.limits[1])
+        self.band_low = each(lambda battery: battery.band[0])
+        self.band_high = each(lambda battery: battery.band[1])
+        self.prior_low = each(lambda battery: battery.prior[0])
+        self.prior_high = each(lambda battery: battery.prior[1])
+        self.power_cost = each(lambda battery: battery.power_cost)
+        self.band_cost = each(lambda battery: battery.band_cost)
+        self.share = each(lambda battery: battery.share)
+        self.disturbance = each(lambda battery: battery.disturbance)
+        self.noise = each(lambda battery: battery.noise)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+class Layout:
+    """Arrays over a site's units, in the site's order, and the indices of each kind."""
+
+    def __init__(self, site: Site) -> None:
+        units = list(site.units.values())
+        self.names = list(site.units)
+        self.index = {name: index for index, name in enumerate(self.names)}
+        kinds = np.array([unit.kind for unit in units])
+        self.pv: Indices = np.flatnonzero(kinds == "pv")
+        self.load: Indices = np.flatnonzero(kinds == "load")
+        self.battery: Indices = np.flatnonzero(kinds == "battery")
+        self.forecast: Indices = np.flatnonzero(kinds != "battery")
+        self.batteries = Batteries(site.batteries)
+
+        self.sign: Array = np.where(kinds == "load", -1.0, 1.0)
+        """Turns a unit's power into what it puts on the bus."""
+        self.power_max: Array = np.array(
+            [np.inf if isinstance(unit, Load) else unit.power_max for unit in units], dtype=float
+        )
+        self.reward: Array = np.array(
+            [unit.reward if isinstance(unit, Pv) else 0 for unit in units], dtype=float
+        )
+        self.priority: Array = np.array(
+            [unit.priority if isinstance(unit, Load) else None for unit in units], dtype=float
+        )
+        """NaN for a unit that is never shed."""
+        self.dimmable: Mask = np.array([isinstance(unit, Load) and unit.dimmable for unit in units])
+
+    def __len__(self) -> int:
+        return len(self.names)

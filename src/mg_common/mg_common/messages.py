@@ -1,0 +1,173 @@
+"""The messages as plain values, so that no logic needs ROS.
+
+Each class mirrors the `.msg` file of its name, which gives the units and signs.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Status = Literal["heard", "deaf", "tripped", "silent", "stopped"]
+SensorState = Literal["trusted", "suspect", "recalibrated"]
+
+NO_STEP = -1
+
+
+@dataclass(frozen=True, slots=True)
+class UnitReading:
+    name: str
+    connected: bool
+    available: float
+    soc: float
+    delivered: float
+
+
+@dataclass(frozen=True, slots=True)
+class Readings:
+    step: int
+    units: list[UnitReading]
+
+
+@dataclass(frozen=True, slots=True)
+class UnitReport:
+    name: str
+    connected: bool
+    available: float
+    soc: float
+    delivered: float
+    plan_start: int
+    fallback: float
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    step: int
+    hub: str
+    units: list[UnitReport]
+
+
+@dataclass(frozen=True, slots=True)
+class UnitSetpoint:
+    name: str
+    setpoint: float
+
+
+@dataclass(frozen=True, slots=True)
+class Setpoint:
+    step: int
+    hub: str
+    units: list[UnitSetpoint]
+
+
+@dataclass(frozen=True, slots=True)
+class UnitSeries:
+    name: str
+    power: Array
+
+
+@dataclass(frozen=True, slots=True)
+class ChargeSeries:
+    name: str
+    soc: Array
+
+
+@dataclass(frozen=True, slots=True)
+class ControlSequence:
+    start: int
+    hub: str
+    units: list[UnitSeries]
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    start: int
+    units: list[UnitSeries]
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryEstimate:
+    name: str
+    soc_estimate: float
+    soc_low: float
+    soc_high: float
+    next_estimate: float
+    next_low: float
+    next_high: float
+    power_low: Array
+    power_high: Array
+    sensor: SensorState
+    sensor_low: float
+    sensor_high: float
+    sensor_since: int
+
+
+@dataclass(frozen=True, slots=True)
+class UnitState:
+    name: str
+    status: Status
+    power: float
+
+
+@dataclass(frozen=True, slots=True)
+class StateEstimate:
+    step: int
+    start: int
+    ellipsoid: bool
+    batteries: list[BatteryEstimate]
+    units: list[UnitState]
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    start: int
+    setpoints: list[UnitSeries]
+    flows: list[UnitSeries]
+    charges: list[ChargeSeries]
+    estimate: StateEstimate
+    degraded: str
+
+
+@dataclass(frozen=True, slots=True)
+class Dispatch:
+    step: int
+    setpoints: list[UnitSetpoint]
+    flows: Array
+    grid: float
+    imbalance: float
+
+
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    step: int
+    time: float
+    reports: list[UnitReport]
+    outside: Forecast | None = None
+    history: Forecast | None = None
+    plan: Plan | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Deadline:
+    step: int
+    time: float
+    delivered: int
+
+
+@dataclass(frozen=True, slots=True)
+class UnitOutcome:
+    name: str
+    connected: bool
+    setpoint: float
+    power: float
+    available: float
+    soc: float
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    step: int
+    time: float
+    units: list[UnitOutcome]

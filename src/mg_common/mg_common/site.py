@@ -1,0 +1,176 @@
+"""The site model: what controller and hubs are told about a microgrid."""
+
+import math
+from datetime import timedelta
+from functools import cached_property
+from typing import Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, field_validator, model_validator
+
+from mg_common.durations import Duration, format_duration
+from mg_common.errors import choices
+from mg_common.fields import Name, NonNegative, Number, Section
+from mg_common.policy import POLICIES, Policy, PolicyName
+from mg_common.units import Battery, Unit
+
+FORMAT = 1
+GRID = "grid"
+CONTROLLER = "controller"
+DAY = timedelta(days=1)
+
+MOST_UNITS = 5_000
+MOST_MOVES = 10_000
+MOST_PLANNED_VALUES = 500_000
+
+PowerUnit = Literal["pu", "W", "kW", "MW"]
+
+
+class Meter(Section):
+    hub: Name
+    """The hub that reads it."""
+    noise: NonNegative = 0
+    """The bound on the error of the power it reports."""
+
+
+class Grid(Section):
+    mode: Literal["islanded", "variable", "fixed"] = "islanded"
+    """`islanded`, `variable`, or `fixed` at `power`."""
+    power: Number = 0
+    """The exchange in mode `fixed`; positive is import."""
+    quadratic_cost: NonNegative = 0
+    """The weight of the exchange squared, C_g1."""
+    linear_cost: Number = 0
+    """The weight of the exchange, C_g2."""
+    import_max: NonNegative | None = None
+    """The most that may be imported; no limit if absent."""
+    export_max: NonNegative | None = None
+    """The most that may be exported; no limit if absent."""
+    meter: Meter | None = None
+    """Reports the exchange of the step just ended, and whether the utility is there."""
+
+    def exchange_range(self, utility_present: bool = True) -> tuple[float, float]:
+        """The exchange that is allowed. Whatever lies outside it is imbalance."""
+        if self.mode == "islanded" or not utility_present:
+            return 0.0, 0.0
+        if self.mode == "fixed":
+            return self.power, self.power
+        return self._limits
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.export_max is None else -self.export_max,
+            math.inf if self.import_max is None else self.import_max,
+        )
+
+    @model_validator(mode="after")
+    def _fixed_power_is_allowed(self) -> "Grid":
+        if self.mode == "fixed" and not self._limits[0] <= self.power <= self._limits[1]:
+            raise ValueError(f"power {self.power:g} is beyond import_max or export_max")
+        return self
+
+
+class Site(Section):
+    format: int = FORMAT
+    """The version of this file format: 1."""
+    name: str = Field("Microgrid", max_length=200)
+    """A title."""
+    power_unit: PowerUnit = "kW"
+    """`pu`, `W`, `kW` or `MW`. Energies are in this unit × hours."""
+    timezone: str = "UTC"
+    """An IANA name, for every time that gives no offset."""
+    step: Duration = timedelta(minutes=15)
+    """The sampling time: 1 s or more, and a whole fraction of a day."""
+    horizon: Duration = DAY
+    """How far ahead the MPC plans: a whole number of steps."""
+    policy: PolicyName = "robust"
+    """`robust`, or `paper` for the published algorithm."""
+    compensation: bool = True
+    """Whether the compensator corrects the plan."""
+    sensor_recovery: Duration = DAY
+    """How long a suspect sensor must agree with itself before it is believed again."""
+    grid: Grid = Grid()
+    """The connection to the utility."""
+    units: dict[Name, Unit] = Field(min_length=1, max_length=MOST_UNITS)
+    """The PV arrays, loads and batteries, by name."""
+
+    @property
+    def parts(self) -> Policy:
+        return POLICIES[self.policy]
+
+    @property
+    def hours(self) -> float:
+        """The length of a step, T_s."""
+        return self.step.total_seconds() / 3600
+
+    @property
+    def moves(self) -> int:
+        """The number of steps in a plan, N."""
+        return self.horizon // self.step
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @cached_property
+    def batteries(self) -> dict[str, Battery]:
+        return {name: unit for name, unit in self.units.items() if isinstance(unit, Battery)}
+
+    @cached_property
+    def hubs(self) -> dict[str, list[str]]:
+        """The units on each hub. The meter counts as the unit `grid`."""
+        hubs: dict[str, list[str]] = {}
+        for name, unit in self.units.items():
+            hubs.setdefault(unit.hub, []).append(name)
+        if self.grid.meter:
+            hubs.setdefault(self.grid.meter.hub, []).append(GRID)
+        return hubs
+
+    @field_validator("format")
+    @classmethod
+    def _format_is_known(cls, version: int) -> int:
+        if version != FORMAT:
+            raise ValueError(f"this release reads format {FORMAT}, not {version}")
+        return version
+
+    @field_validator("timezone")
+    @classmethod
+    def _timezone_is_known(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            hint = choices(name, sorted(available_timezones()))
+            raise ValueError(f"unknown time zone '{name}'; {hint}") from None
+        return name
+
+    @field_validator("step")
+    @classmethod
+    def _step_divides_a_day(cls, step: timedelta) -> timedelta:
+        if step < timedelta(seconds=1) or DAY % step:
+            raise ValueError(
+                f"{format_duration(step)} must be at least 1s and divide a day, as 15min does"
+            )
+        return step
+
+    @model_validator(mode="after")
+    def _horizon_fits(self) -> "Site":
+        horizon, step = format_duration(self.horizon), format_duration(self.step)
+        if self.horizon % self.step or not self.moves:
+            raise ValueError(f"horizon {horizon} must be a whole number of steps of {step}")
+        if self.moves > MOST_MOVES or self.moves * len(self.units) > MOST_PLANNED_VALUES:
+            raise ValueError(
+                f"horizon {horizon} is {self.moves:,} steps of {step} for {len(self.units):,} "
+                f"units; the limits are {MOST_MOVES:,} steps and {MOST_PLANNED_VALUES:,} "
+                "steps × units"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _names_are_distinct(self) -> "Site":
+        for name in (GRID, CONTROLLER):
+            if name in self.units or name in self.hubs:
+                raise ValueError(f"the name '{name}' is reserved; rename that unit or hub")
+        if shared := sorted(self.units.keys() & self.hubs.keys()):
+            raise ValueError(f"'{shared[0]}' names both a unit and a hub; rename one")
+        return self

@@ -1,0 +1,101 @@
+"""The three kinds of unit, as a site file describes them."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from mg_common.fields import Name, NonNegative, Positive, Section, energy_of
+
+
+class Pv(Section):
+    kind: Literal["pv"]
+    """`pv`"""
+    hub: Name
+    """The hub that reports and commands it."""
+    power_max: Positive
+    """Its rating, P_s^max."""
+    reward: NonNegative = 0
+    """The worth of its power in the plan, C_s."""
+
+
+class Load(Section):
+    kind: Literal["load"]
+    """`load`"""
+    hub: Name
+    """The hub that reports and commands it."""
+    priority: Annotated[int, Field(ge=-(10**6), le=10**6)] | None = None
+    """Policy `robust` may shed a load that has one, lowest first."""
+    dimmable: bool = False
+    """Whether it can be shed in part."""
+
+    @model_validator(mode="after")
+    def _dimmable_needs_priority(self) -> "Load":
+        if self.dimmable and self.priority is None:
+            raise ValueError("a dimmable load needs a priority, or it is never shed")
+        return self
+
+
+class Battery(Section):
+    kind: Literal["battery"]
+    """`battery`"""
+    hub: Name
+    """The hub that reports and commands it."""
+    power_max: Positive
+    """The most it charges or discharges at, P_b^max."""
+    capacity: Positive
+    """The energy it holds when full."""
+    soc_min: NonNegative = 0
+    """Its lower charge limit, x^min."""
+    soc_max: NonNegative | None = None
+    """Its upper charge limit, x^max; `capacity` if absent."""
+    soc_band: tuple[NonNegative, NonNegative] | None = None
+    """`[low, high]`: the charge that costs nothing, x_b^min and x_b^max; the limits if absent."""
+    soc_prior: tuple[NonNegative, NonNegative] | None = None
+    """`[low, high]`: what is known of its charge when a simulation starts; anything if absent."""
+    power_cost: NonNegative = 0
+    """The weight of its power squared, C_b1."""
+    band_cost: NonNegative = 0
+    """The weight of its distance from `soc_band` squared, C_b2."""
+    share: Positive = 1
+    """Its share of a forecast error, λ_b."""
+    disturbance: NonNegative = 0
+    """The bound on unmodelled power into or out of its cells, ω."""
+    noise: NonNegative = 0
+    """The bound on the error of a state-of-charge reading, υ."""
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.soc_min, self.capacity if self.soc_max is None else self.soc_max
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return self.soc_band or self.limits
+
+    @property
+    def prior(self) -> tuple[float, float]:
+        return self.soc_prior or (0, self.capacity)
+
+    @field_validator("soc_min", "soc_max", "soc_band", "soc_prior", "noise", mode="before")
+    @classmethod
+    def _percent_of_capacity(cls, value: object, info: ValidationInfo) -> object:
+        return energy_of(value, info.data.get("capacity", 0))
+
+    @model_validator(mode="after")
+    def _limits_are_possible(self) -> "Battery":
+        low, high = self.limits
+        if high > self.capacity:
+            raise ValueError(f"soc_max {high:g} is above capacity {self.capacity:g}")
+        if low >= high:
+            raise ValueError(f"soc_min {low:g} must be below soc_max {high:g}")
+        for key, (low, high) in (("soc_band", self.band), ("soc_prior", self.prior)):
+            if not low <= high <= self.capacity:
+                raise ValueError(
+                    f"{key} [{low:g}, {high:g}] must be [low, high], "
+                    f"within capacity {self.capacity:g}"
+                )
+        if self.noise > self.capacity:
+            raise ValueError(f"noise {self.noise:g} is more than capacity {self.capacity:g}")
+        return self
+
+
+Unit = Annotated[Pv | Load | Battery, Field(discriminator="kind")]

@@ -1,0 +1,1 @@
+"""The hub: reports, obeys, and follows its stored plan when cut off."""
