@@ -1,0 +1,7 @@
+"""Turns a column of a CSV time series into mean power per step."""
+
+from mg_profiles.errors import ProfileError
+from mg_profiles.profile import Profile
+from mg_profiles.reader import read_profile
+
+__all__ = ["Profile", "ProfileError", "read_profile"]

@@ -1,0 +1,135 @@
+"""Names, units and numbers."""
+
+from collections.abc import Callable
+from datetime import timedelta
+from math import nan
+
+import pytest
+from numpy.testing import assert_array_equal
+
+from mg_profiles import Profile, ProfileError
+
+Read = Callable[..., Profile]
+
+
+def table(header: str, *rows: str, separator: str = ";") -> str:
+    stamped = [f"2024-01-31 {hour:02}:00;{row}" for hour, row in enumerate(rows)]
+    return "\n".join([f"time;{header}", *stamped]).replace(";", separator)
+
+
+def hourly(profile: Profile, count: int) -> list[float]:
+    return list(profile.mean_power(profile.start, timedelta(hours=1), count))
+
+
+@pytest.mark.parametrize("asked", ["PV Roof (kW)", "pv_roof", " PVROOF ", "pv roof [kw]"])
+def test_name_matches_whatever_its_case_spacing_and_unit(read: Read, asked: str) -> None:
+    assert hourly(read(table("pv;PV Roof (kW)", "1;2", "3;4"), asked), 2) == [2, 4]
+
+
+def test_exact_name_wins_over_a_near_one(read: Read) -> None:
+    assert hourly(read(table("PV;pv", "1;2", "3;4")), 2) == [2, 4]
+
+
+def test_column_may_be_named_by_a_number(read: Read) -> None:
+    assert hourly(read(table("11;12", "1;2", "3;4"), "12"), 2) == [2, 4]
+
+
+def test_unknown_name_gets_a_suggestion_and_a_list(read: Read) -> None:
+    with pytest.raises(ProfileError, match=r"Did you mean 'load'\?.*'pv', 'load'"):
+        read(table("pv;load", "1;2", "3;4"), "laod")
+
+
+def test_name_that_fits_two_columns_is_refused(read: Read) -> None:
+    with pytest.raises(ProfileError, match=r"column 2.*column 3"):
+        read(table("pv (W);pv (kW)", "1;2", "3;4"))
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [
+        ("P (W)", "W"),
+        ("x [kW]", "kW"),
+        ("power_mw", "MW"),
+        ("P/kW", "kW"),
+        ("pv (p.u.)", "pu"),
+        ("Roof (W) [kW]", "kW"),
+        ("10 kWh battery (W)", "W"),
+        ("5 kW array", None),
+        ("flow", None),
+        ("price (EUR/kWh)", None),
+        ("yield (kW/kWp)", None),
+    ],
+)
+def test_unit_comes_from_the_header(read: Read, name: str, unit: str | None) -> None:
+    assert read(table(name, "1", "2"), name).unit == unit
+
+
+def test_unit_comes_from_a_row_below_the_header(read: Read) -> None:
+    assert read(table("pv\n;[kW]", "1", "2")).unit == "kW"
+
+
+@pytest.mark.parametrize("name", ["pv", "pv (kW)"])
+def test_unit_may_be_given(read: Read, name: str) -> None:
+    assert read(table(name, "1", "2"), unit="kW").unit == "kW"
+
+
+def test_unit_of_another_quantity_is_noted(read: Read) -> None:
+    assert "not a unit of power" in read(table("pv [V]", "1", "2")).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "message"),
+    [
+        ("pv (W)", "kW", "is in W, but the unit was given as kW"),
+        ("pv", "hp", "not one of W, kW, MW and pu"),
+        ("pv (mW)", None, "is in mW"),
+        ("pv (Wh)", None, "must be power"),
+        ("pv_kwh", "kW", "must be power"),
+        ("pv\n;MWh", None, "must be power"),
+    ],
+)
+def test_wrong_unit_is_refused(read: Read, name: str, unit: str | None, message: str) -> None:
+    with pytest.raises(ProfileError, match=message):
+        read(table(name, "1", "2"), unit=unit)
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1.234,5", "1.234"], [1234.5, 1234]),
+        (["1,234.5", "1,234"], [1234.5, 1234]),
+        (["1,234", "0,125"], [1.234, 0.125]),
+        (["1\u202f234,5", "1'234"], [1234.5, 1234]),
+        (["-1.5e3", "−2", "+.5", "１２"], [-1500, -2, 0.5, 12]),
+        (["1", "", "--", "2"], [1, nan, nan, 2]),
+    ],
+)
+def test_numbers_read_as_written(read: Read, cells: list[str], expected: list[float]) -> None:
+    assert_array_equal(hourly(read(table("pv", *cells)), len(cells)), expected)
+
+
+def test_other_columns_settle_the_decimal_mark(read: Read) -> None:
+    assert hourly(read(table("pv;load", "1.234;0,5", "2;1")), 2) == [1234, 2]
+
+
+def test_point_is_decimal_between_commas(read: Read) -> None:
+    assert hourly(read(table("pv", "1.234", "2", separator=",")), 2) == [1.234, 2]
+
+
+@pytest.mark.parametrize(("cell", "separator"), [("1.234", ";"), ('"1,234"', ",")])
+def test_unsettled_mark_is_refused(read: Read, cell: str, separator: str) -> None:
+    with pytest.raises(ProfileError, match=r"line 3.*could be 1\.234 or 1234"):
+        read(table("pv", "2", cell, separator=separator))
+
+
+@pytest.mark.parametrize("cell", ["NaN", "inf", "1e999", "n/a", "#DIV/0!", "ca. 3", "1_0", "1.2.3"])
+def test_cell_that_is_no_number_is_named_with_its_line(read: Read, cell: str) -> None:
+    content = table("pv;load", "1;2", f"{cell};3")
+    with pytest.raises(ProfileError, match=f"line 3, column 'pv': '{cell}'"):
+        read(content)
+    assert hourly(read(content, "load"), 2) == [2, 3]
+
+
+def test_empty_column_is_refused(read: Read) -> None:
+    with pytest.raises(ProfileError, match="column 'pv' is empty"):
+        read(table("load;pv", "1;", "2;"))

@@ -1,0 +1,126 @@
+"""Date spellings and clock changes."""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from mg_profiles import Profile, ProfileError
+
+Read = Callable[..., Profile]
+HOUR = timedelta(hours=1)
+
+
+def utc(text: str) -> datetime:
+    return datetime.fromisoformat(text).replace(tzinfo=timezone.utc)
+
+
+def table(stamps: Sequence[str], header: str = "time") -> str:
+    return "\n".join([f"{header};pv", *(f"{stamp};{row}" for row, stamp in enumerate(stamps))])
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        ("2024-01-31T23:00:00.000", "2024-02-01T00:00:00.000"),
+        ("2024-01-31T22:00Z", "2024-01-31 23:00 UTC"),
+        ("2024-01-31T17:00-05:00", "2024-02-01T04:30:00+0530"),
+        ("2024-01-31 23:00", "2024-01-31 24:00"),
+        ("2024-01-31 23:00", "2024-02-01"),
+        ("2024/1/31 23:00", "2024/2/1 0:00"),
+        ("31.01.2024, 23:00", "01.02.2024, 00:00"),
+        ("31.1.24 23.00", "1.2.24 0.00"),
+        ("31/01/24 23:00", "01/02/24 00:00"),
+        ("1/31/2024 11:00 PM", "2/1/2024 12:00 a.m."),
+        ("31-Jan-24 23:00", "01-Feb-24 00:00"),
+        ("Wed, January 31st, 2024 11 pm", "Thu, February 1st, 2024 12 am"),
+        ("31. Jänner 2024 23:00", "1 févr. 2024 00:00"),
+        ("20240131:2300", "20240201T000000"),
+        ("45322,95833", "45323"),
+        ("1706738400", "1706742000000"),
+    ],
+    ids=lambda stamps: stamps[0],
+)
+def test_spelling_means_the_same_hours(read: Read, stamps: tuple[str, str]) -> None:
+    profile = read(table(stamps), zone="Europe/Berlin")
+    assert (profile.start, profile.end) == (utc("2024-01-31 22:00"), utc("2024-02-01 00:00"))
+
+
+def test_date_and_time_may_be_separate_columns(read: Read) -> None:
+    profile = read(table(["31.01.2024;23:00;24:00", "01.02.2024;0:00;1:00"], "Datum;von;bis"))
+    assert (profile.start, profile.end) == (utc("2024-01-31 23:00"), utc("2024-02-01 01:00"))
+
+
+@pytest.mark.parametrize(("name", "hour"), [("utc_timestamp", 10), ("Time (UTC+2)", 8)])
+def test_zone_in_the_header_wins(read: Read, name: str, hour: int) -> None:
+    profile = read(table(["2024-01-31 10:00", "2024-01-31 11:00"], name), zone="Asia/Tokyo")
+    assert profile.start == utc(f"2024-01-31 {hour:02}:00")
+
+
+@pytest.mark.parametrize(("second", "start"), [("04/05", "2024-05-03"), ("03/06", "2024-03-05")])
+def test_consecutive_days_settle_the_order(read: Read, second: str, start: str) -> None:
+    profile = read(table(["03/05/2024 23:00", f"{second}/2024 00:00"]))
+    assert profile.start == utc(f"{start} 23:00")
+    assert start in profile.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("stamps", "message"),
+    [
+        (["03/05/2024 10:00", "03/05/2024 11:00"], "line 2.*2024-03-05 or 2024-05-03.*ISO"),
+        (["13/05/2024 10:00", "05/14/2024 11:00"], "line 3.*another order.*line 2"),
+        (["2023-02-28 10:00", "2023-02-29 10:00"], "line 3.*not a date"),
+        (["2024-01-31 10:00", "2024-01-31 24:30"], "line 3.*no such time"),
+        (["2024-01-31 10:00Z", "2024-01-31 11:00"], "line 3.*UTC offset, or none"),
+        (["2024-01-31 10:00 CST", "2024-01-31 11:00 CST"], "line 2.*write an offset"),
+        (["2024-01-31 10:00-11:00", "2024-01-31 11:00-12:00"], "line 3.*a range"),
+        (["2024-01-31 00:00-00:15", "2024-01-31 00:15-00:30"], "line 3.*a range"),
+    ],
+)
+def test_doubtful_stamp_is_refused(read: Read, stamps: list[str], message: str) -> None:
+    with pytest.raises(ProfileError, match=message):
+        read(table(stamps))
+
+
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M%z"])
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize(
+    ("zone", "first"),
+    [
+        ("Europe/Berlin", "2024-03-30 22:00"),
+        ("Europe/Berlin", "2024-10-26 22:00"),
+        ("Europe/Berlin", "2024-10-27 00:00"),
+        ("Europe/Dublin", "2024-10-26 22:00"),
+        ("America/New_York", "2024-11-03 02:00"),
+    ],
+)
+def test_local_time_runs_on_across_a_clock_change(
+    read: Read, zone: str, first: str, minutes: int, direction: int, spelling: str
+) -> None:
+    step, start = timedelta(minutes=minutes), utc(first)
+    rows = [f"{(start + n * step).astimezone(ZoneInfo(zone)):{spelling}},{n}" for n in range(30)]
+    profile = read("\n".join(["time,pv", *rows[::direction]]), zone=zone)
+    assert profile.mean_power(start, step, 30).tolist() == list(range(30))
+    assert (profile.end - profile.start, profile.notes) == (30 * step, ())
+
+
+def test_repeated_hour_given_once_leaves_a_gap(read: Read) -> None:
+    profile = read(table([f"2024-10-27 0{hour}:00" for hour in range(5)]), zone="Europe/Berlin")
+    assert str(profile.mean_power(profile.start, HOUR, 6)) == "[ 0.  1.  2. nan  3.  4.]"
+    assert "comes twice" in profile.notes[0]
+
+
+def test_repeated_hour_in_shuffled_rows_is_refused(read: Read) -> None:
+    with pytest.raises(ProfileError, match="the clocks went back then"):
+        read(table([f"2024-10-27 0{hour}:00" for hour in (2, 4, 1, 2, 3)]), zone="Europe/Berlin")
+
+
+def test_skipped_hour_may_hold_only_padding(read: Read) -> None:
+    content = "time,pv\n2024-03-31 01:00,5\n2024-03-31 02:00,{}\n2024-03-31 03:00,6\n"
+    profile = read(content.format(0), zone="Europe/Berlin")
+    assert profile.mean_power(profile.start, HOUR, 2).tolist() == [5, 6]
+    assert "line 3" in profile.notes[0]
+    with pytest.raises(ProfileError, match=r"line 3.*does not exist in Europe/Berlin"):
+        read(content.format(4), zone="Europe/Berlin")
