@@ -108,6 +108,17 @@ def test_numbers_read_as_written(read: Read, cells: list[str], expected: list[fl
     assert_array_equal(hourly(read(table("pv", *cells)), len(cells)), expected)
 
 
+def test_cells_may_repeat_only_the_unit_of_their_column(read: Read) -> None:
+    assert hourly(read(table("pv (W)", "1,5 W", "2W")), 2) == [1.5, 2]
+    with pytest.raises(ProfileError, match=r"line 3.*'2 kW'"):
+        read(table("pv (W)", "1,5 W", "2 kW"))
+
+
+def test_name_typed_under_an_ascii_locale_is_found(read: Read) -> None:
+    typed = "Süd".encode().decode("ascii", errors="surrogateescape")
+    assert hourly(read(table("Süd", "1", "2"), typed), 2) == [1, 2]
+
+
 def test_other_columns_settle_the_decimal_mark(read: Read) -> None:
     assert hourly(read(table("pv;load", "1.234;0,5", "2;1")), 2) == [1234, 2]
 

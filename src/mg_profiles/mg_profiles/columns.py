@@ -16,6 +16,8 @@ _MOST_LISTED = 30
 
 def find_column(table: Table, wanted: str) -> int:
     """The closest match wins: exact, then ignoring case and spacing, then ignoring the unit."""
+    # Under an ASCII locale, a name typed on the command line arrives as escaped UTF-8 bytes.
+    wanted = wanted.encode(errors="surrogateescape").decode(errors="replace")
     names = {index: table.names[index] for index in table.value_columns}
     for spell, target in _comparisons(wanted, table.encoding):
         found = [index for index, name in names.items() if spell(name) == target]

@@ -71,7 +71,7 @@ def _profile(version: _Version, column: str, timezone: ZoneInfo, unit: str | Non
     index = find_column(table, column)
     unit, unit_notes = power_unit(table.names[index], unit)
     timeline = _timeline(version, timezone)
-    values = read_values(table, index)
+    values = read_values(table, index, unit)
     if np.isnan(values).all():
         raise ProfileError(f"column {quoted(table.names[index])} is empty; choose one with numbers")
     edges, power, gap_notes = to_intervals(table, timeline, values)

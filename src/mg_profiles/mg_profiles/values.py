@@ -29,10 +29,12 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
-def read_values(table: Table, column: int) -> NDArray[np.float64]:
-    """The column's numbers, with NaN for each empty cell."""
+def read_values(table: Table, column: int, unit: str | None) -> NDArray[np.float64]:
+    """The column's numbers, with NaN for each empty cell. Cells may repeat its `unit`."""
     cells = table.columns[column]
-    readings = {cell: _readings(cell) for cell in dict.fromkeys(cells)}
+    readings = {
+        cell: _readings(cell.removesuffix(unit or "").rstrip()) for cell in dict.fromkeys(cells)
+    }
 
     def refusal(cell: str, reason: str) -> ProfileError:
         return ProfileError(
