@@ -3,6 +3,7 @@
 Each class mirrors the `.msg` file of its name, which gives the units and signs.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +15,11 @@ Status = Literal["heard", "deaf", "tripped", "silent", "stopped"]
 SensorState = Literal["trusted", "suspect", "recalibrated"]
 
 NO_STEP = -1
+
+
+def column(records: Sequence[object], field: str) -> Array:
+    """One field of each record, as an array with a row per record."""
+    return np.array([getattr(record, field) for record in records], dtype=float)
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,6 +133,7 @@ class Plan:
     flows: list[UnitSeries]
     charges: list[ChargeSeries]
     estimate: StateEstimate
+    forecast: Forecast
     degraded: str
 
 

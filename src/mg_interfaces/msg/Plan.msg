@@ -12,8 +12,10 @@ UnitSeries[] flows
 # Each battery's expected state of charge after each move.
 ChargeSeries[] charges
 
-# What it was planned from, with the bounds predicted for `start`.
+# What it was planned from. The estimate has the bounds predicted for `start`, and the forecast
+# begins there.
 StateEstimate estimate
+Forecast forecast
 
 # Why the problem could not be solved as stated. Empty if it was.
 string degraded

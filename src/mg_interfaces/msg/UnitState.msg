@@ -9,5 +9,6 @@ string name
 # "stopped": does not report, and the grid meter shows that it delivers nothing.
 string status
 
-# The power expected of it in StateEstimate.step, signed as in UnitSeries. NaN at start-up.
+# The power expected of it in StateEstimate.step, signed as in UnitSeries; if it has stopped,
+# the power that it would deliver otherwise. NaN at start-up.
 float64 power

@@ -1,0 +1,45 @@
+"""Decides which messages count in a step."""
+
+import math
+
+from mg_common.messages import NO_STEP, Forecast, Inputs, Measurement, UnitReport
+from mg_common.site import GRID, Site
+
+
+class Collector:
+    """Gathers reports until a step's deadline, so that every other part sees the same ones."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._hub_of = {unit: hub for hub, units in site.hubs.items() for unit in units}
+        self._newest: dict[str, tuple[int, UnitReport]] = {}
+        self._outside: Forecast | None = None
+        self._history: Forecast | None = None
+
+    def receive(self, measurement: Measurement) -> None:
+        for report in measurement.units:
+            held = self._newest[report.name][0] if report.name in self._newest else NO_STEP
+            if measurement.step > held and self._is_sound(report, measurement.hub):
+                self._newest[report.name] = measurement.step, report
+
+    def receive_outside(self, forecast: Forecast) -> None:
+        if self._outside is None or forecast.start >= self._outside.start:
+            self._outside = forecast
+
+    def receive_history(self, history: Forecast) -> None:
+        self._history = history
+
+    def close(self, step: int, time: float) -> Inputs:
+        newest = (self._newest[name] for name in self._hub_of if name in self._newest)
+        reports = [report for reported_step, report in newest if reported_step == step]
+        history, self._history = self._history, None
+        return Inputs(step, time, reports, self._outside, history)
+
+    def _is_sound(self, report: UnitReport, hub: str) -> bool:
+        if self._hub_of.get(report.name) != hub or math.isinf(report.delivered):
+            return False
+        if report.name == GRID:
+            return True
+        if report.name in self._site.batteries:
+            return math.isfinite(report.soc) and math.isfinite(report.fallback)
+        return 0 <= report.available < math.inf and report.fallback >= 0

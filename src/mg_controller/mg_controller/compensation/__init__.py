@@ -1,0 +1,1 @@
+"""Corrects the plan for the step that is beginning."""

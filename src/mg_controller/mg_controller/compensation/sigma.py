@@ -1,0 +1,59 @@
+"""The paper's deviation compensation (equations 5.1 to 5.5)."""
+
+import numpy as np
+
+from mg_common.layout import Layout, Mask
+from mg_common.messages import Array, Dispatch, Inputs, Plan, UnitSetpoint, column
+from mg_common.site import Site
+from mg_controller.reports import Reports
+from mg_controller.stored_flows import first_setpoints, stored_flows_now
+
+
+class SigmaCompensator:
+    """u* = û + λσ, with one σ for all: as large as the imbalance asks and every battery allows."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._layout = Layout(site)
+
+    def dispatch(self, inputs: Inputs, plan: Plan) -> Dispatch:
+        site, layout = self._site, self._layout
+        reports = Reports(layout, inputs)
+        soc = column(plan.estimate.batteries, "next_estimate")
+        setpoints = first_setpoints(plan)
+        setpoints[layout.battery] *= ~reports.tripped[layout.battery]
+        flows = np.where(
+            reports.heard,
+            np.fmin(setpoints, reports.available) * ~reports.tripped,
+            stored_flows_now(site, layout, plan, soc),
+        )
+        allowed = site.grid.exchange_range(reports.grid_status(plan.estimate) != "tripped")
+        grid = float(np.clip(plan.flows[-1].power[0], *allowed))
+
+        working = (reports.heard & ~reports.tripped)[layout.battery]
+        if site.compensation and working.any():
+            shortfall = -layout.sign @ flows - grid
+            sigma = self._sigma(shortfall, flows[layout.battery], soc, working)
+            rows = layout.battery[working]
+            flows[rows] = setpoints[rows] = flows[rows] + layout.batteries.share[working] * sigma
+
+        exchange = float(-layout.sign @ flows)
+        return Dispatch(
+            step=inputs.step,
+            setpoints=[
+                UnitSetpoint(layout.names[index], float(setpoints[index]))
+                for index in np.flatnonzero(reports.heard)
+            ],
+            flows=flows,
+            grid=grid,
+            imbalance=exchange - float(np.clip(exchange, *allowed)),
+        )
+
+    def _sigma(self, shortfall: float, planned: Array, soc: Array, working: Mask) -> float:
+        batteries, hours = self._layout.batteries, self._site.hours
+        most = np.minimum(batteries.power_max, (soc - batteries.soc_min) / hours)
+        least = np.maximum(-batteries.power_max, (soc - batteries.soc_max) / hours)
+        highest = ((most - planned) / batteries.share)[working].min()
+        lowest = ((least - planned) / batteries.share)[working].max()
+        wanted = shortfall / batteries.share[working].sum()
+        return float(np.clip(wanted, min(lowest, 0), max(highest, 0)))

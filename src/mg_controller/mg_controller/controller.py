@@ -1,0 +1,29 @@
+"""Algorithm 1 in one process. The nodes make the same calls, in the same order."""
+
+from mg_common.messages import Inputs, Plan
+from mg_common.site import Site
+from mg_controller.decision import Decision
+from mg_controller.forecaster import Forecaster
+from mg_controller.parts import make_compensator, make_estimator
+from mg_controller.planning.planner import Planner
+
+
+class Controller:
+    """All that it remembers is its last plan and the forecaster's history."""
+
+    def __init__(self, site: Site) -> None:
+        self._forecaster = Forecaster(site)
+        self._estimator = make_estimator(site)
+        self._planner = Planner(site)
+        self._compensator = make_compensator(site)
+        self._plan: Plan | None = None
+
+    def decide(self, inputs: Inputs) -> Decision:
+        forecast = self._forecaster.forecast(inputs)
+        plan = self._plan if self._plan and self._plan.start == inputs.step else inputs.plan
+        if plan is None:
+            plan = self._planner.plan(self._estimator.start(inputs), forecast, None)
+        dispatch = self._compensator.dispatch(inputs, plan)
+        estimate = self._estimator.update(inputs, plan, dispatch)
+        self._plan = self._planner.plan(estimate, forecast, plan)
+        return Decision(inputs, plan, dispatch, self._plan)

@@ -1,0 +1,31 @@
+"""What the controller does in a step, and each hub's part of it."""
+
+from dataclasses import dataclass
+
+from mg_common.messages import ControlSequence, Dispatch, Inputs, Plan, Setpoint
+from mg_common.site import GRID, Site
+
+
+@dataclass(frozen=True)
+class Decision:
+    inputs: Inputs
+    plan: Plan
+    """The plan that was corrected."""
+    dispatch: Dispatch
+    next_plan: Plan
+
+
+def setpoints_by_hub(site: Site, dispatch: Dispatch) -> list[Setpoint]:
+    commands = {command.name: command for command in dispatch.setpoints}
+    return [
+        Setpoint(dispatch.step, hub, [commands[name] for name in units if name in commands])
+        for hub, units in site.hubs.items()
+    ]
+
+
+def sequences_by_hub(site: Site, plan: Plan) -> list[ControlSequence]:
+    planned = {series.name: series for series in plan.setpoints}
+    return [
+        ControlSequence(plan.start, hub, [planned[name] for name in units if name != GRID])
+        for hub, units in site.hubs.items()
+    ]

@@ -1,0 +1,142 @@
+"""What both estimators work with, and how it becomes a `StateEstimate`."""
+
+from dataclasses import dataclass
+from typing import Protocol, cast
+
+import numpy as np
+
+from mg_common.layout import Batteries, Layout
+from mg_common.messages import (
+    NO_STEP,
+    Array,
+    BatteryEstimate,
+    Dispatch,
+    Inputs,
+    Plan,
+    SensorState,
+    StateEstimate,
+    Status,
+    UnitState,
+    column,
+)
+from mg_common.site import GRID
+from mg_controller.reports import Statuses
+
+
+class Estimator(Protocol):
+    def start(self, inputs: Inputs) -> StateEstimate:
+        """The estimate to make a first plan from, knowing only this step's reports."""
+
+    def update(self, inputs: Inputs, plan: Plan, dispatch: Dispatch) -> StateEstimate:
+        """The estimate for this step, and its prediction for the next."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Each battery's state of charge: a best guess, and the least and most that it can be."""
+
+    estimate: Array
+    low: Array
+    high: Array
+
+    @staticmethod
+    def between(low: Array, high: Array) -> "Bounds":
+        return Bounds((low + high) / 2, low, high)
+
+    @staticmethod
+    def of(estimate: StateEstimate) -> "Bounds":
+        return Bounds(
+            *(column(estimate.batteries, f"soc_{f}") for f in ("estimate", "low", "high"))
+        )
+
+    @staticmethod
+    def at_start_up(batteries: Batteries, step: int) -> "Bounds":
+        """`soc_prior` describes step 0 only. After a restart the charge could be anything."""
+        if step == 0:
+            return Bounds.between(batteries.prior_low, batteries.prior_high)
+        return Bounds.between(np.zeros(len(batteries)), batteries.capacity)
+
+    @property
+    def radius(self) -> Array:
+        return (self.high - self.low) / 2
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """How far each state-of-charge sensor is believed; see `BatteryEstimate.sensor`."""
+
+    state: Statuses
+    low: Array
+    high: Array
+    since: Array
+
+    @staticmethod
+    def trusted(count: int) -> "Sensors":
+        unknown = np.full(count, np.nan)
+        return Sensors(np.full(count, "trusted"), unknown, unknown, np.full(count, NO_STEP))
+
+    @staticmethod
+    def of(estimate: StateEstimate) -> "Sensors":
+        return Sensors(
+            np.array([battery.sensor for battery in estimate.batteries], dtype=str),
+            *(column(estimate.batteries, f"sensor_{f}") for f in ("low", "high", "since")),
+        )
+
+
+@dataclass(frozen=True)
+class Belief:
+    """The state of a site after one step's reports."""
+
+    step: int
+    bounds: Bounds
+    sensors: Sensors
+    statuses: Statuses
+    grid_status: Status
+    unexplained: float = 0.0
+    """What the meter shows the silent units to put on the bus beyond what was expected."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What may happen between a step's reports and the start of the next plan."""
+
+    start: int
+    bounds: Bounds
+    power: Array
+    """Expected of every unit, then of the grid."""
+    power_low: Array
+    power_high: Array
+
+    @staticmethod
+    def none(belief: Belief, power_low: Array, power_high: Array) -> "Prediction":
+        """For a first plan, which starts at once."""
+        unknown = np.full(len(belief.statuses) + 1, np.nan)
+        return Prediction(belief.step, belief.bounds, unknown, power_low, power_high)
+
+
+def state_estimate(
+    layout: Layout, belief: Belief, prediction: Prediction, *, ellipsoid: bool
+) -> StateEstimate:
+    now, then, sensors = belief.bounds, prediction.bounds, belief.sensors
+    batteries = [
+        BatteryEstimate(
+            name=name,
+            soc_estimate=float(now.estimate[i]),
+            soc_low=float(now.low[i]),
+            soc_high=float(now.high[i]),
+            next_estimate=float(then.estimate[i]),
+            next_low=float(then.low[i]),
+            next_high=float(then.high[i]),
+            power_low=prediction.power_low[i],
+            power_high=prediction.power_high[i],
+            sensor=cast(SensorState, str(sensors.state[i])),
+            sensor_low=float(sensors.low[i]),
+            sensor_high=float(sensors.high[i]),
+            sensor_since=int(sensors.since[i]),
+        )
+        for i, name in enumerate(layout.batteries.names)
+    ]
+    statuses = [*belief.statuses.tolist(), belief.grid_status]
+    units = zip([*layout.names, GRID], statuses, prediction.power.tolist(), strict=True)
+    states = [UnitState(*unit) for unit in units]
+    return StateEstimate(belief.step, prediction.start, ellipsoid, batteries, states)

@@ -1,0 +1,114 @@
+"""The paper's set-membership estimator (Theorem 1)."""
+
+import numpy as np
+
+from mg_common.layout import Layout, Mask
+from mg_common.messages import Array, Dispatch, Inputs, Plan, StateEstimate, column
+from mg_common.site import Site
+from mg_controller.estimation.belief import Belief, Bounds, Prediction, Sensors, state_estimate
+from mg_controller.reports import Reports
+from mg_controller.stored_flows import first_setpoints
+
+MOST_ITERATIONS = 500
+SETTLED = 1e-12
+SMALLEST_MULTIPLIER = 1e-14
+
+
+def smallest_ellipsoid(
+    shape: Array, drift: Array, noise: Array, heard: Mask
+) -> tuple[Array, Array]:
+    """The diagonals of L(k) and P(k) that minimise trace P(k) subject to inequality 3.9.
+
+    `shape`, `drift` and `noise` are the diagonals of P(k-1), Ts²Q and R. The optimum is then
+    diagonal, and the best gains for fixed multipliers λ, like the best λ for fixed gains, have a
+    closed form. This alternates the two. Every iterate satisfies 3.9, so it is a valid bound.
+    """
+    sources = np.array([shape, drift, noise])
+    multipliers = np.full(3, 1 / 3)
+    trace = np.inf
+    for _ in range(MOST_ITERATIONS):
+        scaled = sources / multipliers[:, None]
+        model, sensor = scaled[0] + scaled[1], scaled[2]
+        total = model + sensor
+        gain = heard * np.divide(model, total, out=np.ones_like(total), where=total > 0)
+        kept = (1 - gain) ** 2
+        weights = np.array([kept, kept, gain**2])
+        smallest: Array = (weights * scaled).sum(axis=0)
+        previous, trace = trace, smallest.sum()
+        if previous - trace <= SETTLED * trace or trace == 0:
+            break
+        roots = np.sqrt((weights * sources).sum(axis=1))
+        multipliers = np.maximum(roots / roots.sum(), SMALLEST_MULTIPLIER)
+        multipliers /= multipliers.sum()
+    return gain, smallest
+
+
+class EllipsoidEstimator:
+    def __init__(self, site: Site) -> None:
+        self._hours = site.hours
+        self._layout = Layout(site)
+        self._no_ranges = np.empty((len(site.batteries), 0))
+
+    def start(self, inputs: Inputs) -> StateEstimate:
+        belief = self._correct(inputs, None)
+        prediction = Prediction.none(belief, self._no_ranges, self._no_ranges)
+        return state_estimate(self._layout, belief, prediction, ellipsoid=True)
+
+    def update(self, inputs: Inputs, plan: Plan, dispatch: Dispatch) -> StateEstimate:
+        layout, batteries = self._layout, self._layout.batteries
+        belief = self._correct(inputs, plan.estimate)
+        # Equation 3.6, with u* where it was sent and the default sequence where it was not.
+        power = np.where(belief.statuses == "silent", first_setpoints(plan), dispatch.flows)
+        moved = belief.bounds.estimate - self._hours * power[layout.battery]
+        # Batteries stop at empty and full, so the centre must as well.
+        centre = np.clip(moved, 0, batteries.capacity)
+        radius = belief.bounds.radius + self._hours * batteries.disturbance
+        prediction = Prediction(
+            start=inputs.step + 1,
+            bounds=Bounds(centre, centre - radius, centre + radius),
+            power=np.append(dispatch.flows, dispatch.grid),
+            power_low=self._no_ranges,
+            power_high=self._no_ranges,
+        )
+        return state_estimate(layout, belief, prediction, ellipsoid=True)
+
+    def _correct(self, inputs: Inputs, previous: StateEstimate | None) -> Belief:
+        reports = Reports(self._layout, inputs)
+        if previous is not None and previous.step == inputs.step:
+            bounds = Bounds.of(previous)
+        else:
+            bounds = self._measure(reports, *self._prior(inputs.step, previous))
+        sensors = Sensors.trusted(len(self._layout.batteries))
+        return Belief(
+            inputs.step, bounds, sensors, reports.statuses(), reports.grid_status(previous)
+        )
+
+    def _prior(self, step: int, previous: StateEstimate | None) -> tuple[Array, Array, Array]:
+        """The predicted centre, and the diagonals of P(k-1) and Ts²Q."""
+        batteries = self._layout.batteries
+        if previous is not None and previous.ellipsoid:
+            drift = _around_box(self._hours * batteries.disturbance)
+            return (
+                column(previous.batteries, "next_estimate"),
+                Bounds.of(previous).radius ** 2,
+                drift,
+            )
+        box = Bounds.at_start_up(batteries, step)
+        if previous is not None:
+            box = Bounds.between(
+                *(column(previous.batteries, f) for f in ("next_low", "next_high"))
+            )
+        return box.estimate, _around_box(box.radius), np.zeros(len(batteries))
+
+    def _measure(self, reports: Reports, centre: Array, shape: Array, drift: Array) -> Bounds:
+        """Equation 3.7."""
+        rows = self._layout.battery
+        noise = _around_box(self._layout.batteries.noise)
+        gain, shape = smallest_ellipsoid(shape, drift, noise, reports.heard[rows])
+        centre = centre + gain * np.nan_to_num(reports.soc[rows] - centre)
+        return Bounds(centre, centre - np.sqrt(shape), centre + np.sqrt(shape))
+
+
+def _around_box(radius: Array) -> Array:
+    """The diagonal of the ellipsoid through the corners of a box."""
+    return len(radius) * radius**2

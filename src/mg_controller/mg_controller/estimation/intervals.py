@@ -1,0 +1,189 @@
+"""An interval for each battery's charge, which holds whatever the network does."""
+
+import numpy as np
+
+from mg_common.layout import Layout
+from mg_common.messages import NO_STEP, Array, Dispatch, Inputs, Plan, StateEstimate, column
+from mg_common.site import Site
+from mg_controller.estimation.belief import Belief, Bounds, Prediction, Sensors, state_estimate
+from mg_controller.estimation.meter import find_stopped, narrow_power
+from mg_controller.reports import Reports, Statuses
+from mg_controller.stored_flows import stored_flows_now
+
+ROUNDING = 1e-9
+METER_RESOLUTION = 1e-6
+
+
+class IntervalEstimator:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._layout = Layout(site)
+        ratings = self._layout.power_max
+        self._rating = float(ratings[np.isfinite(ratings)].max(initial=1e-9))
+
+    def start(self, inputs: Inputs) -> StateEstimate:
+        layout, batteries = self._layout, self._layout.batteries
+        reports = Reports(layout, inputs)
+        prior = Bounds.at_start_up(batteries, inputs.step)
+        bounds, sensors = self._read(inputs.step, reports, prior, Sensors.trusted(len(batteries)))
+        belief = Belief(inputs.step, bounds, sensors, reports.statuses(), reports.grid_status(None))
+        # After a restart the hubs hold plans that this controller has never seen.
+        most = np.outer(batteries.power_max * (inputs.step > 0), np.ones(self._site.moves))
+        return state_estimate(layout, belief, Prediction.none(belief, -most, most), ellipsoid=False)
+
+    def update(self, inputs: Inputs, plan: Plan, dispatch: Dispatch) -> StateEstimate:
+        layout = self._layout
+        reports = Reports(layout, inputs)
+        belief = self.correct(inputs, plan, reports)
+        low, high = self._possible_power(plan, reports, dispatch)
+        bounds = self._widen(belief.bounds, dispatch.flows[layout.battery], low[:, 0], high[:, 0])
+        power = dispatch.flows
+        if (stopped := belief.statuses == "stopped").any():
+            running = stored_flows_now(self._site, layout, plan, belief.bounds.estimate)
+            power = np.where(stopped, running, power)
+        prediction = Prediction(inputs.step + 1, bounds, np.append(power, dispatch.grid), low, high)
+        return state_estimate(layout, belief, prediction, ellipsoid=False)
+
+    def correct(self, inputs: Inputs, plan: Plan, reports: Reports) -> Belief:
+        """The belief that `plan` carries, brought up to date with this step's reports."""
+        previous, statuses = plan.estimate, reports.statuses()
+        bounds, sensors = Bounds.of(previous), Sensors.of(previous)
+        grid_status = reports.grid_status(previous)
+        if previous.step == inputs.step:
+            return Belief(inputs.step, bounds, sensors, statuses, grid_status)
+
+        statuses[(statuses == "heard") & (reports.plan_start != plan.start)] = "deaf"
+        low, high = self._power_delivered(previous, reports)
+        unexplained = self._explain_meter(previous, reports, statuses)
+        expected = column(previous.units, "power")[self._layout.battery]
+        expected *= statuses[self._layout.battery] != "stopped"
+        bounds = self._widen(bounds, expected, low, high)
+        alone = self._widen(Bounds.between(sensors.low, sensors.high), expected, low, high)
+        sensors = Sensors(sensors.state, alone.low, alone.high, sensors.since)
+        bounds, sensors = self._read(inputs.step, reports, bounds, sensors)
+        return Belief(inputs.step, bounds, sensors, statuses, grid_status, unexplained)
+
+    def _widen(self, bounds: Bounds, expected: Array, least: Array, most: Array) -> Bounds:
+        """Bounds one step on, for x' = x - hours * (power + w) with |w| <= disturbance."""
+        batteries, hours = self._layout.batteries, self._site.hours
+        low = np.clip(bounds.low - hours * (most + batteries.disturbance), 0, batteries.capacity)
+        high = np.clip(bounds.high - hours * (least - batteries.disturbance), 0, batteries.capacity)
+        estimate = bounds.estimate - hours * np.clip(expected, least, most)
+        return Bounds(np.clip(estimate, low, high), low, high)
+
+    def _read(
+        self, step: int, reports: Reports, bounds: Bounds, sensors: Sensors
+    ) -> tuple[Bounds, Sensors]:
+        """Narrows the bounds by each reading that can be believed."""
+        batteries = self._layout.batteries
+        soc, heard = reports.soc[self._layout.battery], reports.heard[self._layout.battery]
+        least = np.clip(soc - batteries.noise, 0, batteries.capacity)
+        most = np.clip(soc + batteries.noise, 0, batteries.capacity)
+
+        def contradicts(low: Array, high: Array) -> Array:
+            gap = np.maximum(soc - batteries.noise - high, low - soc - batteries.noise)
+            return heard & ~(gap <= ROUNDING * batteries.capacity)
+
+        # Bounds that have grown wide enough to admit a wrong reading prove no repair.
+        suspect = (sensors.state == "suspect") | contradicts(bounds.low, bounds.high)
+        jumped = contradicts(sensors.low, sensors.high)
+        since = np.where(jumped, step, sensors.since)
+        low, high = _intersect(sensors.low, sensors.high, least, most)
+        low, high = np.where(jumped, least, low), np.where(jumped, most, high)
+        steady = (step - since) * self._site.step.total_seconds()
+        recovered = suspect & heard & (steady >= self._site.sensor_recovery.total_seconds())
+        suspect &= ~recovered
+
+        narrow_low, narrow_high = _intersect(bounds.low, bounds.high, least, most)
+        read = Bounds.between(
+            np.where(recovered, low, narrow_low), np.where(recovered, high, narrow_high)
+        )
+        believed = heard & ~suspect
+        return Bounds(
+            np.where(believed, read.estimate, bounds.estimate),
+            np.where(believed, read.low, bounds.low),
+            np.where(believed, read.high, bounds.high),
+        ), Sensors(
+            np.where(suspect, "suspect", np.where(recovered, "recalibrated", sensors.state)),
+            np.where(suspect, low, np.nan),
+            np.where(suspect, high, np.nan),
+            np.where(suspect, since, NO_STEP),
+        )
+
+    def _possible_power(
+        self, plan: Plan, reports: Reports, dispatch: Dispatch
+    ) -> tuple[Array, Array]:
+        """Each battery's range of power from this step on, whatever it has received.
+
+        The range always holds zero: the battery may have tripped, or its hub may hold it back.
+        """
+        layout, previous = self._layout, plan.estimate
+        low, high = self._ranges(previous, plan.start - previous.step)
+        heard = reports.heard[layout.battery]
+        if plan.start > previous.step:
+            # A hub never goes back to an older plan, so an acknowledgement rules those out.
+            acknowledged = reports.plan_start[layout.battery] == plan.start
+            low[acknowledged] = high[acknowledged] = 0
+            for row, index in enumerate(layout.battery):
+                sent = plan.setpoints[index].power[: low.shape[1]]
+                np.minimum(low[row, : len(sent)], sent, out=low[row, : len(sent)])
+                np.maximum(high[row, : len(sent)], sent, out=high[row, : len(sent)])
+        options = [reports.fallback[layout.battery], dispatch.flows[layout.battery]]
+        low[heard, 0] = np.min(options, axis=0, initial=0)[heard]
+        high[heard, 0] = np.max(options, axis=0, initial=0)[heard]
+        return low, high
+
+    def _ranges(self, estimate: StateEstimate, elapsed: int) -> tuple[Array, Array]:
+        """The ranges of power in `estimate`, from `elapsed` steps after it."""
+        batteries = self._layout.batteries
+        ranges = np.zeros((2, len(batteries), self._site.moves))
+        if estimate.ellipsoid:
+            ranges[0], ranges[1] = -batteries.power_max[:, None], batteries.power_max[:, None]
+        elif len(batteries):
+            known = np.array([column(estimate.batteries, f) for f in ("power_low", "power_high")])
+            known = known[:, :, elapsed : elapsed + self._site.moves]
+            ranges[:, :, : known.shape[2]] = known
+        return ranges[0], ranges[1]
+
+    def _power_delivered(self, previous: StateEstimate, reports: Reports) -> tuple[Array, Array]:
+        """The range of each battery's power in the step just ended."""
+        layout = self._layout
+        low = np.where(layout.sign < 0, -np.inf, 0)
+        high = np.where(layout.sign < 0, 0, layout.power_max)
+        low[layout.battery], high[layout.battery] = (r[:, 0] for r in self._ranges(previous, 0))
+        unknown = np.isnan(reports.delivered)
+        low[~unknown] = high[~unknown] = (layout.sign * reports.delivered)[~unknown]
+        if (meter := self._metered(reports)) is not None:
+            total, noise = meter
+            slack = noise + ROUNDING * self._rating
+            low[unknown], high[unknown] = narrow_power(low[unknown], high[unknown], total, slack)
+        return low[layout.battery], high[layout.battery]
+
+    def _explain_meter(
+        self, previous: StateEstimate, reports: Reports, statuses: Statuses
+    ) -> float:
+        """Marks the silent units that have stopped. Returns the power still unexplained."""
+        silent = ~reports.heard
+        stopped = np.array([unit.status == "stopped" for unit in previous.units[:-1]])[silent]
+        unexplained, meter = 0.0, self._metered(reports)
+        if meter is not None and silent.any() and (np.isnan(reports.delivered) == silent).all():
+            total, noise = meter
+            expected = (self._layout.sign * column(previous.units[:-1], "power"))[silent]
+            slack = noise + METER_RESOLUTION * self._rating
+            stopped, unexplained = find_stopped(expected, stopped, total, slack)
+        statuses[np.flatnonzero(silent)[stopped]] = "stopped"
+        return unexplained
+
+    def _metered(self, reports: Reports) -> tuple[float, float] | None:
+        """What the units that did not report their power put on the bus, and its error."""
+        meter = self._site.grid.meter
+        if meter is None or reports.meter is None or np.isnan(reports.meter.delivered):
+            return None
+        reported = np.nansum(self._layout.sign * reports.delivered)
+        return float(-reports.meter.delivered - reported), meter.noise
+
+
+def _intersect(low: Array, high: Array, least: Array, most: Array) -> tuple[Array, Array]:
+    """[low, high] narrowed to [least, most], which may be NaN. Rounding never inverts it."""
+    low, high = np.fmax(low, least), np.fmin(high, most)
+    return np.minimum(low, high), np.maximum(low, high)

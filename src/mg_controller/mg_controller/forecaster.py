@@ -1,0 +1,47 @@
+"""Forecasts what the sun will offer and the loads will want."""
+
+import numpy as np
+
+from mg_common.messages import Array, Forecast, Inputs, UnitSeries, column
+from mg_common.site import Site
+from mg_controller.history import History
+
+
+class Forecaster:
+    """Uses the outside forecast wherever it has a sound value, and otherwise yesterday's."""
+
+    def __init__(self, site: Site) -> None:
+        self._history = History(site)
+        self._count = site.moves + 1
+
+    def forecast(self, inputs: Inputs) -> Forecast:
+        """From this step, which a first plan needs, to the end of the next plan."""
+        self._history.learn(inputs)
+        values = self._outside(inputs)
+        missing = ~(np.isfinite(values) & (values >= 0))
+        if missing.any():
+            values[missing] = self._yesterday(inputs.step)[missing]
+        names = self._history.names
+        return Forecast(
+            inputs.step, [UnitSeries(*pair) for pair in zip(names, values, strict=True)]
+        )
+
+    def _outside(self, inputs: Inputs) -> Array:
+        values = np.full((len(self._history.names), self._count), np.nan)
+        if inputs.outside is not None and inputs.outside.start <= inputs.step:
+            offered = {series.name: series.power for series in inputs.outside.units}
+            elapsed = inputs.step - inputs.outside.start
+            for row, name in zip(values, self._history.names, strict=True):
+                ahead = offered.get(name, np.empty(0))[elapsed : elapsed + self._count]
+                row[: len(ahead)] = ahead
+        return values
+
+    def _yesterday(self, step: int) -> Array:
+        values = self._history.at_times_of(step, self._count)
+        unseen = np.isnan(values)
+        if unseen.any():
+            # On the first day, a time of day not yet seen is taken to be like the latest one.
+            past = column(self._history.day_before(step + 1).units, "power")[:, ::-1]
+            latest = past[np.arange(len(past)), np.isnan(past).argmin(axis=1)]
+            values = np.where(unseen, np.nan_to_num(latest)[:, None], values)
+        return values

@@ -1,0 +1,1 @@
+"""One ROS 2 node for each part of the controller. None holds any mathematics."""

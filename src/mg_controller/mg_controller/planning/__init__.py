@@ -1,0 +1,1 @@
+"""The MPC: a plan for the horizon."""

@@ -1,0 +1,183 @@
+"""Turns an estimate and a forecast into a plan."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mg_common.layout import Layout, Mask
+from mg_common.messages import (
+    Array,
+    ChargeSeries,
+    Forecast,
+    Plan,
+    StateEstimate,
+    UnitSeries,
+    column,
+)
+from mg_common.plans import safe_setpoint, stored_setpoints
+from mg_common.site import GRID, Site
+from mg_controller.estimation.belief import Bounds
+from mg_controller.planning.optimiser import Solution, optimise
+from mg_controller.planning.problem import Problem
+from mg_controller.planning.program import UnsolvedError
+from mg_controller.planning.rationing import ration
+from mg_controller.shedding import load_setpoints
+from mg_controller.stored_flows import forecast_table, stored_flows
+
+NEGLIGIBLE = 1e-6
+
+
+class Planner:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._layout = Layout(site)
+
+    def plan(self, estimate: StateEstimate, forecast: Forecast, previous: Plan | None) -> Plan:
+        """Plans the units that are heard round those that are not.
+
+        Nobody knows when a fault will end, so each status is taken to last the whole horizon.
+        """
+        site, layout = self._site, self._layout
+        statuses = np.array([unit.status for unit in estimate.units[:-1]])
+        offered = forecast_table(layout, forecast, estimate.start, site.moves)
+        soc = column(estimate.batteries, "next_estimate")
+        commanded = statuses == "heard"
+        setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
+        try:
+            grid, degraded = self._command(estimate, commanded, offered, setpoints, flows)
+        except UnsolvedError as error:
+            setpoints, flows = self._uncommanded(
+                statuses, commanded & False, offered, soc, previous
+            )
+            grid = np.clip(-layout.sign @ flows, *self._exchange_range(estimate))
+            degraded = f"the solver failed ({error}), so the last plan stands"
+
+        charges = soc[:, None] - site.hours * np.cumsum(flows[layout.battery], axis=1)
+        return Plan(
+            start=estimate.start,
+            setpoints=_series(layout.names, setpoints),
+            flows=[*_series(layout.names, flows), UnitSeries(GRID, grid)],
+            charges=[ChargeSeries(*p) for p in zip(layout.batteries.names, charges, strict=True)],
+            estimate=estimate,
+            forecast=Forecast(
+                estimate.start, _series([s.name for s in forecast.units], offered[layout.forecast])
+            ),
+            degraded=degraded,
+        )
+
+    def _uncommanded(
+        self, statuses: Array, commanded: Mask, offered: Array, soc: Array, previous: Plan | None
+    ) -> tuple[Array, Array]:
+        """Set-points and flows of the units that are not `commanded`; the rest are at zero."""
+        site, layout = self._site, self._layout
+        setpoints, flows = np.zeros_like(offered), np.zeros_like(offered)
+        setpoints[layout.load] = np.inf
+        on_stored_plan = ~commanded & (statuses != "tripped")
+        for index in np.flatnonzero(on_stored_plan):
+            name = layout.names[index]
+            if previous is None:
+                setpoints[index] = safe_setpoint(site, name)
+            else:
+                # The new plan repeats the stored one, so it cannot matter whether it arrives.
+                stored = previous.setpoints[index].power
+                setpoints[index] = stored_setpoints(site, name, stored, 1, site.moves)
+        running = on_stored_plan & (statuses != "stopped")
+        if running.any():
+            flows[running] = stored_flows(site, layout, setpoints, offered, soc)[running]
+        return setpoints, flows
+
+    def _command(
+        self,
+        estimate: StateEstimate,
+        commanded: Mask,
+        offered: Array,
+        setpoints: Array,
+        flows: Array,
+    ) -> tuple[Array, str]:
+        """Fills in the rows of the `commanded` units. Returns the exchange, and any trouble."""
+        layout = self._layout
+        pv, loads, batteries = (
+            rows[commanded[rows]] for rows in (layout.pv, layout.load, layout.battery)
+        )
+        may_shed = ~np.isnan(layout.priority) & self._site.parts.sheds_load
+        sheddable, firm = loads[may_shed[loads]], loads[~may_shed[loads]]
+        flows[firm] = offered[firm]
+        problem = self._problem(estimate, commanded, offered, -layout.sign @ flows)
+
+        wanted = offered[sheddable]
+        flows[sheddable] = served = ration(
+            problem,
+            wanted,
+            layout.priority[sheddable],
+            layout.dimmable[sheddable],
+            others_come_first=bool(flows[layout.load].any()),
+        )
+        setpoints[sheddable] = load_setpoints(served, wanted)
+
+        problem = replace(problem, demand=problem.demand + served.sum(axis=0))
+        solution = optimise(problem)
+        flows[pv] = setpoints[pv] = solution.pv
+        flows[batteries] = setpoints[batteries] = solution.battery
+        return solution.grid, self._trouble(problem, solution, [layout.names[b] for b in batteries])
+
+    def _problem(
+        self, estimate: StateEstimate, commanded: Mask, offered: Array, demand: Array
+    ) -> Problem:
+        site, layout, batteries = self._site, self._layout, self._layout.batteries
+        pv, rows = layout.pv[commanded[layout.pv]], commanded[layout.battery]
+        soc = column(estimate.batteries, "next_estimate")
+        floor, ceiling = self._charge_limits(estimate, soc)
+        grid_low, grid_high = self._exchange_range(estimate)
+        return Problem(
+            hours=site.hours,
+            demand=demand,
+            offered=offered[pv],
+            reward=layout.reward[pv],
+            soc=soc[rows, None],
+            floor=floor[rows, None],
+            ceiling=ceiling[rows, None],
+            band_low=batteries.band_low[rows, None],
+            band_high=batteries.band_high[rows, None],
+            power_max=batteries.power_max[rows, None],
+            power_cost=batteries.power_cost[rows, None],
+            band_cost=batteries.band_cost[rows, None],
+            disturbance=batteries.disturbance[rows, None],
+            grid_low=grid_low,
+            grid_high=grid_high,
+            quadratic_cost=site.grid.quadratic_cost,
+            linear_cost=site.grid.linear_cost,
+        )
+
+    def _charge_limits(self, estimate: StateEstimate, soc: Array) -> tuple[Array, Array]:
+        """The range in which to keep each battery's estimate."""
+        batteries = self._layout.batteries
+        if not self._site.parts.limits_on_bounds:
+            return batteries.soc_min, batteries.soc_max
+        bounds, drift = Bounds.of(estimate), self._site.hours * batteries.disturbance
+        middle = (batteries.soc_min + batteries.soc_max) / 2
+        floor = np.minimum(batteries.soc_min + (bounds.estimate - bounds.low) + drift, middle)
+        ceiling = np.maximum(batteries.soc_max - (bounds.high - bounds.estimate) - drift, middle)
+        # Inside the margin a battery may rest; only one beyond the limit itself is steered back.
+        return (
+            np.where(soc < batteries.soc_min, floor, np.minimum(floor, soc)),
+            np.where(soc > batteries.soc_max, ceiling, np.maximum(ceiling, soc)),
+        )
+
+    def _exchange_range(self, estimate: StateEstimate) -> tuple[float, float]:
+        return self._site.grid.exchange_range(estimate.units[-1].status != "tripped")
+
+    def _trouble(self, problem: Problem, solution: Solution, batteries: list[str]) -> str:
+        if solution.feasible:
+            return ""
+        reasons = []
+        for word, sign in (("shortfall", 1), ("surplus", -1)):
+            energy = problem.hours * np.maximum(sign * solution.imbalance, 0).sum()
+            if energy > NEGLIGIBLE * problem.typical_power:
+                reasons.append(f"a {word} of {energy:.3g} {self._site.power_unit}h lies ahead")
+        beyond = ((problem.soc < problem.floor) | (problem.soc > problem.ceiling))[:, 0]
+        reasons += [f"{batteries[i]} is beyond its charge limits" for i in np.flatnonzero(beyond)]
+        return "; ".join(reasons) or "the problem is on the edge of feasibility"
+
+
+def _series(names: list[str], rows: Array) -> list[UnitSeries]:
+    return [UnitSeries(name, row) for name, row in zip(names, rows, strict=True)]

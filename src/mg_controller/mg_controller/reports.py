@@ -1,0 +1,43 @@
+"""One step's reports as arrays."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mg_common.layout import Layout, Mask
+from mg_common.messages import NO_STEP, Array, Inputs, StateEstimate, Status
+from mg_common.site import GRID
+
+Statuses = NDArray[np.str_]
+
+
+class Reports:
+    """The fields of `UnitReport` over a site's units; NaN for a unit that is silent."""
+
+    def __init__(self, layout: Layout, inputs: Inputs) -> None:
+        self.meter = next((report for report in inputs.reports if report.name == GRID), None)
+        reports = [report for report in inputs.reports if report.name != GRID]
+        rows = [layout.index[report.name] for report in reports]
+
+        def spread(field: str, silent: float = np.nan) -> Array:
+            values = np.full(len(layout), silent, dtype=float)
+            values[rows] = [getattr(report, field) for report in reports]
+            return values
+
+        connected = spread("connected")
+        self.heard: Mask = ~np.isnan(connected)
+        self.tripped: Mask = connected == 0
+        self.available = np.minimum(spread("available"), layout.power_max)
+        self.soc = spread("soc")
+        self.delivered = spread("delivered")
+        self.plan_start = spread("plan_start", NO_STEP)
+        self.fallback = spread("fallback")
+
+    def statuses(self) -> Statuses:
+        """What the reports alone say of each unit."""
+        return np.where(self.tripped, "tripped", np.where(self.heard, "heard", "silent"))
+
+    def grid_status(self, previous: StateEstimate | None) -> Status:
+        """A utility that was last seen gone stays gone until the meter says otherwise."""
+        if self.meter is not None:
+            return "heard" if self.meter.connected else "tripped"
+        return "tripped" if previous and previous.units[-1].status == "tripped" else "silent"

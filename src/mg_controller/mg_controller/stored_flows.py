@@ -1,0 +1,44 @@
+"""The power expected of units that are following a stored plan."""
+
+import numpy as np
+
+from mg_common.layout import Layout
+from mg_common.messages import Array, Forecast, Plan
+from mg_common.site import Site
+
+
+def forecast_table(layout: Layout, forecast: Forecast, start: int, count: int) -> Array:
+    """A row per unit and a column per step from `start`, within ratings; zero for a battery."""
+    table = np.zeros((len(layout), count))
+    elapsed = start - forecast.start
+    for index, series in zip(layout.forecast, forecast.units, strict=True):
+        table[index] = series.power[elapsed : elapsed + count]
+    return np.minimum(table, layout.power_max[:, None])
+
+
+def first_setpoints(plan: Plan) -> Array:
+    return np.array([series.power[0] for series in plan.setpoints])
+
+
+def stored_flows(site: Site, layout: Layout, setpoints: Array, offered: Array, soc: Array) -> Array:
+    """What would flow if every unit followed `setpoints`, a row per unit and a column per step.
+
+    PV and loads take no more than is `offered`. A battery that starts at `soc` stops at its limits.
+    """
+    flows = np.minimum(setpoints, offered)
+    batteries, hours = layout.batteries, site.hours
+    guard = (batteries.noise + hours * batteries.disturbance) * site.parts.guards_stored_plan
+    floor, ceiling = batteries.soc_min + guard, batteries.soc_max - guard
+    for step, wanted in enumerate(setpoints[layout.battery].T):
+        power = np.clip(
+            wanted, np.minimum(soc - ceiling, 0) / hours, np.maximum(soc - floor, 0) / hours
+        )
+        flows[layout.battery, step] = power
+        soc = soc - hours * power
+    return flows
+
+
+def stored_flows_now(site: Site, layout: Layout, plan: Plan, soc: Array) -> Array:
+    """`stored_flows` in the first step of `plan`."""
+    offered = forecast_table(layout, plan.forecast, plan.start, 1)
+    return stored_flows(site, layout, first_setpoints(plan)[:, None], offered, soc)[:, 0]
