@@ -1,0 +1,39 @@
+"""Hubs and controller as objects in this process."""
+
+from mg_common.messages import Deadline, Measurement, Readings, Setpoint
+from mg_common.site import Site
+from mg_controller.collector import Collector
+from mg_controller.controller import Controller
+from mg_controller.decision import Decision, sequences_by_hub, setpoints_by_hub
+from mg_hub.hub import Hub
+from mg_sim.loop import Command, ToController
+
+
+class LocalSystem:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._hubs = {name: Hub(site, name) for name in site.hubs}
+        self._collector = Collector(site)
+        self._controller = Controller(site)
+
+    def report(self, readings: dict[str, Readings]) -> list[Measurement]:
+        return [self._hubs[hub].report(shown) for hub, shown in readings.items()]
+
+    def decide(self, mail: ToController, deadline: Deadline) -> tuple[Decision, list[Command]]:
+        for measurement in mail.measurements:
+            self._collector.receive(measurement)
+        if mail.outside is not None:
+            self._collector.receive_outside(mail.outside)
+        if mail.history is not None:
+            self._collector.receive_history(mail.history)
+        decision = self._controller.decide(self._collector.close(deadline.step, deadline.time))
+        return decision, [
+            *setpoints_by_hub(self._site, decision.dispatch),
+            *sequences_by_hub(self._site, decision.next_plan),
+        ]
+
+    def obey(self, mail: dict[str, list[Command]], step: int, time: float) -> list[Setpoint]:
+        for hub, commands in mail.items():
+            for command in commands:
+                self._hubs[hub].receive(command)
+        return [self._hubs[hub].commands() for hub in mail]

@@ -1,0 +1,152 @@
+"""A scenario: a site, and the world to simulate it in."""
+
+from datetime import datetime, timezone
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from mg_common.durations import Duration, format_duration
+from mg_common.errors import choices
+from mg_common.fields import NonNegative, Section, energy_of
+from mg_common.site import DAY, PowerUnit, Site
+from mg_common.validation import KeyProblemError
+from mg_sim.faults import Fault, parse_fault
+
+MOST_FAULTS = 1_000
+MOST_ROWS = 20_000_000
+
+
+class ProfileSource(Section):
+    file: Path
+    """A CSV file, relative to the file that names it."""
+    column: str
+    """The column of power that the sun offers or the load wants."""
+    forecast_column: str | None = None
+    """The column that `forecast: given` reads."""
+    scale: NonNegative = 1
+    """Multiplies both columns."""
+    unit: PowerUnit | None = None
+    """The columns' unit, if their header states none and it is not `power_unit`."""
+
+
+class Simulation(Section):
+    start: datetime
+    """When it begins, like `2016-09-01 00:00`."""
+    duration: Duration = DAY
+    """How long it lasts: a whole number of steps."""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """Fixes the noise and the lost messages."""
+    noise: Literal["uniform", "none", "extreme"] = "uniform"
+    """`uniform`, `none`, or `extreme`: at the bound, keeping its sign for long stretches."""
+    forecast: Literal["perfect", "given", "yesterday"] = "perfect"
+    """`perfect`, `given` (each `forecast_column`) or `yesterday`."""
+    soc: dict[str, float | str] = {}
+    """Each battery's true charge at the start; the middle of its `soc_prior` if absent."""
+    profiles: dict[str, ProfileSource] = {}
+    """A profile for each PV array and load."""
+    faults: list[str] = Field([], max_length=MOST_FAULTS)
+    """A list of `KIND TARGET FROM TO [key=value]`."""
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _start_is_a_date(cls, value: Any) -> Any:
+        try:
+            start = datetime.fromisoformat(str(value).replace("Z", "+00:00"))
+        except ValueError:
+            raise ValueError(f"'{value}' is not a date; write it like 2016-09-01 00:00") from None
+        if not 1900 <= start.year <= 2100:
+            raise ValueError(f"'{value}' is not between the years 1900 and 2100")
+        return start
+
+
+class Scenario(Site):
+    simulation: Simulation
+    """What only the simulator may know."""
+
+    @cached_property
+    def site(self) -> Site:
+        """The part that controller and hubs are told."""
+        return Site.model_construct(**{key: getattr(self, key) for key in Site.model_fields})
+
+    @property
+    def steps(self) -> int:
+        return self.simulation.duration // self.step
+
+    @cached_property
+    def faults(self) -> list[Fault]:
+        return [parse_fault(text, self) for text in self.simulation.faults]
+
+    def time_of(self, step: int) -> datetime:
+        """When a step begins, in UTC."""
+        start = self.simulation.start
+        aware = start if start.tzinfo else start.replace(tzinfo=self.zone)
+        return aware.astimezone(timezone.utc) + step * self.step
+
+    def initial_soc(self, name: str) -> float:
+        battery = self.batteries[name]
+        written = self.simulation.soc.get(name, sum(battery.prior) / 2)
+        return float(str(energy_of(written, battery.capacity)))
+
+    @model_validator(mode="after")
+    def _duration_fits(self) -> "Scenario":
+        key, duration = ("simulation", "duration"), format_duration(self.simulation.duration)
+        if self.simulation.duration % self.step or not self.steps:
+            raise KeyProblemError(
+                key, f"{duration} must be a whole number of steps of {format_duration(self.step)}"
+            )
+        if (rows := self.steps * (len(self.units) + 1)) > MOST_ROWS:
+            raise KeyProblemError(
+                key, f"{duration} would make {rows:,} rows of results; the limit is {MOST_ROWS:,}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _charges_are_possible(self) -> "Scenario":
+        for name in self.simulation.soc:
+            key = ("simulation", "soc", name)
+            if name not in self.batteries:
+                raise KeyProblemError(key, f"no such battery; {choices(name, self.batteries)}")
+            try:
+                soc = self.initial_soc(name)
+            except ValueError:
+                raise KeyProblemError(
+                    key, "should be an energy, or a percentage like 20%"
+                ) from None
+            battery = self.batteries[name]
+            if not 0 <= soc <= battery.capacity:
+                raise KeyProblemError(key, f"{soc:g} must be from 0 to {battery.capacity:g}")
+            low, high = battery.prior
+            if not low <= soc <= high:
+                raise KeyProblemError(
+                    key,
+                    f"{soc:g} is outside the battery's soc_prior [{low:g}, {high:g}], which the "
+                    f"bounds rest on; change that too, or set units.{name}.soc_prior to null",
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _profiles_match_units(self) -> "Scenario":
+        key, profiles = ("simulation", "profiles"), self.simulation.profiles
+        needed = dict.fromkeys(name for name in self.units if name not in self.batteries)
+        for name, source in profiles.items():
+            if name not in needed:
+                raise KeyProblemError((*key, name), f"no such PV or load; {choices(name, needed)}")
+            if self.simulation.forecast == "given" and source.forecast_column is None:
+                raise KeyProblemError((*key, name), "forecast 'given' needs a forecast_column")
+        for name in needed:
+            if name not in profiles:
+                raise KeyProblemError(key, f"'{name}' needs a profile: a file and a column")
+        return self
+
+    @model_validator(mode="after")
+    def _faults_are_understood(self) -> "Scenario":
+        for index, text in enumerate(self.simulation.faults):
+            try:
+                parse_fault(text, self)
+            except ValueError as error:
+                raise KeyProblemError(
+                    ("simulation", "faults", index), f"'{text}': {error}"
+                ) from None
+        return self

@@ -1,0 +1,39 @@
+"""From a scenario's name and the user's changes to something that can be run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mg_common.document import read_document
+from mg_common.validation import KeyProblemError
+from mg_sim.profiles import read_weather
+from mg_sim.scenario import Scenario
+from mg_sim.weather import Weather
+from mg_tools.bundled import find_scenario
+
+
+@dataclass(frozen=True)
+class Loaded:
+    stem: str
+    scenario: Scenario
+    weather: Weather
+    notes: list[str]
+
+
+def load_scenario(name: str, settings: Sequence[str] = (), faults: Sequence[str] = ()) -> Loaded:
+    """Checks everything that can be checked, before anything is started or written."""
+    path = find_scenario(name)
+    document = read_document(path, find_scenario)
+    document.override(settings)
+    for fault in faults:
+        document.append(("simulation", "faults"), fault, "--fault")
+    scenario = document.validate(Scenario)
+    try:
+        weather, notes = read_weather(scenario)
+    except KeyProblemError as problem:
+        raise document.error(problem.key, str(problem)) from None
+    notes += [
+        f"The fault '{fault}' begins after the run has ended."
+        for fault in scenario.faults
+        if fault.steps(scenario).start >= scenario.steps
+    ]
+    return Loaded(path.stem, scenario, weather, notes)
