@@ -1,0 +1,82 @@
+"""What a reader must know about a run besides its verdicts."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mg_common.site import GRID
+from mg_sim.scenario import Scenario
+from mg_tools.report.run import Run
+from mg_tools.report.verdicts import Finding
+from mg_tools.report.wording import amount, count, listing
+
+MOST_OF_A_KIND = 5
+_SENSOR_ALARMS = {
+    "suspect": "Its reading contradicted the bounds, so the controller used the model alone",
+    "recalibrated": "It was believed again, so the guarantee now rests on that sensor",
+}
+
+
+def alarms(run: Run) -> list[Finding]:
+    return [
+        *_cut_short(run),
+        *_few(list(_degraded(run)), "reason for degraded steps", "reasons for degraded steps"),
+        *_few(list(_sensors(run)), "sensor alarm", "sensor alarms"),
+        *_shed_load(run),
+        *_controller_down(run),
+    ]
+
+
+def _cut_short(run: Run) -> Iterator[Finding]:
+    if isinstance(run.site, Scenario) and not run.complete:
+        yield Finding(
+            "bad",
+            "The run was cut short",
+            f"It ended after {run.steps:,} of {count(run.site.steps, 'step')}, "
+            "and this report covers only those.",
+        )
+
+
+def _degraded(run: Run) -> Iterator[Finding]:
+    reasons = np.array(run.texts(GRID, "degraded"), dtype=object)
+    for reason in filter(None, dict.fromkeys(reasons)):
+        mask = reasons == reason
+        headline = count(int(mask.sum()), "degraded step")
+        yield Finding("warning", headline, f"{run.timeline.when(mask)}: {reason}.")
+
+
+def _sensors(run: Run) -> Iterator[Finding]:
+    for name in run.site.batteries:
+        for state, meaning in _SENSOR_ALARMS.items():
+            if (mask := run.reads(name, "sensor", state)).any():
+                detail = f"{meaning}: {run.timeline.when(mask)}."
+                yield Finding("warning", f"The sensor of {name} was {state}", detail)
+
+
+def _shed_load(run: Run) -> Iterator[Finding]:
+    shed = {name: mask for name in run.names("load") if (mask := run.shed(name)).any()}
+    if shed:
+        when = run.timeline.when(np.asarray(np.any(list(shed.values()), axis=0)))
+        yield Finding(
+            "warning",
+            "Load was shed",
+            f"{amount(run.summary.shed_energy, run.energy_unit)} was withheld from "
+            f"{listing(list(shed))}: {when}.",
+        )
+
+
+def _controller_down(run: Run) -> Iterator[Finding]:
+    if (down := run.controller_down).any():
+        yield Finding(
+            "warning",
+            "The controller was down",
+            f"The hubs were on their own for {count(int(down.sum()), 'step')}, "
+            f"and there are no estimates: {run.timeline.when(down)}.",
+        )
+
+
+def _few(findings: list[Finding], noun: str, plural: str) -> list[Finding]:
+    if (more := len(findings) - MOST_OF_A_KIND) <= 0:
+        return findings
+    rest = Finding("warning", count(more, f"more {noun}", f"more {plural}"), "See units.csv.")
+    return [*findings[:MOST_OF_A_KIND], rest]

@@ -1,0 +1,92 @@
+"""Runs of the same site and period, side by side."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from mg_common.site import GRID
+from mg_tools.report.chart import Chart, Figure
+from mg_tools.report.marks import Mark, held
+from mg_tools.report.outages import shades
+from mg_tools.report.palette import BLUE, SERIES
+from mg_tools.report.power_figures import grid_marks, power_axis, total_title
+from mg_tools.report.run import Run
+from mg_tools.report.settings import differences, topics
+from mg_tools.report.wording import listing
+
+MOST_OVERLAID = 3
+MOST_BATTERIES = 3
+
+
+def comparison_figures(runs: Sequence[Run]) -> Iterator[Figure]:
+    for group in _groups([run for run in runs if run.steps], _same_site_and_period):
+        if len(group) <= MOST_OVERLAID:
+            yield _overlaid(group)
+            continue
+        yield from map(_overlaid, _groups(group, _one_thing_changed))
+        yield _aligned(group, "Grid power in each run", "Import is positive", grid_marks)
+        if group[0].site.batteries:
+            title = "Total battery power in each run"
+            yield _aligned(group, title, "Discharge is positive", _battery_marks)
+
+
+def _groups(runs: list[Run], belong: Callable[[list[Run]], bool]) -> list[list[Run]]:
+    """The groups of two or more runs that belong together."""
+    groups: list[list[Run]] = []
+    for run in runs:
+        if home := next((group for group in groups if belong([*group, run])), None):
+            home.append(run)
+        else:
+            groups.append([run])
+    return [group for group in groups if len(group) > 1]
+
+
+def _same_site_and_period(runs: list[Run]) -> bool:
+    first, last = (
+        (run.power_unit, run.timeline.edges[0], {n: u.kind for n, u in run.site.units.items()})
+        for run in (runs[0], runs[-1])
+    )
+    return first == last
+
+
+def _one_thing_changed(runs: list[Run]) -> bool:
+    return len(runs) <= MOST_OVERLAID and len(topics(runs)) <= 1
+
+
+def _overlaid(runs: list[Run]) -> Figure:
+    longest = max(runs, key=lambda run: run.timeline.edges[-1])
+    batteries = longest.names("battery")
+    panels = [("Grid", [GRID])]
+    if len(batteries) > MOST_BATTERIES:
+        panels.append((total_title(longest, "battery"), batteries))
+    else:
+        panels += [(name, [name]) for name in batteries]
+    charts = []
+    for title, names in panels:
+        marks = [
+            held(run.label, colour, run.timeline.edges, run.total(names, "power"))
+            for run, colour in zip(runs, SERIES, strict=False)
+        ]
+        faults = [shade for run in runs for shade in shades(run, names)]
+        charts.append(
+            Chart(title, longest.timeline.axis, power_axis(longest, marks), marks, faults)
+        )
+    changes = [f"{key} ({' / '.join(values)})" for key, values in differences(runs).items()]
+    return Figure(
+        " against ".join(run.label for run in runs),
+        f"These differ in {listing(changes) or 'no setting'}. Import and discharge are positive.",
+        charts,
+    )
+
+
+def _aligned(runs: list[Run], title: str, sign: str, draw: Callable[[Run], list[Mark]]) -> Figure:
+    longest = max(runs, key=lambda run: run.timeline.edges[-1])
+    drawn = [draw(run) for run in runs]
+    axis = power_axis(longest, [mark for marks in drawn for mark in marks])
+    charts = [
+        Chart(run.label, longest.timeline.axis, axis, marks, shades(run))
+        for run, marks in zip(runs, drawn, strict=True)
+    ]
+    return Figure(title, f"{sign}, and all panels have the same scale.", charts)
+
+
+def _battery_marks(run: Run) -> list[Mark]:
+    return [held("", BLUE, run.timeline.edges, run.total(run.site.batteries, "power"))]

@@ -1,0 +1,56 @@
+"""The numbers and facts that sum up a run."""
+
+import numpy as np
+
+from mg_common.durations import format_duration
+from mg_common.site import GRID
+from mg_sim.scenario import Scenario
+from mg_tools.report.outages import outages
+from mg_tools.report.run import Run
+from mg_tools.report.wording import amount, count, number
+
+MOST_OUTAGES = 12
+
+
+def key_figures(run: Run) -> dict[str, str]:
+    summary, unit = run.summary, run.energy_unit
+    on_site = {
+        "Load wanted": amount(summary.load_energy, unit),
+        "Load shed": amount(summary.shed_energy, unit),
+        "PV offered": amount(summary.pv_energy, unit),
+        "PV curtailed": amount(summary.curtailed_energy, unit),
+    }
+    with_grid = {
+        "Imported": amount(summary.import_energy, unit),
+        "Exported": amount(summary.export_energy, unit),
+        "Imbalance": amount(summary.imbalance_energy, unit),
+        "Grid cost": number(summary.cost),
+    }
+    if np.isnan(run.numbers(GRID, "power")).all():
+        with_grid = dict.fromkeys(with_grid, "unknown")
+    return on_site | with_grid
+
+
+def setting_facts(run: Run) -> list[str]:
+    site = run.site
+    grid = {
+        "islanded": "islanded",
+        "variable": "variable grid power",
+        "fixed": f"grid power fixed at {amount(site.grid.power, run.power_unit)}",
+    }
+    return [
+        *([run.timeline.period()] if run.steps else []),
+        f"{count(run.steps, 'step')} of {format_duration(site.step)}",
+        grid[site.grid.mode],
+        f"policy {site.policy}",
+        f"compensation {'on' if site.compensation else 'off'}",
+        f"forecast {site.simulation.forecast}" if isinstance(site, Scenario) else "a real site",
+    ]
+
+
+def fault_facts(run: Run) -> list[str]:
+    found = outages(run)
+    facts = [f"{o.label}, {run.timeline.span(o.steps)}" for o in found[:MOST_OUTAGES]]
+    if more := len(found) - len(facts):
+        facts.append(count(more, "more fault"))
+    return facts

@@ -1,0 +1,99 @@
+"""A run's profiles, unit powers and grid power."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mg_common.site import GRID
+from mg_tools.report.axes import Axis, value_axis
+from mg_tools.report.chart import Chart, Figure
+from mg_tools.report.marks import Mark, held, held_band
+from mg_tools.report.outages import shades
+from mg_tools.report.palette import BLUE, INK, MUTED, SERIES, VERMILION
+from mg_tools.report.run import Run
+from mg_tools.report.selection import selection_note, shown_units
+from mg_tools.report.wording import count
+
+LEAST_SPAN = 0.1
+"""Of a power axis, relative to the power on the bus."""
+_NOUNS = {
+    "pv": ("PV array", "PV arrays"),
+    "load": ("load", "loads"),
+    "battery": ("battery", "batteries"),
+}
+
+
+def power_axis(run: Run, marks: Sequence[Mark]) -> Axis:
+    values = [np.zeros(1), *(mark.y for mark in marks)]
+    return value_axis(f"Power ({run.power_unit})", values, LEAST_SPAN * run.bus_power.max())
+
+
+def total_title(run: Run, kind: str) -> str:
+    names = run.names(kind)
+    return names[0] if len(names) == 1 else f"Total of {count(len(names), *_NOUNS[kind])}"
+
+
+def profiles_figure(run: Run) -> Figure:
+    edges, charts = run.timeline.edges, []
+    for kind in ("pv", "load"):
+        if names := run.names(kind):
+            marks = [
+                held("actual", BLUE, edges, run.total(names, "available")),
+                held("forecast", INK, edges, run.total(names, "forecast"), "dashed"),
+            ]
+            charts.append(_chart(run, total_title(run, kind), marks, names))
+    return Figure(
+        "Profiles against forecasts",
+        "What the sun offered and the loads wanted; any gap to the dashed line is forecast error.",
+        charts,
+    )
+
+
+def unit_power_figure(run: Run) -> Figure:
+    edges, charts = run.timeline.edges, []
+    for kind, (_, plural) in _NOUNS.items():
+        names, shown = run.names(kind), shown_units(run, kind)
+        if len(shown) < len(names):
+            total = held("", INK, edges, run.total(names, "power"))
+            charts.append(_chart(run, total_title(run, kind), [total], names))
+        if shown:
+            marks = [
+                held(name, colour, edges, run.numbers(name, "power"))
+                for name, colour in zip(shown, SERIES, strict=False)
+            ]
+            charts.append(_chart(run, plural[0].upper() + plural[1:], marks, shown))
+    return Figure(
+        "Every unit's power",
+        "What flowed in each step. A battery discharges above zero and charges below it."
+        + selection_note(run, *_NOUNS),
+        charts,
+    )
+
+
+def grid_marks(run: Run) -> list[Mark]:
+    edges, power, grid = run.timeline.edges, run.numbers(GRID, "power"), run.site.grid
+    allowed = np.where(run.imbalance != 0, power - run.imbalance, np.nan)
+    limits = grid.exchange_range() if grid.mode == "variable" else ()
+    return [
+        held_band("imbalance", VERMILION, edges, allowed, power),
+        *(held("limit", MUTED, edges[[0, -1]], np.array([limit]), "thin") for limit in limits),
+        held("exchange", BLUE, edges, power),
+        held("aimed at", INK, edges, run.numbers(GRID, "setpoint"), "dashed"),
+    ]
+
+
+def grid_figure(run: Run) -> Figure:
+    captions = {
+        "islanded": "An island should stay at zero: above it is a shortfall, below it a surplus.",
+        "fixed": "Import is positive. Any departure from the fixed exchange is imbalance.",
+        "variable": "Import is positive. Only what passes a limit, or flows with the utility gone, "
+        "is imbalance.",
+    }
+    caption = captions[run.site.grid.mode]
+    if np.isnan(run.numbers(GRID, "power")).all():
+        caption = "The exchange was not measured, so only the aim is drawn."
+    return Figure("Grid power", caption, [_chart(run, "", grid_marks(run), None)])
+
+
+def _chart(run: Run, title: str, marks: list[Mark], names: list[str] | None) -> Chart:
+    return Chart(title, run.timeline.axis, power_axis(run, marks), marks, shades(run, names))

@@ -1,0 +1,85 @@
+"""A run's rows as arrays over its steps."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from mg_common.layout import Mask
+from mg_common.messages import Array
+from mg_common.site import GRID, NEGLIGIBLE
+from mg_sim.results.folder import Results
+from mg_sim.results.rows import Row
+from mg_sim.results.summary import ROUNDING, imbalance
+from mg_tools.report.timeline import Timeline
+
+
+class Run:
+    def __init__(self, label: str, results: Results) -> None:
+        self.label = label
+        self.site = results.scenario
+        self.summary = results.summary
+        self.complete = results.complete
+        self.power_unit = self.site.power_unit
+        self.energy_unit = f"{self.power_unit}h"
+        self._rows: dict[str, list[Row]] = {name: [] for name in [*self.site.units, GRID]}
+        for row in results.rows:
+            self._rows[row.unit].append(row)
+        self.steps = len(self._rows[GRID])
+        self._numbers: dict[tuple[str, str], Array] = {}
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """Only a run with steps has one."""
+        return Timeline(self.site, self.texts(GRID, "time"))
+
+    def names(self, kind: str) -> list[str]:
+        return [name for name, unit in self.site.units.items() if unit.kind == kind]
+
+    def texts(self, name: str, column: str) -> list[str]:
+        return [getattr(row, column) for row in self._rows[name]]
+
+    def numbers(self, name: str, column: str) -> Array:
+        if (name, column) not in self._numbers:
+            self._numbers[name, column] = np.array(self.texts(name, column), dtype=float)
+        return self._numbers[name, column]
+
+    def total(self, names: Iterable[str], column: str) -> Array:
+        """Unknown wherever one of its terms is."""
+        return sum((self.numbers(name, column) for name in names), np.zeros(self.steps))
+
+    def reads(self, name: str, column: str, text: str) -> Mask:
+        return np.array([cell == text for cell in self.texts(name, column)], dtype=bool)
+
+    @cached_property
+    def bus_power(self) -> Array:
+        """The size of the bus in each step, against which a power is large or negligible."""
+        rating = max((battery.power_max for battery in self.site.batteries.values()), default=0)
+        powers = [self.numbers(name, "power") for name in self.site.units]
+        return np.asarray(np.fmax.reduce(powers, initial=rating))
+
+    @cached_property
+    def imbalance(self) -> Array:
+        """Zero wherever it is negligible or unknown."""
+        excess = np.array([imbalance(self.site, row) for row in self._rows[GRID]])
+        return np.where(np.abs(excess) > NEGLIGIBLE * self.bus_power, excess, 0)
+
+    @cached_property
+    def controller_down(self) -> Mask:
+        if batteries := self.site.batteries:
+            blank = [np.isnan(self.numbers(name, "soc_estimate")) for name in batteries]
+        else:
+            blank = [self.reads(name, "status", "") for name in self.site.units]
+        return np.asarray(np.all(blank, axis=0))
+
+    def shed(self, load: str) -> Mask:
+        withheld = self.numbers(load, "available") - self.numbers(load, "power")
+        return (withheld > NEGLIGIBLE * self.bus_power) & (self.numbers(load, "connected") > 0)
+
+    def out_of_bounds(self, battery: str) -> Mask:
+        soc, low, high = (self.numbers(battery, key) for key in ("soc", "soc_low", "soc_high"))
+        margin = ROUNDING * self.site.batteries[battery].capacity + 2e-9
+        return (soc < low - margin) | (soc > high + margin)
+
+    def radius(self, battery: str) -> Array:
+        return (self.numbers(battery, "soc_high") - self.numbers(battery, "soc_low")) / 2

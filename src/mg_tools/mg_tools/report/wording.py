@@ -1,0 +1,31 @@
+"""Numbers and lists as a reader would write them."""
+
+import math
+from collections.abc import Sequence
+
+MOST_LISTED = 4
+
+
+def number(value: float) -> str:
+    """Three significant digits, or all of the whole part."""
+    if not math.isfinite(value):
+        return "unknown"
+    value = round(value, 6) + 0.0
+    text = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return text.replace("-", "−")
+
+
+def amount(value: float, unit: str) -> str:
+    return f"{number(value)}\N{NO-BREAK SPACE}{unit}"
+
+
+def count(how_many: int, noun: str, plural: str = "") -> str:
+    return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
+
+
+def listing(items: Sequence[str], total: int | None = None) -> str:
+    """`a, b and c`, cut short if long. `total` counts items that were left out already."""
+    shown = list(items[:MOST_LISTED])
+    if more := (total or len(items)) - len(shown):
+        shown.append(f"{more:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -1,0 +1,74 @@
+"""Puts the report together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from mg_sim.results.folder import Results
+from mg_tools.report.alarms import alarms
+from mg_tools.report.charge_figures import charge_figure, error_figure
+from mg_tools.report.chart import Figure
+from mg_tools.report.comparison import comparison_figures
+from mg_tools.report.ellipsoid_figure import ellipsoid_figure
+from mg_tools.report.key_figures import fault_facts, key_figures, setting_facts
+from mg_tools.report.marks import MOST_POINTS
+from mg_tools.report.page import render_page, write_page
+from mg_tools.report.power_figures import grid_figure, profiles_figure, unit_power_figure
+from mg_tools.report.run import Run
+from mg_tools.report.settings import differences
+from mg_tools.report.verdicts import Finding, balance_verdict, bounds_verdict
+
+_FIGURES = (
+    profiles_figure,
+    unit_power_figure,
+    grid_figure,
+    charge_figure,
+    error_figure,
+    ellipsoid_figure,
+)
+
+
+@dataclass(frozen=True)
+class Section:
+    """What the page says about one run."""
+
+    label: str
+    name: str
+    settings: list[str]
+    faults: list[str]
+    balance: Finding
+    bounds: Finding
+    alarms: list[Finding]
+    key_figures: dict[str, str]
+    figures: list[Figure]
+    thinned: bool
+
+
+def write_report(runs: Sequence[tuple[str, Results]], path: Path) -> None:
+    """Writes the page about these labelled results, replacing any earlier one atomically."""
+    if not runs:
+        raise ValueError("a report needs at least one run")
+    prepared = [Run(label, results) for label, results in runs]
+    html = render_page(
+        "report.html",
+        sections=[_section(run) for run in prepared],
+        differences=differences(prepared),
+        comparisons=list(comparison_figures(prepared)),
+    )
+    write_page(html, path)
+
+
+def _section(run: Run) -> Section:
+    figures = [draw(run) for draw in _FIGURES] if run.steps else []
+    return Section(
+        label=run.label,
+        name=run.site.name,
+        settings=setting_facts(run),
+        faults=fault_facts(run),
+        balance=balance_verdict(run),
+        bounds=bounds_verdict(run),
+        alarms=alarms(run),
+        key_figures=key_figures(run),
+        figures=[figure for figure in figures if figure.charts],
+        thinned=run.steps > MOST_POINTS,
+    )
