@@ -1,5 +1,7 @@
 """What a reader must know about a run besides its verdicts."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,9 +10,10 @@ from mg_common.site import GRID
 from mg_sim.scenario import Scenario
 from mg_tools.report.run import Run
 from mg_tools.report.verdicts import Finding
-from mg_tools.report.wording import amount, count, listing
+from mg_tools.report.wording import amount, count, listing, number
 
 MOST_OF_A_KIND = 5
+_ENERGY = re.compile(r"(?<= of )\d+(?:\.\d+)?(?:e[+-]\d+)?(?= \w+h\b)")
 _SENSOR_ALARMS = {
     "suspect": "Its reading contradicted the bounds, so the controller used the model alone",
     "recalibrated": "It was believed again, so the guarantee now rests on that sensor",
@@ -38,11 +41,22 @@ def _cut_short(run: Run) -> Iterator[Finding]:
 
 
 def _degraded(run: Run) -> Iterator[Finding]:
-    reasons = np.array(run.texts(GRID, "degraded"), dtype=object)
-    for reason in filter(None, dict.fromkeys(reasons)):
-        mask = reasons == reason
-        headline = count(int(mask.sum()), "degraded step")
-        yield Finding("warning", headline, f"{run.timeline.when(mask)}: {reason}.")
+    """One finding per reason. Reasons that differ only in the energy they name are the same."""
+    alike: dict[str, dict[int, str]] = defaultdict(dict)
+    for step, reasons in enumerate(run.texts(GRID, "degraded")):
+        for reason in filter(None, reasons.split("; ")):
+            alike[_ENERGY.sub("", reason)][step] = reason
+    for by_step in alike.values():
+        when = run.timeline.when(np.isin(np.arange(run.steps), list(by_step)))
+        detail = f"The planner said that {_worst_of(list(by_step.values()))}: {when}."
+        yield Finding("warning", count(len(by_step), "degraded step"), detail)
+
+
+def _worst_of(reasons: list[str]) -> str:
+    energies = {float(energy) for reason in reasons for energy in _ENERGY.findall(reason)}
+    if len(energies) < 2:
+        return reasons[0]
+    return _ENERGY.sub(f"up to {number(max(energies))}", reasons[0])
 
 
 def _sensors(run: Run) -> Iterator[Finding]:

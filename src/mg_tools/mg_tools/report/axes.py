@@ -39,7 +39,7 @@ def value_axis(label: str, values: Iterable[Array], least_span: float) -> Axis:
     span = max(high - low, least_span) or 1
     middle, reach = (low + high) / 2, span * (0.5 + MARGIN)
     low, high = middle - reach, middle + reach
-    ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(low, high))
     decimals = max(0, -math.floor(math.log10(ticks[1] - ticks[0]) + 1e-6))
     texts = {
         tick: f"{round(tick, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
@@ -59,6 +59,8 @@ def time_axis(start: float, end: float, zone: ZoneInfo) -> Axis:
         if time.timestamp() >= start:
             ticks[time.timestamp()] = _time_text(time, stride, end - start)
         time += timedelta(seconds=stride)
+    if end - start <= DAY and ticks.get(end) == "00:00":
+        ticks[end] = "24:00"
     return Axis(f"Time ({zone.key})", start, end, ticks)
 
 

@@ -29,22 +29,25 @@ def charge_figure(run: Run) -> Figure:
         marks += _inside_bounds(run, name, np.zeros(run.steps))
         if not simulated:
             marks.append(line("estimate", BLUE, times, run.numbers(name, "soc_estimate")))
-        charts.append(_chart(run, name, "Charge", marks))
+        charts.append(_chart(run, name, "Charge", marks, [name]))
     subject = "The true charge" if simulated else "The estimated charge"
     return Figure(
         "State of charge",
-        f"{subject} at the start of each step, in bounds that are mostly thinner than the line."
+        f"{subject} at the start of each step, inside bounds that may be thinner than the line."
         + selection_note(run, "battery"),
         charts,
     )
 
 
 def error_figure(run: Run) -> Figure:
-    charts = []
-    for name in shown_units(run, "battery"):
+    charts, shown = [], shown_units(run, "battery")
+    coupled = run.site.parts.estimator == "ellipsoid" and len(shown) > 1
+    for name in shown:
         marks = _inside_bounds(run, name, run.numbers(name, "soc_estimate"))
-        charts.append(_chart(run, name, "Charge − estimate", marks))
+        charts.append(_chart(run, name, "Charge − estimate", marks, shown if coupled else [name]))
     caption = "The bounds widen while a battery is not heard or not believed"
+    if coupled:
+        caption = "All share one ellipsoid, so all widen while any battery is not heard"
     if knows_truth(run):
         caption = f"True charge minus estimate must stay in the band. {caption}"
     return Figure("The bounds, magnified", f"{caption}.", charts)
@@ -60,7 +63,7 @@ def _inside_bounds(run: Run, name: str, origin: Array) -> list[Mark]:
     ]
 
 
-def _chart(run: Run, name: str, quantity: str, marks: list[Mark]) -> Chart:
+def _chart(run: Run, name: str, quantity: str, marks: list[Mark], shaded: list[str]) -> Chart:
     least_span = LEAST_SPAN * run.site.batteries[name].capacity
     axis = value_axis(f"{quantity} ({run.energy_unit})", (mark.y for mark in marks), least_span)
-    return Chart(name, run.timeline.axis, axis, marks, shades(run, [name]))
+    return Chart(name, run.timeline.axis, axis, marks, shades(run, shaded))

@@ -21,7 +21,7 @@ MOST_BATTERIES = 3
 CLOSE_UP = (8, 3)
 """How many steps before the widest set, and after it."""
 
-_ANGLES = np.linspace(0, 2 * np.pi, 33)
+_ANGLES = np.linspace(0, 2 * np.pi, 49)
 _CIRCLE = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _SQUARE = np.array([[1.0, 1], [-1, 1], [-1, -1], [1, -1], [1, 1]])
 
@@ -43,7 +43,10 @@ def ellipsoid_figure(run: Run) -> Figure:
         charts = [
             _chart(run, "Along the trajectory", (second, first), steps),
             _chart(run, f"Close-up, {run.timeline.span(near)}", (second, first), np.array(near)),
-            *(_chart(run, "Centred", (name, first), steps, centred=True) for name in names[1:]),
+            *(
+                _chart(run, "All steps, centred", (n, first), steps, centred=True)
+                for n in names[1:]
+            ),
         ]
         if len(steps) < run.steps:
             caption += f". Only the widest set in each of {len(steps)} stretches is drawn"
@@ -78,9 +81,10 @@ def _chart(
     joined = not centred and steps[-1] - steps[0] < len(steps)
     marks = [
         *([curve("path of the estimate", MUTED, *estimate.T, "thin")] if joined else []),
-        dots("true state", INK, *truth[~outside].T),
         shapes("set of a normal step", BLUE, list(sets[known & ~faulty]), "outline"),
         shapes("set during a fault", ORANGE, list(sets[known & faulty]), "outline"),
+        dots("true state", INK, *truth[~faulty].T),
+        dots("true state during a fault", ORANGE, *truth[faulty].T),
         dots("outside the bounds", VERMILION, *truth[outside].T),
     ]
     x, y = (

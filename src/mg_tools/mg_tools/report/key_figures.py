@@ -15,7 +15,7 @@ MOST_OUTAGES = 12
 def key_figures(run: Run) -> dict[str, str]:
     summary, unit = run.summary, run.energy_unit
     on_site = {
-        "Load wanted": amount(summary.load_energy, unit),
+        "Demand": amount(summary.load_energy, unit),
         "Load shed": amount(summary.shed_energy, unit),
         "PV offered": amount(summary.pv_energy, unit),
         "PV curtailed": amount(summary.curtailed_energy, unit),
@@ -31,6 +31,11 @@ def key_figures(run: Run) -> dict[str, str]:
     return on_site | with_grid
 
 
+def period_facts(run: Run) -> list[str]:
+    steps = f"{count(run.steps, 'step')} of {format_duration(run.site.step)}"
+    return [run.timeline.period(), steps] if run.steps else []
+
+
 def setting_facts(run: Run) -> list[str]:
     site = run.site
     grid = {
@@ -39,8 +44,6 @@ def setting_facts(run: Run) -> list[str]:
         "fixed": f"grid power fixed at {amount(site.grid.power, run.power_unit)}",
     }
     return [
-        *([run.timeline.period()] if run.steps else []),
-        f"{count(run.steps, 'step')} of {format_duration(site.step)}",
         grid[site.grid.mode],
         f"policy {site.policy}",
         f"compensation {'on' if site.compensation else 'off'}",

@@ -7,11 +7,12 @@ import numpy as np
 from mg_common.site import GRID
 from mg_tools.report.axes import Axis, value_axis
 from mg_tools.report.chart import Chart, Figure
-from mg_tools.report.marks import Mark, held, held_band
+from mg_tools.report.marks import Mark, dots, held, held_band
 from mg_tools.report.outages import shades
 from mg_tools.report.palette import BLUE, INK, MUTED, SERIES, VERMILION
 from mg_tools.report.run import Run
 from mg_tools.report.selection import selection_note, shown_units
+from mg_tools.report.timeline import spans
 from mg_tools.report.wording import count
 
 LEAST_SPAN = 0.1
@@ -74,11 +75,15 @@ def grid_marks(run: Run) -> list[Mark]:
     edges, power, grid = run.timeline.edges, run.numbers(GRID, "power"), run.site.grid
     allowed = np.where(run.imbalance != 0, power - run.imbalance, np.nan)
     limits = grid.exchange_range() if grid.mode == "variable" else ()
+    # A brief or slight imbalance has no area to be seen by.
+    peaks = [span[np.abs(run.imbalance[span]).argmax()] for span in spans(run.imbalance != 0)]
+    middles = (edges[:-1] + edges[1:]) / 2
     return [
         held_band("imbalance", VERMILION, edges, allowed, power),
         *(held("limit", MUTED, edges[[0, -1]], np.array([limit]), "thin") for limit in limits),
         held("exchange", BLUE, edges, power),
         held("aimed at", INK, edges, run.numbers(GRID, "setpoint"), "dashed"),
+        dots("worst of each spell", VERMILION, middles[peaks], power[peaks]),
     ]
 
 

@@ -10,7 +10,7 @@ from mg_tools.report.charge_figures import charge_figure, error_figure
 from mg_tools.report.chart import Figure
 from mg_tools.report.comparison import comparison_figures
 from mg_tools.report.ellipsoid_figure import ellipsoid_figure
-from mg_tools.report.key_figures import fault_facts, key_figures, setting_facts
+from mg_tools.report.key_figures import fault_facts, key_figures, period_facts, setting_facts
 from mg_tools.report.marks import MOST_POINTS
 from mg_tools.report.page import render_page, write_page
 from mg_tools.report.power_figures import grid_figure, profiles_figure, unit_power_figure
@@ -34,6 +34,7 @@ class Section:
 
     label: str
     name: str
+    period: list[str]
     settings: list[str]
     faults: list[str]
     balance: Finding
@@ -63,6 +64,7 @@ def _section(run: Run) -> Section:
     return Section(
         label=run.label,
         name=run.site.name,
+        period=period_facts(run),
         settings=setting_facts(run),
         faults=fault_facts(run),
         balance=balance_verdict(run),
