@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from mg_common.errors import InputError
+from mg_common.paths import relative_to
 from mg_common.validation import explain
 from mg_common.yaml_file import Key, Parsed, parse_yaml, read_yaml
 
@@ -91,11 +92,6 @@ def read_document(path: Path, find: Callable[[str, Path], Path]) -> Document:
     for path, parsed in reversed(chain):
         document.include(path, parsed)
     return document
-
-
-def relative_to(folder: Path, written: str) -> Path:
-    """The file that a path written in `folder` means, even if it was written on Windows."""
-    return folder / Path(written.replace("\\", "/")).expanduser()
 
 
 def _merge(base: dict[str, Any], update: dict[str, Any], folder: Path) -> None:

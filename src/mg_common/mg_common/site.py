@@ -19,6 +19,8 @@ GRID = "grid"
 CONTROLLER = "controller"
 DAY = timedelta(days=1)
 
+NEGLIGIBLE = 1e-5
+
 MOST_UNITS = 5_000
 MOST_MOVES = 10_000
 MOST_PLANNED_VALUES = 500_000
@@ -126,6 +128,11 @@ class Site(Section):
         if self.grid.meter:
             hubs.setdefault(self.grid.meter.hub, []).append(GRID)
         return hubs
+
+    def is_negligible(self, imbalance: float, largest_flow: float) -> bool:
+        """Whether an imbalance is no more than the solver's rounding, at this site's size."""
+        ratings = (battery.power_max for battery in self.batteries.values())
+        return abs(imbalance) <= NEGLIGIBLE * max([largest_flow, *ratings])
 
     @field_validator("format")
     @classmethod

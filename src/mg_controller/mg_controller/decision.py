@@ -14,6 +14,11 @@ class Decision:
     dispatch: Dispatch
     next_plan: Plan
 
+    @property
+    def starts_afresh(self) -> bool:
+        """Whether the controller had no plan, and made one within this step."""
+        return self.plan.estimate.step == self.inputs.step
+
 
 def setpoints_by_hub(site: Site, dispatch: Dispatch) -> list[Setpoint]:
     commands = {command.name: command for command in dispatch.setpoints}

@@ -30,12 +30,15 @@ class Hub:
         )
         self._plans: dict[str, tuple[int, Array]] = {}
         self._step = NO_STEP
-        self._following: dict[str, float] = {}
+        self._fallback: dict[str, float] = {}
+        self._fresh: dict[str, float] = {}
+        self.cut_off: list[str] = []
+        """The units that had no fresh set-point when they were last commanded."""
 
     def report(self, readings: Readings) -> Measurement:
         """Begins a step. Every unit is on its stored plan until a set-point arrives."""
-        self._step = readings.step
-        self._following = {unit: self._stored_setpoint(unit) for unit in self._units}
+        self._step, self._fresh = readings.step, {}
+        self._fallback = {unit: self._stored_setpoint(unit) for unit in self._units}
         if self._site.parts.guards_stored_plan:
             self._guard_batteries(readings)
         reports = [
@@ -46,7 +49,7 @@ class Hub:
                 soc=unit.soc,
                 delivered=unit.delivered,
                 plan_start=self._plan_start(unit.name),
-                fallback=self._following.get(unit.name, np.nan),
+                fallback=self._fallback.get(unit.name, np.nan),
             )
             for unit in readings.units
         ]
@@ -59,14 +62,15 @@ class Hub:
                 if message.start > self._plan_start(series.name):
                     self._plans[series.name] = message.start, series.power
         elif message.step == self._step:
-            for unit in message.units:
-                if unit.name in self._following:
-                    self._following[unit.name] = unit.setpoint
+            self._fresh |= {unit.name: unit.setpoint for unit in message.units}
 
     def commands(self) -> Setpoint:
         """What the devices are to do in this step."""
-        units = [UnitSetpoint(name, setpoint) for name, setpoint in self._following.items()]
-        return Setpoint(self._step, self._name, units)
+        self.cut_off = [unit for unit in self._units if unit not in self._fresh]
+        following = self._fallback | self._fresh
+        return Setpoint(
+            self._step, self._name, [UnitSetpoint(u, following[u]) for u in self._units]
+        )
 
     def _plan_start(self, unit: str) -> int:
         return self._plans[unit][0] if unit in self._plans else NO_STEP
@@ -85,4 +89,4 @@ class Hub:
         # Without a reading nothing but rest is known to be safe.
         least, most = np.nan_to_num(safe_power(batteries, low, high, self._site.hours))
         for name, lowest, highest in zip(batteries.names, least, most, strict=True):
-            self._following[name] = float(min(max(self._following[name], lowest), highest))
+            self._fallback[name] = float(min(max(self._fallback[name], lowest), highest))

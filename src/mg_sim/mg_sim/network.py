@@ -52,4 +52,4 @@ class Link(Generic[Message]):
 
 
 def _with_units(message: Message, units: list[Any]) -> Message:
-    return replace(message, units=units)
+    return replace(message, units=units)  # type: ignore[arg-type]  # they are its own kind

@@ -20,7 +20,7 @@ class Noise:
         self._kind = scenario.simulation.noise
         self._random = np.random.default_rng([scenario.simulation.seed, stream])
         self._bounds = bounds
-        self._signs = self._random.choice([-1.0, 1.0], len(bounds))
+        self._signs: Array = self._random.choice([-1.0, 1.0], len(bounds))
 
     def draw(self) -> Array:
         draws = self._random.random(len(self._bounds))

@@ -42,9 +42,9 @@ class Simulation(Section):
     """`uniform`, `none`, or `extreme`: at the bound, keeping its sign for long stretches."""
     forecast: Literal["perfect", "given", "yesterday"] = "perfect"
     """`perfect`, `given` (each `forecast_column`) or `yesterday`."""
-    soc: dict[str, float | str] = {}
+    soc: dict[str, float | str] = Field(default_factory=dict)
     """Each battery's true charge at the start; the middle of its `soc_prior` if absent."""
-    profiles: dict[str, ProfileSource] = {}
+    profiles: dict[str, ProfileSource] = Field(default_factory=dict)
     """A profile for each PV array and load."""
     faults: list[str] = Field([], max_length=MOST_FAULTS)
     """A list of `KIND TARGET FROM TO [key=value]`."""

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from mg_common.document import relative_to
 from mg_common.errors import InputError, choices
+from mg_common.paths import relative_to
 
 BUNDLED = (Path(__file__).parent / "scenarios").resolve()
 

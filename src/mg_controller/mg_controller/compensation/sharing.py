@@ -23,7 +23,7 @@ def share_out(amount: float, room: Array, weights: Array) -> Array:
     levels = (room / weights)[order]
     # The total taken at the level where each one fills up.
     taken = np.cumsum(room[order]) + levels * (weights.sum() - np.cumsum(weights[order]))
-    level = np.interp(amount, np.append(0, taken), np.append(0, levels))
+    level = float(np.interp(amount, np.append(0, taken), np.append(0, levels)))
     return np.minimum(room, weights * level)
 
 

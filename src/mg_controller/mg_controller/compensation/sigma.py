@@ -32,7 +32,7 @@ class SigmaCompensator:
 
         working = (reports.heard & ~reports.tripped)[layout.battery]
         if site.compensation and working.any():
-            shortfall = -layout.sign @ flows - grid
+            shortfall = float(-layout.sign @ flows) - grid
             sigma = self._sigma(shortfall, flows[layout.battery], soc, working)
             rows = layout.battery[working]
             flows[rows] = setpoints[rows] = flows[rows] + layout.batteries.share[working] * sigma

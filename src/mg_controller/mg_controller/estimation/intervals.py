@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mg_common.layout import Layout
+from mg_common.layout import Layout, Mask
 from mg_common.messages import NO_STEP, Array, Dispatch, Inputs, Plan, StateEstimate, column
 from mg_common.site import Site
 from mg_controller.estimation.belief import Belief, Bounds, Prediction, Sensors, state_estimate
@@ -80,8 +80,8 @@ class IntervalEstimator:
         least = np.clip(soc - batteries.noise, 0, batteries.capacity)
         most = np.clip(soc + batteries.noise, 0, batteries.capacity)
 
-        def contradicts(low: Array, high: Array) -> Array:
-            gap = np.maximum(soc - batteries.noise - high, low - soc - batteries.noise)
+        def contradicts(low: Array, high: Array) -> Mask:
+            gap: Array = np.maximum(soc - batteries.noise - high, low - soc - batteries.noise)
             return heard & ~(gap <= ROUNDING * batteries.capacity)
 
         # Bounds that have grown wide enough to admit a wrong reading prove no repair.

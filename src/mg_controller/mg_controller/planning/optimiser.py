@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mg_common.layout import Indices
+from mg_common.layout import Indices, Mask
 from mg_common.messages import Array
 from mg_controller.planning.problem import Problem, add_charge
 from mg_controller.planning.program import Program, Term, UnsolvedError
@@ -93,7 +93,7 @@ def _add_dead_zone(
     soc: Indices,
     low: Array,
     high: Array,
-    rows: Array,
+    rows: Mask,
     linear: Array | None = None,
     quadratic: Array | None = None,
 ) -> None:

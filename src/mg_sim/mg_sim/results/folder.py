@@ -123,7 +123,7 @@ def _read_rows(path: Path) -> Iterator[Row]:
                 raise InputError(f"{path}: does not have the columns that a run writes")
             try:
                 for cells in reader:
-                    yield Row(*(parse(cell) for parse, cell in zip(parsers, cells, strict=True)))
+                    yield Row._make(parse(cell) for parse, cell in zip(parsers, cells, strict=True))
             except (ValueError, csv.Error):
                 raise InputError(f"{path}, line {reader.line_num}: is damaged") from None
     except (OSError, UnicodeError) as error:

@@ -9,8 +9,6 @@ from mg_sim.results.rows import Row
 
 ROUNDING = 1e-7
 """Relative to a battery's capacity: extreme noise reaches a bound exactly."""
-NEGLIGIBLE = 1e-5
-"""Relative to the power on the bus."""
 
 
 @dataclass
@@ -46,7 +44,8 @@ class Summary:
         self.export_energy += site.hours * max(-exchange, 0)
         price = site.grid.quadratic_cost * exchange + site.grid.linear_cost
         self.cost += site.hours * price * exchange
-        if abs(excess) > NEGLIGIBLE * _size_of_bus(site, units):
+        largest = max((row.power for row in units if row.power > 0), default=0)
+        if not site.is_negligible(excess, largest):
             room = sum(_room(site, row, excess) for row in units if row.heard and row.connected)
             self.unbalanced_steps += 1
             self.imbalance_energy += site.hours * abs(excess)
@@ -74,11 +73,6 @@ def imbalance(site: Site, grid: Row) -> float:
     """How far the exchange is outside what is allowed. Positive is a shortfall."""
     low, high = site.grid.exchange_range(bool(grid.connected))
     return grid.power - min(max(grid.power, low), high)
-
-
-def _size_of_bus(site: Site, units: list[Row]) -> float:
-    ratings = (battery.power_max for battery in site.batteries.values())
-    return max([*ratings, *(row.power for row in units if row.power > 0)], default=0)
 
 
 def _room(site: Site, row: Row, shortfall: float) -> float:

@@ -1,0 +1,52 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+DEMO := results/demo
+CASES := case1_link_fault case2_compensation case3_variable_grid case3_fixed_grid case4_power_fault
+
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+# A sourced ROS installation would mix its libraries with those in .venv.
+unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: help install demo test lint pins
+
+help:
+	@echo "make install   create .venv, with .venv/bin/microgrid"
+	@echo "make demo      run the paper's cases and write $(DEMO)/report.html"
+	@echo "make test      lint, check types and run every test"
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt cmake/wheel.cmake \
+		$(wildcard src/mg_interfaces/msg/*.msg launch/*.launch.py)
+	@scripts/check-prerequisites "$(PYTHON)"
+	test -x $(BIN)/pip || "$(PYTHON)" -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+	@echo "Installing, and building the ROS 2 messages. This takes a minute or two."
+	$(BIN)/uv pip install --quiet --python .venv --compile-bytecode --constraint constraints.txt \
+		--reinstall-package microgrid-ems --editable ".[dev]"
+	@touch $@
+
+demo: RUN = $(shell $(BIN)/python -c "import rclpy" 2>/dev/null && echo run || echo simulate)
+demo: install
+	@for case in $(CASES); do \
+		$(BIN)/microgrid $(RUN) $$case --out $(DEMO)/$$case || exit; echo; \
+	done
+	@$(BIN)/microgrid $(RUN) case2_compensation --out $(DEMO)/case2_no_compensation \
+		--set compensation=false --set "name=Case 2, without compensation"
+	@echo
+	@$(BIN)/microgrid report $(sort $(addprefix $(DEMO)/,$(CASES) case2_no_compensation)) \
+		--out $(DEMO)/report.html
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test: lint
+	$(BIN)/pytest
+
+pins: install
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.10 --extra dev --no-header \
+		--no-annotate --upgrade pyproject.toml --output-file constraints.txt

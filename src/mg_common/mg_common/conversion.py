@@ -1,0 +1,80 @@
+"""Between the plain values of `messages.py` and ROS messages, matched by field name."""
+
+from array import array
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import cache
+from importlib import import_module
+from types import UnionType
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from mg_common.messages import Array
+
+Value = TypeVar("Value")
+_Convert = Callable[[Any], Any]
+
+_STANDARD = {str: "String", int: "Int64"}
+
+
+def type_name(kind: type) -> str:
+    if kind in _STANDARD:
+        return f"std_msgs/msg/{_STANDARD[kind]}"
+    return f"mg_interfaces/msg/{kind.__name__}"
+
+
+def ros_type(kind: type) -> Any:
+    package, _, name = type_name(kind).split("/")
+    return getattr(import_module(f"{package}.msg"), name)
+
+
+def to_ros(value: object) -> Any:
+    if type(value) in _STANDARD:
+        return ros_type(type(value))(data=value)
+    return _writer(type(value))(value)
+
+
+def from_ros(kind: type[Value], message: Any) -> Value:
+    """`message` may come from rclpy or from a bag reader."""
+    value: Value = message.data if kind in _STANDARD else _reader(kind)(message)
+    return value
+
+
+@cache
+def _writer(kind: Any) -> _Convert:
+    if isinstance(kind, type) and is_dataclass(kind):
+        message = ros_type(kind)
+        fields = {name: _writer(hint) for name, hint in get_type_hints(kind).items()}
+        return lambda value: message(**{n: write(getattr(value, n)) for n, write in fields.items()})
+    if get_origin(kind) is list:
+        item = _writer(get_args(kind)[0])
+        return lambda values: [item(value) for value in values]
+    if get_origin(kind) is UnionType:
+        item = _writer(get_args(kind)[0])
+        return lambda value: [] if value is None else [item(value)]
+    if kind == Array:
+        return lambda values: array("d", np.asarray(values, dtype=float).tobytes())
+    return _scalar(kind)
+
+
+@cache
+def _reader(kind: Any) -> _Convert:
+    if isinstance(kind, type) and is_dataclass(kind):
+        fields = {name: _reader(hint) for name, hint in get_type_hints(kind).items()}
+        return lambda message: kind(*[read(getattr(message, n)) for n, read in fields.items()])
+    if get_origin(kind) is list:
+        item = _reader(get_args(kind)[0])
+        return lambda messages: [item(message) for message in messages]
+    if get_origin(kind) is UnionType:
+        item = _reader(get_args(kind)[0])
+        return lambda messages: item(messages[0]) if len(messages) else None
+    if kind == Array:
+        return lambda values: np.array(values, dtype=float)
+    return _scalar(kind)
+
+
+def _scalar(kind: Any) -> _Convert:
+    """Also turns NumPy's scalars into Python's, which the generated C code insists on."""
+    convert: _Convert = kind if kind in (bool, int, float) else str
+    return convert

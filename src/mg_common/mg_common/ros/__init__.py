@@ -1,0 +1,1 @@
+"""The little that every node shares. Nothing outside a node imports this."""

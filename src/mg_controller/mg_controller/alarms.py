@@ -1,0 +1,24 @@
+"""What an operator should be told about a step."""
+
+from mg_common.messages import Dispatch, StateEstimate
+from mg_common.site import Site
+
+SENSOR_ALARMS = {
+    "suspect": "its state-of-charge reading contradicts the bounds, and is not being used",
+    "recalibrated": "its sensor is believed again, and the bounds now rest on it",
+}
+
+
+def sensor_alarms(estimate: StateEstimate) -> list[str]:
+    return [
+        f"{battery.name}: {SENSOR_ALARMS[battery.sensor]}"
+        for battery in estimate.batteries
+        if battery.sensor in SENSOR_ALARMS
+    ]
+
+
+def imbalance_alarm(site: Site, dispatch: Dispatch) -> str:
+    if site.is_negligible(dispatch.imbalance, float(abs(dispatch.flows).max())):
+        return ""
+    word = "shortfall" if dispatch.imbalance > 0 else "surplus"
+    return f"the bus has a {word} of {abs(dispatch.imbalance):.3g} {site.power_unit}"

@@ -1,0 +1,1 @@
+"""Recordings: standard rosbag2 folders, written and read without rosbag2."""

@@ -1,0 +1,189 @@
+"""The `microgrid` command: its arguments and help. Each command imports what it needs."""
+
+import math
+import os
+import sys
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mg_common.errors import InputError
+from mg_tools.bundled import bundled_names
+from mg_tools.errors import RunError
+
+if TYPE_CHECKING:
+    from mg_tools.loading import Loaded
+
+app = typer.Typer(
+    help="An energy manager for solar and battery microgrids, which keeps the balance when links "
+    "drop and devices fail.\n\nStart with `microgrid run case1_link_fault`, and open the report "
+    "that it names. Each command has its own `--help`.",
+    epilog="Exit status: 0 on success, 2 for bad input, 1 for anything else.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
+
+
+class PolicyChoice(str, Enum):
+    paper = "paper"
+    robust = "robust"
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("must be a number above 0")
+    return value
+
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help=f"A YAML file, or a bundled scenario: {', '.join(bundled_names())}.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The folder for the results, which replace an earlier run's. "
+        "By default a new one under results/.",
+    ),
+]
+Seed = Annotated[int | None, typer.Option(help="Fixes the noise and the lost messages.")]
+Policy = Annotated[
+    PolicyChoice | None,
+    typer.Option(help="paper is the published algorithm; robust is the one to run a site on."),
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault",
+        metavar="FAULT",
+        help='Adds a fault, as "KIND TARGET FROM TO", counted from the start. May be repeated. '
+        "Kinds: link, power, dead, uplink, downlink, restart, island, and with a setting after TO, "
+        "loss (rate=0.3), delay (by=20min), sensor (offset=2).",
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Changes a key of the scenario, like grid.mode=variable. May be repeated.",
+    ),
+]
+
+
+@app.command(
+    epilog="Examples:\n\n"
+    "`microgrid run case1_link_fault`\n\n"
+    '`microgrid run three_microgrids --fault "dead hub2 18h 20h" --policy robust`'
+)
+def run(
+    scenario: ScenarioName,
+    out: Out = None,
+    seed: Seed = None,
+    policy: Policy = None,
+    fault: Faults = None,
+    settings: Settings = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N",
+            callback=_positive,
+            help="Paces the run at N times real time. By default it goes as fast as it can.",
+        ),
+    ] = None,
+) -> None:
+    """Run a scenario on a ROS 2 graph, with a process for each node.
+
+    Writes units.csv, summary.json, report.html and a recording in bag/. The graph stays on this
+    machine. Ctrl-C stops it and keeps the steps so far.
+    """
+    loaded = _load(scenario, seed, policy, fault, settings)
+    from mg_tools.commands.run import run
+
+    run(loaded, out, speed or 0)
+
+
+@app.command(
+    epilog="Example:\n\n"
+    "`microgrid simulate case2_compensation --set compensation=false --out results/off`"
+)
+def simulate(
+    scenario: ScenarioName,
+    out: Out = None,
+    seed: Seed = None,
+    policy: Policy = None,
+    fault: Faults = None,
+    settings: Settings = None,
+) -> None:
+    """Run a scenario in one process, without ROS 2.
+
+    It is faster than `run`, and writes the same units.csv, summary.json and report.html.
+    """
+    loaded = _load(scenario, seed, policy, fault, settings)
+    from mg_tools.commands.simulate import simulate
+
+    simulate(loaded, out)
+
+
+@app.command(epilog="Example:\n\n`microgrid report results/on results/off --out both.html`")
+def report(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="The results folders of runs.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The page to write. By default report.html: in the run's folder, "
+            "or here if there are several runs.",
+        ),
+    ] = None,
+) -> None:
+    """Draw a run's report again, or compare several runs side by side."""
+    from mg_tools.commands.report import report
+
+    report(folders, out)
+
+
+def _assignments(
+    settings: list[str] | None, policy: PolicyChoice | None, seed: int | None = None
+) -> list[str]:
+    flags = {"policy": policy and policy.value, "simulation.seed": seed}
+    return [*(settings or []), *(f"{k}={value}" for k, value in flags.items() if value is not None)]
+
+
+def _load(
+    scenario: str,
+    seed: int | None,
+    policy: PolicyChoice | None,
+    faults: list[str] | None,
+    settings: list[str] | None,
+) -> "Loaded":
+    from mg_tools.loading import load_scenario
+
+    loaded = load_scenario(scenario, _assignments(settings, policy, seed), faults or [])
+    for note in loaded.notes:
+        typer.echo(f"Note: {note}")
+    return loaded
+
+
+def main() -> None:
+    # The matrices are small, and one thread gives the same sums as the nodes get.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    try:
+        app(prog_name="microgrid")
+    except (InputError, RunError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+if __name__ == "__main__":
+    main()

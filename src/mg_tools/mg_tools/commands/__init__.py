@@ -1,0 +1,1 @@
+"""What each `microgrid` command does. `cli.py` imports one only when it is asked for."""

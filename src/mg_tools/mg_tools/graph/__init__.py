@@ -1,0 +1,1 @@
+"""Describes the ROS 2 graph, and starts and stops its processes."""

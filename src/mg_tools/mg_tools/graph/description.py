@@ -1,0 +1,100 @@
+"""The one description of the graph, which the launch files and the commands both start."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mg_common.errors import InputError
+from mg_common.site import Site
+from mg_common.topics import HubTopics, token
+from mg_sim.scenario import Scenario
+from mg_sim.weather import Weather
+
+MOST_HUBS = 100
+MOST_HUB_PROCESSES = 16
+"""On loopback, Fast DDS looks for no more than 32 processes."""
+
+SIMULATOR = "simulator"
+REPLAYER = "replayer"
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    name: str
+    module: str
+    parameters: dict[str, str | float | list[str]]
+    remappings: dict[str, str] = field(default_factory=dict)
+
+    def write_parameters(self, folder: Path) -> Path:
+        """A ROS parameter file. JSON is YAML, and its quotes keep any name or path as text."""
+        path = folder / f"{self.name}.params.yaml"
+        content = {"/**": {"ros__parameters": self.parameters}}
+        path.write_text(json.dumps(content, ensure_ascii=False), encoding="utf-8")
+        return path
+
+
+def controller_nodes(site: Site, folder: Path) -> list[NodeSpec]:
+    """The four nodes that turn accepted inputs into commands. `folder` takes their files."""
+    path = _site_file(site, folder)
+    return [
+        NodeSpec(part, f"mg_controller.nodes.{part}_node", {"site": path})
+        for part in ("mpc", "estimator", "forecaster", "compensator")
+    ]
+
+
+def simulation_nodes(
+    scenario: Scenario, weather: Weather, out: Path, speed: float, folder: Path
+) -> list[NodeSpec]:
+    """A whole simulated site. Only the simulator and the recorder are told the scenario."""
+    site = _site_file(scenario.site, folder)
+    scenario_file, weather_file = folder / "scenario.json", folder / "weather.npz"
+    scenario_file.write_text(scenario.model_dump_json(), encoding="utf-8")
+    weather.save(weather_file)
+    world = {"scenario": str(scenario_file), "weather": str(weather_file), "out": str(out)}
+    return [
+        *controller_nodes(scenario.site, folder),
+        NodeSpec("collector", "mg_controller.nodes.collector_node", {"site": site}),
+        *_hub_nodes(list(scenario.hubs), site),
+        NodeSpec(
+            "recorder",
+            "mg_tools.bags.recorder_node",
+            {"scenario": str(scenario_file), "bag": str(out / "bag")},
+        ),
+        NodeSpec(SIMULATOR, "mg_sim.simulator_node", {**world, "speed": float(speed)}),
+    ]
+
+
+def check_size(site: Site) -> None:
+    if len(site.hubs) > MOST_HUBS:
+        raise InputError(
+            f"the site has {len(site.hubs)} hubs, and the graph takes {MOST_HUBS}; "
+            "`microgrid simulate` takes any number"
+        )
+
+
+def _hub_nodes(hubs: list[str], site: str) -> list[NodeSpec]:
+    groups = [
+        hubs[first::MOST_HUB_PROCESSES] for first in range(min(len(hubs), MOST_HUB_PROCESSES))
+    ]
+    return [
+        NodeSpec(
+            # The prefix keeps a hub called `mpc` apart from the MPC.
+            token(group[0]) if token(group[0]).startswith("hub") else f"hub__{token(group[0])}",
+            "mg_hub.hub_node",
+            {"site": site, "hubs": group},
+            {
+                direct.name: detour.name
+                for hub in group
+                for direct, detour in zip(
+                    HubTopics(hub).network, HubTopics.behind_simulator(hub).network, strict=True
+                )
+            },
+        )
+        for group in groups
+    ]
+
+
+def _site_file(site: Site, folder: Path) -> str:
+    path = folder / "site.json"
+    path.write_text(site.model_dump_json(), encoding="utf-8")
+    return str(path)

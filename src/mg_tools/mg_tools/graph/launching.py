@@ -1,0 +1,123 @@
+"""The graph for `ros2 launch`. The only module that needs `launch` and `launch_ros`."""
+
+import atexit
+import math
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+
+from mg_common.errors import InputError
+from mg_tools.conclusion import conclude
+from mg_tools.errors import RunError
+from mg_tools.graph.description import SIMULATOR, NodeSpec, check_size, simulation_nodes
+from mg_tools.graph.sandbox import Sandbox, sandbox
+from mg_tools.loading import Loaded, load_scenario
+from mg_tools.output import output_folder
+from mg_tools.terminal import console
+
+ARGUMENTS = {
+    "faults": "Faults to add, separated by ';', like 'link battery2 11h 13h'.",
+    "policy": "paper or robust. By default the scenario's.",
+    "set": "Keys to change, separated by ';', like 'simulation.seed=3; compensation=false'.",
+    "speed": "Paces the run at this many times real time. By default as fast as it can.",
+    "out": "The folder for the results. By default a new one under results/.",
+}
+
+
+def simulation_launch(scenario: str | None, grid_modes: tuple[str, ...] = ()) -> LaunchDescription:
+    """Runs `scenario` unless the user names another. One whose grid is in none of `grid_modes`
+    is put in the first of them."""
+    about = "A YAML file, or the name of a bundled scenario."
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("scenario", default_value=scenario, description=about),
+            *(
+                DeclareLaunchArgument(n, default_value="", description=d)
+                for n, d in ARGUMENTS.items()
+            ),
+            OpaqueFunction(function=lambda context: _simulation(context, grid_modes)),
+        ]
+    )
+
+
+def _simulation(context: LaunchContext, grid_modes: tuple[str, ...]) -> list[Node]:
+    given = context.launch_configurations
+    speed, loaded = _speed(given["speed"]), _load(given, grid_modes)
+    check_size(loaded.scenario)
+    held = _until_exit()
+    out = held.enter_context(
+        output_folder(Path(given["out"]) if given["out"] else None, loaded.stem)
+    )
+    box = held.enter_context(sandbox())
+    console.print(*loaded.notes, f"ROS domain {box.domain}, under {box.namespace}", sep="\n")
+    nodes = simulation_nodes(loaded.scenario, loaded.weather, out.absolute(), speed, box.folder)
+    return _actions(nodes, box, {SIMULATOR: lambda: conclude(out)})
+
+
+def _load(given: dict[str, str], grid_modes: tuple[str, ...]) -> Loaded:
+    settings, faults = _listed(given["set"]), _listed(given["faults"])
+    if given["policy"]:
+        settings.append(f"policy={given['policy']}")
+    loaded = load_scenario(given["scenario"], settings, faults)
+    if grid_modes and loaded.scenario.grid.mode not in grid_modes:
+        return load_scenario(given["scenario"], [*settings, f"grid.mode={grid_modes[0]}"], faults)
+    return loaded
+
+
+def _listed(text: str) -> list[str]:
+    return [item.strip() for item in text.split(";") if item.strip()]
+
+
+def _speed(text: str) -> float:
+    try:
+        if not text or 0 < float(text) < math.inf:
+            return float(text or 0)
+    except ValueError:
+        pass
+    raise InputError(f"speed must be a number above 0, not '{text}'")
+
+
+def _until_exit() -> ExitStack:
+    held = ExitStack()
+    atexit.register(held.close)
+    return held
+
+
+def _actions(
+    nodes: list[NodeSpec], box: Sandbox, afterwards: dict[str, Callable[[], object]]
+) -> list[Node]:
+    """The launch ends with the first node that does: cleanly only if that is in `afterwards`."""
+
+    def on_exit(name: str) -> Callable[[Any, LaunchContext], list[Shutdown]]:
+        def handle(event: Any, context: LaunchContext) -> list[Shutdown]:
+            if name in afterwards:
+                afterwards[name]()
+            if context.is_shutdown:
+                return []
+            if event.returncode or name not in afterwards:
+                raise RunError(f"node '{name}' ended with status {event.returncode}")
+            return [Shutdown(reason="the run has ended")]
+
+        return handle
+
+    return [
+        Node(
+            executable=sys.executable,
+            arguments=["-m", node.module],
+            exec_name=node.name,
+            name=node.name,
+            namespace=box.namespace,
+            parameters=[node.write_parameters(box.folder)],
+            remappings=list(node.remappings.items()),
+            env=box.environment,
+            output="screen",
+            on_exit=on_exit(node.name),
+        )
+        for node in nodes
+    ]

@@ -1,0 +1,77 @@
+"""A corner of ROS 2 that belongs to one run: loopback only, with its own domain and namespace."""
+
+import os
+import random
+import secrets
+import socket
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+from mg_common.topics import SUPERVISOR_VARIABLE
+from mg_tools.errors import RunError
+
+DOMAINS = range(20, 102)
+"""Higher domains reach into Linux's ephemeral ports, and lower ones are the likeliest in use."""
+WAYS_OUT = (
+    "CYCLONEDDS_URI",
+    "FASTDDS_BUILTIN_TRANSPORTS",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_ENVIRONMENT_FILE",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_LOCALHOST_ONLY",
+    "ROS_STATIC_PEERS",
+)
+
+
+@dataclass(frozen=True)
+class Sandbox:
+    domain: int
+    namespace: str
+    folder: Path
+    """For the nodes' parameter files and logs. It goes when the run ends."""
+
+    @property
+    def environment(self) -> dict[str, str]:
+        return {key: value for key, value in os.environ.items() if key not in WAYS_OUT} | {
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
+            "ROS_DOMAIN_ID": str(self.domain),
+            "ROS_LOG_DIR": str(self.folder),
+            "SKIP_DEFAULT_XML_FILE": "1",
+            "OPENBLAS_NUM_THREADS": "1",
+            SUPERVISOR_VARIABLE: str(os.getpid()),
+        }
+
+
+def require_ros() -> None:
+    if not (find_spec("rclpy") and find_spec("mg_interfaces")):
+        raise RunError(
+            "this needs ROS 2, which comes with the package on Linux x86_64 only. "
+            "`microgrid simulate` gives the same results without it."
+        )
+
+
+@contextmanager
+def sandbox() -> Iterator[Sandbox]:
+    require_ros()
+    with (
+        socket.socket(socket.AF_UNIX) as claim,
+        tempfile.TemporaryDirectory("", "microgrid-") as tmp,
+    ):
+        yield Sandbox(_claim_domain(claim), f"/sim_{secrets.token_hex(4)}", Path(tmp))
+
+
+def _claim_domain(claim: socket.socket) -> int:
+    """An abstract socket is a lock that needs no file, and that ends with its process."""
+    for domain in random.sample(DOMAINS, len(DOMAINS)):
+        if str(domain) != os.environ.get("ROS_DOMAIN_ID"):
+            try:
+                claim.bind(f"\0microgrid-domain-{domain}")
+            except OSError:
+                continue
+            return domain
+    raise RunError(f"{len(DOMAINS)} runs are going on already; wait for one to end")

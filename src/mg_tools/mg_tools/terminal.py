@@ -1,0 +1,65 @@
+"""What the commands print. Users' text is never read as markup."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from mg_sim.results.folder import Results
+
+console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def progress_bar(title: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """Gives a function that takes the count done so far."""
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
+    with Progress(*columns, TimeElapsedColumn(), console=console) as bar:
+        task = bar.add_task(title, total=total)
+        yield lambda done: bar.update(task, completed=done)
+
+
+class LineCounter:
+    """Follows another process's progress by the lines that it has written."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._position = self._lines = 0
+
+    def __call__(self) -> int:
+        with suppress(FileNotFoundError), self._path.open("rb") as file:
+            file.seek(self._position)
+            self._lines += file.read().count(b"\n")
+            self._position = file.tell()
+        return self._lines
+
+
+def print_summary(results: Results) -> None:
+    summary, unit = results.summary, results.scenario.power_unit
+    if summary.unbalanced_steps:
+        console.print(
+            f"  Balance: lost in {summary.unbalanced_steps} of {summary.steps} steps, "
+            f"{summary.imbalance_energy:.4g} {unit}h in all and "
+            f"{summary.worst_imbalance:.4g} {unit} at worst",
+            style="red",
+        )
+    else:
+        console.print(f"  Balance: held in all {summary.steps} steps", style="green")
+    if summary.bound_violations:
+        console.print(f"  Bounds:  broken {summary.bound_violations} times", style="red")
+    else:
+        console.print("  Bounds:  held for every battery", style="green")
+    energies = {
+        "curtailed": summary.curtailed_energy,
+        "shed": summary.shed_energy,
+        "imported": summary.import_energy,
+        "exported": summary.export_energy,
+    }
+    listed = ", ".join(f"{energy:.2f} {word}" for word, energy in energies.items())
+    console.print(f"  Energy:  {listed} ({unit}h)")
+    if summary.degraded_steps:
+        console.print(f"  {summary.degraded_steps} steps were degraded", style="yellow")
+    if suspects := dict.fromkeys(row.unit for row in results.rows if row.sensor == "suspect"):
+        console.print(f"  Sensor alarm: {', '.join(suspects)}", style="red")
