@@ -6,7 +6,7 @@ from dataclasses import is_dataclass
 from functools import cache
 from importlib import import_module
 from types import UnionType
-from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -30,15 +30,14 @@ def ros_type(kind: type) -> Any:
 
 
 def to_ros(value: object) -> Any:
-    if type(value) in _STANDARD:
-        return ros_type(type(value))(data=value)
-    return _writer(type(value))(value)
+    kind: type = type(value)
+    return ros_type(kind)(data=value) if kind in _STANDARD else _writer(kind)(value)
 
 
 def from_ros(kind: type[Value], message: Any) -> Value:
     """`message` may come from rclpy or from a bag reader."""
-    value: Value = message.data if kind in _STANDARD else _reader(kind)(message)
-    return value
+    plain: type = kind
+    return cast(Value, message.data if kind in _STANDARD else _reader(plain)(message))
 
 
 @cache

@@ -77,6 +77,13 @@ Settings = Annotated[
         help="Changes a key of the scenario, like grid.mode=variable. May be repeated.",
     ),
 ]
+SiteFile = Annotated[
+    str | None,
+    typer.Option("--site", metavar="FILE", help="The site file, for a bag that does not hold one."),
+]
+Host = Annotated[str, typer.Option(help="The address that the live page listens on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="Its port; 0 takes any free one.")]
+LOOPBACK, PORT = "127.0.0.1", 8050
 
 
 @app.command(
@@ -99,6 +106,11 @@ def run(
             help="Paces the run at N times real time. By default it goes as fast as it can.",
         ),
     ] = None,
+    dashboard: Annotated[
+        bool, typer.Option("--dashboard", help="Serves the live page. Try it with --speed 900.")
+    ] = False,
+    host: Host = LOOPBACK,
+    port: Port = PORT,
 ) -> None:
     """Run a scenario on a ROS 2 graph, with a process for each node.
 
@@ -108,7 +120,7 @@ def run(
     loaded = _load(scenario, seed, policy, fault, settings)
     from mg_tools.commands.run import run
 
-    run(loaded, out, speed or 0)
+    run(loaded, out, speed or 0, (host, port) if dashboard else None)
 
 
 @app.command(
@@ -136,7 +148,7 @@ def simulate(
 @app.command(epilog="Example:\n\n`microgrid report results/on results/off --out both.html`")
 def report(
     folders: Annotated[
-        list[Path], typer.Argument(metavar="DIR...", help="The results folders of runs.")
+        list[Path], typer.Argument(metavar="DIR...", help="The results folders of runs, or bags.")
     ],
     out: Annotated[
         Path | None,
@@ -146,11 +158,53 @@ def report(
             "or here if there are several runs.",
         ),
     ] = None,
+    site: SiteFile = None,
 ) -> None:
-    """Draw a run's report again, or compare several runs side by side."""
+    """Draw the report of a run or a recording, or compare several side by side."""
     from mg_tools.commands.report import report
 
-    report(folders, out)
+    report(folders, site, out)
+
+
+@app.command(
+    epilog="Examples:\n\n"
+    "`microgrid replay results/demo/case1_link_fault/bag --check`\n\n"
+    "`microgrid replay night/bag_41.mcap --set units.battery1.soc_min=20% --out what-if.csv`"
+)
+def replay(
+    bag: Annotated[Path, typer.Argument(metavar="BAG", help="A bag's folder, or one file of it.")],
+    check: Annotated[bool, typer.Option("--check", help="Exits 1 if anything differs.")] = False,
+    policy: Policy = None,
+    settings: Settings = None,
+    site: SiteFile = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Writes every recorded and replayed set-point as CSV."),
+    ] = None,
+) -> None:
+    """Feed a recording to a fresh controller, and show where its commands differ.
+
+    With --set or --policy it shows what the controller would have commanded; the plant does not
+    respond. A replay stays on this machine and cannot reach a hub.
+    """
+    from mg_tools.commands.replay import replay
+
+    if not replay(bag, site, _assignments(settings, policy), out) and check:
+        raise typer.Exit(1)
+
+
+@app.command(epilog="Example:\n\n`ROS_DOMAIN_ID=42 microgrid dashboard`")
+def dashboard(
+    host: Host = LOOPBACK,
+    port: Port = PORT,
+    namespace: Annotated[
+        str | None, typer.Option(help="The site's ROS namespace, if the domain has several.")
+    ] = None,
+) -> None:
+    """Serve a read-only live page of the site that is running in ROS_DOMAIN_ID."""
+    from mg_tools.commands.dashboard import dashboard
+
+    dashboard(host, port, namespace)
 
 
 def _assignments(

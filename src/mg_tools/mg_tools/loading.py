@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mg_common.document import read_document
+from mg_common.site import Site
 from mg_common.validation import KeyProblemError
 from mg_sim.profiles import read_weather
 from mg_sim.scenario import Scenario
@@ -37,3 +38,11 @@ def load_scenario(name: str, settings: Sequence[str] = (), faults: Sequence[str]
         if fault.steps(scenario).start >= scenario.steps
     ]
     return Loaded(path.stem, scenario, weather, notes)
+
+
+def load_site(name: str, settings: Sequence[str] = ()) -> Site:
+    """A site file, or the site of a scenario."""
+    document = read_document(find_scenario(name), find_scenario)
+    document.override(settings)
+    document.data.pop("simulation", None)
+    return document.validate(Site)

@@ -114,5 +114,5 @@ def run_node(make: Callable[[], ValueNode]) -> None:
     except StoppedError:
         pass
     finally:
-        node.destroy_node()
+        node.destroy_node()  # type: ignore[no-untyped-call]
         rclpy.shutdown()

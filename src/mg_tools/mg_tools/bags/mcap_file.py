@@ -14,7 +14,7 @@ def _provisional_end() -> bytes:
     records = RecordBuilder()
     DataEnd(0).write(records)
     Footer(summary_start=0, summary_offset_start=0, summary_crc=0).write(records)
-    return records.end() + MCAP0_MAGIC
+    return bytes(records.end() + MCAP0_MAGIC)
 
 
 class _Pending(io.BytesIO):
@@ -39,14 +39,14 @@ class McapFile:
 
     def commit(self) -> None:
         """Puts what is new over the last provisional end, and a new end after it, in one write."""
-        self.writer.flush()  # type: ignore[no-untyped-call]
+        self.writer.flush()
         self._write(_provisional_end())
 
     def sync(self) -> None:
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        self.writer.finish()  # type: ignore[no-untyped-call]
+        self.writer.finish()
         self._write(b"")
         self.sync()
         self._file.close()

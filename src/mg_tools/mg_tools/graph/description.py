@@ -64,6 +64,19 @@ def simulation_nodes(
     ]
 
 
+def replay_nodes(site: Site, bag: Path, out: Path, folder: Path) -> list[NodeSpec]:
+    """A controller without hubs, fed from `bag`."""
+    files: dict[str, str | float | list[str]] = {
+        "site": _site_file(site, folder),
+        "bag": str(bag.absolute()),
+        "out": str(out),
+    }
+    return [
+        *controller_nodes(site, folder),
+        NodeSpec(REPLAYER, "mg_tools.bags.replayer_node", files),
+    ]
+
+
 def check_size(site: Site) -> None:
     if len(site.hubs) > MOST_HUBS:
         raise InputError(
@@ -78,8 +91,7 @@ def _hub_nodes(hubs: list[str], site: str) -> list[NodeSpec]:
     ]
     return [
         NodeSpec(
-            # The prefix keeps a hub called `mpc` apart from the MPC.
-            token(group[0]) if token(group[0]).startswith("hub") else f"hub__{token(group[0])}",
+            _hub_node_name(group[0]),
             "mg_hub.hub_node",
             {"site": site, "hubs": group},
             {
@@ -92,6 +104,12 @@ def _hub_nodes(hubs: list[str], site: str) -> list[NodeSpec]:
         )
         for group in groups
     ]
+
+
+def _hub_node_name(hub: str) -> str:
+    """Always starts with `hub`, which keeps a hub called `mpc` apart from the MPC."""
+    name = token(hub)
+    return name if name.startswith("hub") else f"hub__{name}"
 
 
 def _site_file(site: Site, folder: Path) -> str:

@@ -2,22 +2,34 @@
 
 import atexit
 import math
+import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.launch_context import LaunchContext
+from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from mg_common.errors import InputError
+from mg_common.topics import INPUTS, NAMESPACE
+from mg_tools.bags.recording import Recording
+from mg_tools.bags.sites import changed_site
 from mg_tools.conclusion import conclude
 from mg_tools.errors import RunError
-from mg_tools.graph.description import SIMULATOR, NodeSpec, check_size, simulation_nodes
+from mg_tools.graph.description import (
+    SIMULATOR,
+    NodeSpec,
+    check_size,
+    controller_nodes,
+    simulation_nodes,
+)
 from mg_tools.graph.sandbox import Sandbox, sandbox
-from mg_tools.loading import Loaded, load_scenario
+from mg_tools.loading import Loaded, load_scenario, load_site
 from mg_tools.output import output_folder
 from mg_tools.terminal import console
 
@@ -37,13 +49,41 @@ def simulation_launch(scenario: str | None, grid_modes: tuple[str, ...] = ()) ->
     return LaunchDescription(
         [
             DeclareLaunchArgument("scenario", default_value=scenario, description=about),
-            *(
-                DeclareLaunchArgument(n, default_value="", description=d)
-                for n, d in ARGUMENTS.items()
-            ),
+            *_optional(ARGUMENTS),
             OpaqueFunction(function=lambda context: _simulation(context, grid_modes)),
         ]
     )
+
+
+def replay_launch() -> LaunchDescription:
+    """A controller for `ros2 bag play`. It reads the recorded inputs and answers under /replay."""
+    arguments = {
+        "bag": "The recording, which holds the site.",
+        "site": "The site file, for a bag that does not hold one.",
+        "policy": "paper or robust. By default the recorded one.",
+        "set": "Keys to change, separated by ';', like 'compensation=false'.",
+    }
+    return LaunchDescription([*_optional(arguments), OpaqueFunction(function=_replay)])
+
+
+def _optional(arguments: dict[str, str]) -> list[DeclareLaunchArgument]:
+    return [DeclareLaunchArgument(n, default_value="", description=d) for n, d in arguments.items()]
+
+
+def _replay(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
+    if given["bag"]:
+        site = changed_site(Recording(Path(given["bag"])), given["site"] or None, _settings(given))
+    elif given["site"]:
+        site = load_site(given["site"], _settings(given))
+    else:
+        raise InputError("name the recording with bag:=FOLDER, or its site with site:=FILE")
+    # It has to meet the player, so it stays in the user's domain.
+    domain = int(os.environ.get("ROS_DOMAIN_ID") or 0)
+    box = replace(_until_exit().enter_context(sandbox()), domain=domain, namespace="/replay")
+    played = {INPUTS.name: f"{NAMESPACE}/{INPUTS.name}"}
+    nodes = [replace(node, remappings=played) for node in controller_nodes(site, box.folder)]
+    return _actions(nodes, box, {})
 
 
 def _simulation(context: LaunchContext, grid_modes: tuple[str, ...]) -> list[Node]:
@@ -61,13 +101,15 @@ def _simulation(context: LaunchContext, grid_modes: tuple[str, ...]) -> list[Nod
 
 
 def _load(given: dict[str, str], grid_modes: tuple[str, ...]) -> Loaded:
-    settings, faults = _listed(given["set"]), _listed(given["faults"])
-    if given["policy"]:
-        settings.append(f"policy={given['policy']}")
+    settings, faults = _settings(given), _listed(given["faults"])
     loaded = load_scenario(given["scenario"], settings, faults)
     if grid_modes and loaded.scenario.grid.mode not in grid_modes:
         return load_scenario(given["scenario"], [*settings, f"grid.mode={grid_modes[0]}"], faults)
     return loaded
+
+
+def _settings(given: dict[str, str]) -> list[str]:
+    return _listed(given["set"]) + ([f"policy={given['policy']}"] if given["policy"] else [])
 
 
 def _listed(text: str) -> list[str]:

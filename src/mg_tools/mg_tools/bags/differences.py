@@ -1,0 +1,65 @@
+"""Where a replayed step departs from the recorded one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mg_common.messages import Array
+from mg_common.site import GRID, Site
+from mg_controller.decision import Decision
+
+TOLERANCE = 1e-6
+"""Relative to the largest flow in the plan. It leaves room for another machine's rounding."""
+
+
+class Comparison(NamedTuple):
+    """One unit in one step."""
+
+    step: int
+    time: float
+    unit: str
+    recorded: float
+    """The set-point; NaN if none was sent."""
+    replayed: float
+    setpoint_differs: bool
+    plan_difference: float
+    """The most by which the two plans differ at any move, or 0 within the tolerance."""
+
+
+def compare(site: Site, recorded: Decision, replayed: Decision) -> list[Comparison]:
+    tolerance = TOLERANCE * max(float(np.abs(s.power).max()) for s in recorded.next_plan.flows)
+    before, after = _setpoints(recorded), _setpoints(replayed)
+    plans = zip(_plans(recorded), _plans(replayed), strict=True)
+    comparisons = []
+    for name, (old_plan, new_plan) in zip([*site.units, GRID], plans, strict=True):
+        old, new = before.get(name, np.nan), after.get(name, np.nan)
+        plan = _distance(old_plan, new_plan)
+        comparisons.append(
+            Comparison(
+                step=recorded.inputs.step,
+                time=recorded.inputs.time,
+                unit=name,
+                recorded=old,
+                replayed=new,
+                setpoint_differs=not np.isclose(old, new, 0, tolerance, equal_nan=True),
+                plan_difference=plan if plan > tolerance else 0.0,
+            )
+        )
+    return comparisons
+
+
+def _setpoints(decision: Decision) -> dict[str, float]:
+    commands = {command.name: command.setpoint for command in decision.dispatch.setpoints}
+    return commands | {GRID: decision.dispatch.grid}
+
+
+def _plans(decision: Decision) -> list[Array]:
+    plan = decision.next_plan
+    return [series.power for series in (*plan.setpoints, plan.flows[-1])]
+
+
+def _distance(old: Array, new: Array) -> float:
+    """Over the moves that both have: the horizon may have been changed."""
+    moves = min(len(old), len(new))
+    unequal = old[:moves] != new[:moves]
+    return float(np.abs(old[:moves][unequal] - new[:moves][unequal]).max(initial=0))

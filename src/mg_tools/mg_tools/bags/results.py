@@ -1,0 +1,52 @@
+"""A recording as results, for the report."""
+
+import math
+from itertools import chain, pairwise
+
+from mg_common.messages import Outcome, UnitOutcome
+from mg_common.site import GRID, Site
+from mg_controller.decision import Decision
+from mg_sim.results.folder import Results
+from mg_sim.results.rows import Row, step_rows
+from mg_sim.results.summary import Summary
+from mg_tools.bags.recording import Recording
+
+
+def recorded_results(recording: Recording, site: Site) -> Results:
+    rows: list[Row] = []
+    summary = Summary()
+    for step, following in pairwise(chain(recording.steps(site), [None])):
+        assert step is not None
+        outcome = step.outcome
+        if outcome is None:
+            assert step.decision is not None
+            outcome = _as_reported(site, step.decision, following and following.decision)
+        added = step_rows(site, outcome, step.decision)
+        summary.add(site, added)
+        rows += added
+    return Results(site, rows, summary)
+
+
+def _as_reported(site: Site, decision: Decision, following: Decision | None) -> Outcome:
+    """A real site has no truth: what flowed is what the next step's reports say."""
+    inputs = decision.inputs
+    reports = {report.name: report for report in inputs.reports}
+    setpoints = {series.name: float(series.power[0]) for series in decision.plan.setpoints}
+    setpoints |= {command.name: command.setpoint for command in decision.dispatch.setpoints}
+    power = dict.fromkeys([*site.units, GRID], math.nan)
+    if following is not None and following.inputs.step == inputs.step + 1:
+        power |= {report.name: report.delivered for report in following.inputs.reports}
+    if math.isnan(power[GRID]):
+        power[GRID] = sum(power[n] * (1 if u.kind == "load" else -1) for n, u in site.units.items())
+    units = [
+        UnitOutcome(
+            name=state.name,
+            connected=state.status != "tripped",
+            setpoint=setpoints.get(state.name, math.nan),
+            power=power[state.name],
+            available=reports[state.name].available if state.name in reports else math.nan,
+            soc=math.nan,
+        )
+        for state in decision.next_plan.estimate.units
+    ]
+    return Outcome(inputs.step, inputs.time, units)

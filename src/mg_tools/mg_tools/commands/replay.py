@@ -1,0 +1,142 @@
+"""`microgrid replay`."""
+
+import csv
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from rich.table import Table
+
+from mg_common.errors import InputError
+from mg_common.site import Site
+from mg_tools.bags.differences import Comparison
+from mg_tools.bags.recording import Recording
+from mg_tools.bags.sites import changed_site
+from mg_tools.errors import RunError
+from mg_tools.graph.description import REPLAYER, replay_nodes
+from mg_tools.graph.sandbox import sandbox
+from mg_tools.graph.supervisor import supervise
+from mg_tools.interruption import interruption
+from mg_tools.terminal import LineCounter, console, progress_bar
+
+MOST_UNITS_LISTED = 20
+OPEN_LOOP = (
+    "The plant does not respond in a replay: every step is given the recorded readings. This shows "
+    "what the controller would have commanded, not what would have happened next."
+)
+
+
+@dataclass
+class _Departure:
+    """How one unit's commands differ."""
+
+    first: Comparison
+    setpoints: int = 0
+    plans: int = 0
+    largest: float = 0
+
+
+@dataclass
+class _Verdict:
+    steps: int = 0
+    differing: int = 0
+    units: dict[str, _Departure] = field(default_factory=dict)
+
+    def add(self, step: list[Comparison]) -> None:
+        different = [unit for unit in step if unit.setpoint_differs or unit.plan_difference]
+        self.steps += 1
+        self.differing += bool(different)
+        for unit in different:
+            departure = self.units.setdefault(unit.unit, _Departure(unit))
+            departure.setpoints += unit.setpoint_differs
+            departure.plans += bool(unit.plan_difference)
+            if unit.setpoint_differs:
+                departure.largest = max(departure.largest, abs(unit.replayed - unit.recorded))
+
+
+def replay(bag: Path, site_file: str | None, settings: list[str], out: Path | None) -> bool:
+    """Returns whether every set-point and plan came out as recorded."""
+    recording = Recording(bag)
+    site = changed_site(recording, site_file, settings)
+    total = _survey(recording, site)
+    if out is not None and (out.is_dir() or not out.parent.is_dir()):
+        raise InputError(f"--out {out}: must be a file in a folder that exists")
+    if settings:
+        console.print(OPEN_LOOP, style="yellow")
+
+    verdict = _Verdict()
+    with interruption() as interrupted, sandbox() as box:
+        answers = box.folder / "comparisons.jsonl"
+        nodes, lines = replay_nodes(site, recording.path, answers, box.folder), LineCounter(answers)
+        with progress_bar(f"Replaying {site.name}", total) as show:
+            supervise(nodes, box, REPLAYER, interrupted, lambda: show(lines()))
+        if interrupted.is_set():
+            raise RunError("interrupted")
+        for step in _read(answers):
+            verdict.add(step)
+        if out is not None:
+            _write_csv(site, answers, out)
+    _print(site, verdict)
+    return not verdict.differing
+
+
+def _survey(recording: Recording, site: Site) -> int:
+    """Reads the bag through, tells what is amiss with it, and counts its steps."""
+    count, last = 0, None
+    for step in recording.steps(site):
+        if step.decision is None:
+            continue
+        inputs = step.decision.inputs
+        if last is None and inputs.history is None and inputs.outside is None:
+            console.print(
+                "The bag begins without the forecaster's history, so its first day may differ.",
+                style="yellow",
+            )
+        count, last = count + 1, inputs
+    if last is None:
+        raise InputError("; ".join([f"{recording.path}: holds no whole step", *recording.damage]))
+    for damage in recording.damage:
+        console.print(f"Warning: {damage}.", style="yellow")
+    if recording.damage:
+        console.print(f"The last whole step is {last.step}, at {_local(site, last.time)}.")
+    return count
+
+
+def _read(answers: Path) -> Iterator[list[Comparison]]:
+    with answers.open(encoding="utf-8") as file:
+        for line in file:
+            yield [Comparison(*unit) for unit in json.loads(line)]
+
+
+def _write_csv(site: Site, answers: Path, out: Path) -> None:
+    with out.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["step", "time", "unit", "recorded", "replayed", "plan_difference"])
+        for unit in (unit for step in _read(answers) for unit in step):
+            values = (unit.recorded, unit.replayed, unit.plan_difference)
+            cells = ["" if math.isnan(value) else f"{value:.9f}" for value in values]
+            writer.writerow([unit.step, _local(site, unit.time), unit.unit, *cells])
+
+
+def _print(site: Site, verdict: _Verdict) -> None:
+    if not verdict.differing:
+        console.print(f"Set-points and plans match in all {verdict.steps} steps.", style="green")
+        return
+    console.print(
+        f"Set-points or plans differ in {verdict.differing} of {verdict.steps} steps.", style="red"
+    )
+    largest = f"largest, {site.power_unit}"
+    table = Table("unit", "first at step", "time", "set-points", largest, "plans", box=None)
+    for name, unit in list(verdict.units.items())[:MOST_UNITS_LISTED]:
+        first = (str(unit.first.step), _local(site, unit.first.time))
+        table.add_row(name, *first, str(unit.setpoints), f"{unit.largest:.4g}", str(unit.plans))
+    console.print(table)
+    if len(verdict.units) > MOST_UNITS_LISTED:
+        console.print(f"And {len(verdict.units) - MOST_UNITS_LISTED} more; --out lists them all.")
+
+
+def _local(site: Site, time: float) -> str:
+    return datetime.fromtimestamp(time, site.zone).isoformat()
