@@ -22,6 +22,7 @@ from mg_tools.report.shading import Shade, Shading, lay_out
 SIDE = 2000
 """Of the SVG, in points: large enough for whole numbers to be precise."""
 POINTS_PER_INCH = 72
+MOST_POINTS_IN_A_COLUMN = 600
 _PATH = re.compile(r'<path d="([^"]+)"\s+style="([^"]*)"')
 
 
@@ -64,6 +65,12 @@ class Figure:
     caption: str
     charts: Sequence[Chart]
     square: bool = False
+
+    @property
+    def full_width(self) -> bool:
+        """Whether the charts are too detailed to stand next to each other."""
+        sizes = (mark.x.size for chart in self.charts for mark in chart.marks)
+        return not self.square and max(sizes, default=0) > MOST_POINTS_IN_A_COLUMN
 
     @property
     def shared_legend(self) -> list[Mark]:

@@ -10,7 +10,7 @@ from mg_common.messages import Array
 from mg_tools.report.axes import value_axis
 from mg_tools.report.charge_figures import LEAST_SPAN, knows_truth
 from mg_tools.report.chart import Chart, Figure
-from mg_tools.report.marks import curve, dots, shapes
+from mg_tools.report.marks import dots, shapes
 from mg_tools.report.outages import faulty_steps
 from mg_tools.report.palette import BLUE, INK, MUTED, ORANGE, VERMILION
 from mg_tools.report.run import Run
@@ -27,30 +27,36 @@ _SQUARE = np.array([[1.0, 1], [-1, 1], [-1, -1], [1, -1], [1, 1]])
 
 
 def ellipsoid_figure(run: Run) -> Figure:
-    sets = "ellipsoids" if run.site.parts.estimator == "ellipsoid" else "boxes"
+    ellipsoids = run.site.parts.estimator == "ellipsoid"
     caption = f"Each outline is the set of charges that one step's estimate allows, {_seen(run)}"
     if knows_truth(run):
         caption += "; each dot, the true state, must lie in its own"
-    names = by_interest(run, "battery")[:MOST_BATTERIES]
+    # The first set is as wide as the prior, which says nothing about the estimator.
+    radii = {
+        name: np.append(0, np.nan_to_num(run.radius(name)[1:]))
+        for name in by_interest(run, "battery")[:MOST_BATTERIES]
+    }
+    names = sorted(radii, key=lambda name: radii[name].max(), reverse=True)
     charts = []
     if len(names) > 1:
         first, second, *_ = names
-        widths = np.nan_to_num(run.radius(first))
-        # The first set is as wide as the prior, which says nothing about the estimator.
-        widest = int(np.argmax(np.append(0, widths[1:])))
+        widest = int(radii[first].argmax())
         near = range(run.steps)[max(widest - CLOSE_UP[0], 0) : widest + CLOSE_UP[1] + 1]
-        steps = _widest_steps(widths)
+        steps = _widest_steps(np.where(run.out_of_bounds(first), np.inf, radii[first]))
         charts = [
             _chart(run, "Along the trajectory", (second, first), steps),
             _chart(run, f"Close-up, {run.timeline.span(near)}", (second, first), np.array(near)),
-            *(
-                _chart(run, "All steps, centred", (n, first), steps, centred=True)
-                for n in names[1:]
-            ),
         ]
+        # Centred boxes would only repeat each battery's magnified bounds.
+        if ellipsoids:
+            charts += [
+                _chart(run, "Centred on the estimate", (name, first), steps, centred=True)
+                for name in names[1:]
+            ]
         if len(steps) < run.steps:
             caption += f". Only the widest set in each of {len(steps)} stretches is drawn"
-    return Figure(f"Estimation {sets}", f"{caption}.", charts, square=True)
+    title = "Estimation ellipsoids" if ellipsoids else "Estimation boxes"
+    return Figure(title, f"{caption}.", charts, square=True)
 
 
 def _seen(run: Run) -> str:
@@ -80,7 +86,7 @@ def _chart(
     # Joining steps that are far apart would draw a path that the state never took.
     joined = not centred and steps[-1] - steps[0] < len(steps)
     marks = [
-        *([curve("path of the estimate", MUTED, *estimate.T, "thin")] if joined else []),
+        shapes("path of the estimate", MUTED, [estimate[known]] if joined else [], "thin"),
         shapes("set of a normal step", BLUE, list(sets[known & ~faulty]), "outline"),
         shapes("set during a fault", ORANGE, list(sets[known & faulty]), "outline"),
         dots("true state", INK, *truth[~faulty].T),

@@ -54,7 +54,7 @@ def line(label: str, colour: str, x: Array, y: Array, style: Style = "line") -> 
         first = _stretches(len(y))
         extremes = np.column_stack([np.fmin.reduceat(y, first), np.fmax.reduceat(y, first)])
         x, y, style = np.repeat(x[first], 2), extremes.ravel(), _for_dense(style)
-    return curve(label, colour, x, y, style)
+    return _curve(label, colour, x, y, style)
 
 
 def held(label: str, colour: str, edges: Array, y: Array, style: Style = "line") -> Mark:
@@ -62,14 +62,7 @@ def held(label: str, colour: str, edges: Array, y: Array, style: Style = "line")
     if len(y) > MOST_POINTS:
         return line(label, colour, edges[:-1], y, style)
     style = _for_dense(style) if len(y) > MOST_POINTS / 4 else style
-    return curve(label, colour, np.repeat(edges, 2)[1:-1], np.repeat(y, 2), style)
-
-
-def curve(label: str, colour: str, x: Array, y: Array, style: Style = "line") -> Mark:
-    """Joins every point, with a gap wherever one is unknown."""
-    points = np.column_stack([x, y])
-    pieces = [points[known.start : known.stop] for known in spans(np.isfinite(x + y))]
-    return shapes(label, colour, pieces, style)
+    return _curve(label, colour, np.repeat(edges, 2)[1:-1], np.repeat(y, 2), style)
 
 
 def band(label: str, colour: str, x: Array, low: Array, high: Array) -> Mark:
@@ -97,10 +90,16 @@ def dots(label: str, colour: str, x: Array, y: Array) -> Mark:
 
 
 def shapes(label: str, colour: str, pieces: list[Array], style: Style) -> Mark:
-    path = Path.make_compound_path(*map(Path, pieces))
+    path = Path.make_compound_path(*(Path(piece) for piece in pieces if len(piece)))
     # Simplifying would drop the dots.
     path.should_simplify = False
     return Mark(label, colour, style, path)
+
+
+def _curve(label: str, colour: str, x: Array, y: Array, style: Style) -> Mark:
+    """Joins every point, with a gap wherever one is unknown."""
+    points = np.column_stack([x, y])
+    return shapes(label, colour, [points[known] for known in spans(np.isfinite(y))], style)
 
 
 def _stretches(length: int) -> NDArray[np.intp]:

@@ -20,7 +20,7 @@ _FAULT_LABELS = {
     "dead": "{target} dead",
     "uplink": "{target} reports lost",
     "downlink": "{target} commands lost",
-    "loss": "{target} loses {percent}%",
+    "loss": "{target} loses {percent}% of messages",
     "delay": "{target} {minutes} min late",
     "restart": "{target} down",
     "sensor": "{target} sensor off by {amount}",

@@ -34,6 +34,7 @@ def lay_out(shades: Sequence[Shade], axis: Axis) -> Shading:
         Shade(shade.label, axis.percent(shade.start), min(axis.percent(shade.end), 100))
         for shade in sorted(dict.fromkeys(shades), key=lambda shade: shade.start)
     ]
+    placed = _joined_by_label(placed)
     lanes: list[list[Shade]] = [[] for _ in range(MOST_LANES)]
     for shade in placed:
         left, _ = _room_for(shade)
@@ -45,6 +46,15 @@ def lay_out(shades: Sequence[Shade], axis: Axis) -> Shading:
     return Shading(_merged(placed), [lane for lane in lanes if lane], unlabelled)
 
 
+def _joined_by_label(shades: list[Shade]) -> list[Shade]:
+    """A link that flickers gets one label, not one for every flicker."""
+    alike: dict[str, list[Shade]] = {}
+    for shade in shades:
+        alike.setdefault(shade.label, []).append(shade)
+    joined = (shade for label, each in alike.items() for shade in _merged(each, label))
+    return sorted(joined, key=lambda shade: shade.start)
+
+
 def _room_for(shade: Shade) -> tuple[float, float]:
     """A label runs from its period towards the middle of the chart, where there is space."""
     width = max(LETTER_WIDTH * len(shade.label), shade.end - shade.start)
@@ -53,12 +63,12 @@ def _room_for(shade: Shade) -> tuple[float, float]:
     return shade.end - width, shade.end
 
 
-def _merged(shades: list[Shade]) -> list[Shade]:
+def _merged(shades: list[Shade], label: str = "") -> list[Shade]:
     areas: list[Shade] = []
     for shade in shades:
         start, end = shade.start, shade.end
         if areas and start <= areas[-1].end + SMALLEST_GAP:
             last = areas.pop()
             start, end = last.start, max(last.end, end)
-        areas.append(Shade("", start, end))
+        areas.append(Shade(label, start, end))
     return areas

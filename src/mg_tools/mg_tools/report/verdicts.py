@@ -60,13 +60,13 @@ def bounds_verdict(run: Run) -> Finding:
             f"The true charge was outside its bounds in {violations:,} of "
             f"{count(checks, 'check')}: {listing(where)}.",
         )
-    widths = {name: float(np.fmax.reduce(run.radius(name), initial=0)) for name in batteries}
+    widths = {name: 2 * float(np.fmax.reduce(run.radius(name), initial=0)) for name in batteries}
     widest = max(widths, key=widths.__getitem__)
     return Finding(
         "good",
         "The bounds held",
         f"The true charge was inside its bounds in {checks:,} of {count(checks, 'check')}. "
-        f"They were widest for {widest}, at ±{amount(widths[widest], run.energy_unit)}.",
+        f"They were at most {amount(widths[widest], run.energy_unit)} apart, for {widest}.",
     )
 
 
