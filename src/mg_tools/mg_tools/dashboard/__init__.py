@@ -1,0 +1,1 @@
+"""The live page. It listens to the controller, and can command nothing."""
