@@ -53,6 +53,7 @@ def _writer(kind: Any) -> _Convert:
         item = _writer(get_args(kind)[0])
         return lambda value: [] if value is None else [item(value)]
     if kind == Array:
+        # No message may hold an empty one: Fast DDS then over-counts, and strict readers refuse it.
         return lambda values: array("d", np.asarray(values, dtype=float).tobytes())
     return _scalar(kind)
 

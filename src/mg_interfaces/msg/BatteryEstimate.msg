@@ -13,8 +13,8 @@ float64 next_estimate
 float64 next_low
 float64 next_high
 
-# Policy robust: the range of power it may deliver in each step from StateEstimate.step on,
-# over every set-point and plan that it might be following. Empty under policy paper.
+# The range of power it may deliver in each step from StateEstimate.step on, over every set-point
+# and plan that it might be following. Policy paper gives one step: the power it takes for granted.
 float64[] power_low
 float64[] power_high
 

@@ -47,11 +47,11 @@ class EllipsoidEstimator:
     def __init__(self, site: Site) -> None:
         self._hours = site.hours
         self._layout = Layout(site)
-        self._no_ranges = np.empty((len(site.batteries), 0))
 
     def start(self, inputs: Inputs) -> StateEstimate:
         belief = self._correct(inputs, None)
-        prediction = Prediction.none(belief, self._no_ranges, self._no_ranges)
+        unknown = np.full((len(self._layout.batteries), 1), np.nan)
+        prediction = Prediction.none(belief, unknown, unknown)
         return state_estimate(self._layout, belief, prediction, ellipsoid=True)
 
     def update(self, inputs: Inputs, plan: Plan, dispatch: Dispatch) -> StateEstimate:
@@ -67,8 +67,8 @@ class EllipsoidEstimator:
             start=inputs.step + 1,
             bounds=Bounds(centre, centre - radius, centre + radius),
             power=np.append(dispatch.flows, dispatch.grid),
-            power_low=self._no_ranges,
-            power_high=self._no_ranges,
+            power_low=power[layout.battery, None],
+            power_high=power[layout.battery, None],
         )
         return state_estimate(layout, belief, prediction, ellipsoid=True)
 

@@ -131,7 +131,7 @@ def _print(site: Site, verdict: _Verdict) -> None:
     largest = f"largest, {site.power_unit}"
     table = Table("unit", "first at step", "time", "set-points", largest, "plans", box=None)
     for name, unit in list(verdict.units.items())[:MOST_UNITS_LISTED]:
-        first = (str(unit.first.step), _local(site, unit.first.time))
+        first = (str(unit.first.step), _local(site, unit.first.time)[:16].replace("T", " "))
         table.add_row(name, *first, str(unit.setpoints), f"{unit.largest:.4g}", str(unit.plans))
     console.print(table)
     if len(verdict.units) > MOST_UNITS_LISTED:
