@@ -1,0 +1,120 @@
+"""What is known of a site, from the controller's latest messages. It knows no ROS and no web."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from mg_common.layout import Layout, Mask
+from mg_common.messages import Array, Dispatch, Inputs, Plan, StateEstimate, Status, column
+from mg_common.site import GRID, Site
+from mg_tools.dashboard.freshness import Freshness
+
+FEWEST_PAST_STEPS, MOST_PAST_STEPS = 12, 360
+UNHEARD = ("silent", "stopped")
+TOTALS = ("PV", "Load", "Batteries", "Grid")
+
+
+@dataclass(frozen=True)
+class Spell:
+    """How long a unit or hub has had its status."""
+
+    status: Status
+    since: int
+    seen_to_begin: bool
+    """False if it may have begun earlier, in steps that the dashboard did not get."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What the charts keep of a step."""
+
+    step: int
+    totals: Array
+    """The power of each of `TOTALS`."""
+    soc: Array
+    """Rows of estimates, lower bounds and upper bounds, with a column for each battery."""
+    unheard: Mask
+    """For each battery."""
+
+
+class SiteState:
+    """Any message may be missed: each replaces the last of its kind, and none waits for another."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.layout = Layout(site)
+        self.freshness = Freshness(site.step.total_seconds())
+        self.inputs: Inputs | None = None
+        self.dispatch: Dispatch | None = None
+        self.plan: Plan | None = None
+        self.plans_received = 0
+        self.spells: dict[str, Spell] = {}
+        past_steps = min(max(site.moves // 2, FEWEST_PAST_STEPS), MOST_PAST_STEPS)
+        self.history: deque[Sample] = deque(maxlen=past_steps)
+
+    def receive_inputs(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+
+    def receive_dispatch(self, dispatch: Dispatch) -> None:
+        if len(dispatch.flows) == len(self.layout):
+            self.dispatch = dispatch
+
+    def receive_plan(self, plan: Plan, sent: float, now: float) -> None:
+        """A plan is the last word on its step. `sent` is by the controller's clock."""
+        estimate = plan.estimate
+        if not self._describes_site(estimate):
+            return
+        last = self.plan.estimate.step if self.plan else None
+        if last is not None and estimate.step < last:
+            self.spells.clear()
+            self.history.clear()
+        elif estimate.step == last:
+            self.history.pop()
+        self.plan = plan
+        self.plans_received += 1
+        self.freshness.note_step(estimate.step, sent, now)
+        self._follow_statuses(estimate, estimate.step == 0 or last == estimate.step - 1)
+        self.history.append(self._sample(estimate))
+
+    def time_of(self, step: int) -> float:
+        """When a step begins, in seconds since the epoch."""
+        assert self.inputs is not None
+        return self.inputs.time + (step - self.inputs.step) * self.site.step.total_seconds()
+
+    def totals(self, power: Array) -> Array:
+        """Sums rows for every unit and then the grid into rows for `TOTALS`."""
+        kinds = (self.layout.pv, self.layout.load, self.layout.battery)
+        return np.array([*(power[rows].sum(axis=0) for rows in kinds), power[-1]])
+
+    def _describes_site(self, estimate: StateEstimate) -> bool:
+        """A controller restarted on a changed site may be heard before its new site is."""
+        names = [part.name for part in estimate.units] + [b.name for b in estimate.batteries]
+        return names == [*self.layout.names, GRID, *self.site.batteries]
+
+    def _follow_statuses(self, estimate: StateEstimate, unbroken: bool) -> None:
+        statuses = {unit.name: unit.status for unit in estimate.units}
+        for hub, units in self.site.hubs.items():
+            # A utility that was last seen gone stays "tripped" even when its meter falls silent.
+            telling = [name for name in units if (name, statuses[name]) != (GRID, "tripped")]
+            statuses[hub] = _hub_status({statuses[name] for name in telling})
+        for name, status in statuses.items():
+            if name not in self.spells or self.spells[name].status != status:
+                self.spells[name] = Spell(status, estimate.step, unbroken)
+
+    def _sample(self, estimate: StateEstimate) -> Sample:
+        soc = [column(estimate.batteries, f"soc_{part}") for part in ("estimate", "low", "high")]
+        unheard = [estimate.units[row].status in UNHEARD for row in self.layout.battery]
+        totals = self.totals(power_now(estimate))
+        return Sample(estimate.step, totals, np.array(soc), np.array(unheard, dtype=bool))
+
+
+def power_now(estimate: StateEstimate) -> Array:
+    """Of every unit, then the grid. The estimate has what a stopped unit would have delivered."""
+    return np.array([0.0 if unit.status == "stopped" else unit.power for unit in estimate.units])
+
+
+def _hub_status(of_units: set[Status]) -> Status:
+    if len(of_units) == 1:
+        return next(iter(of_units))
+    return "silent" if of_units and of_units.issubset(UNHEARD) else "heard"
