@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.experimental import EventsExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
@@ -45,7 +45,8 @@ class ValueNode(Node):
 
     def __init__(self, name: str, hardware: str = "controller") -> None:
         super().__init__(name)
-        self._spinner = SingleThreadedExecutor()
+        # Unlike the default executor, its cost per message does not grow with the topics.
+        self._spinner = EventsExecutor()
         self._spinner.add_node(self)
         self._supervisor = os.environ.get(SUPERVISOR_VARIABLE)
         self.health = Health(self, hardware)
