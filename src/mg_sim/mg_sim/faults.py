@@ -95,16 +95,21 @@ def _amount(kind: str, settings: list[str]) -> float:
     return amount
 
 
+def targets_of(kind: str, site: Site) -> list[str]:
+    hubs, meter = list(site.hubs), [GRID] if site.grid.meter else []
+    return {
+        "island": meter,
+        "restart": [*hubs, CONTROLLER],
+        "sensor": [*site.batteries, *dict.fromkeys(b.hub for b in site.batteries.values())],
+        "power": [*site.units, *hubs],
+        "dead": [*site.units, *hubs],
+    }.get(kind, [*site.units, *hubs, *meter])
+
+
 def _check_target(fault: Fault, site: Site) -> None:
     if fault.kind == "island" and site.grid.meter is None:
         raise ValueError("an island fault needs a grid.meter to say that the utility is gone")
-    hubs = list(site.hubs)
-    meter = [GRID] if site.grid.meter and fault.kind not in ("power", "dead") else []
-    targets = {
-        "island": [GRID],
-        "restart": [*hubs, CONTROLLER],
-        "sensor": [*site.batteries, *dict.fromkeys(b.hub for b in site.batteries.values())],
-    }.get(fault.kind, [*site.units, *hubs, *meter])
+    targets = targets_of(fault.kind, site)
     if fault.target not in targets:
         raise ValueError(
             f"'{fault.target}' is no target for a {fault.kind} fault; "

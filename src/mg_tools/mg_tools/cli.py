@@ -145,6 +145,27 @@ def simulate(
     simulate(loaded, out)
 
 
+@app.command(epilog="Example:\n\n`microgrid stress three_microgrids --runs 200`")
+def stress(
+    scenario: ScenarioName,
+    runs: Annotated[int, typer.Option(min=1, max=100_000, help="How many storms.")] = 100,
+    seed: Annotated[int | None, typer.Option(help="Chooses the storms.")] = None,
+    fault: Faults = None,
+    settings: Settings = None,
+    out: Out = None,
+) -> None:
+    """Put a scenario through random storms of faults, under both policies, on every core.
+
+    Writes report.html and storms.csv, and prints a command that runs the worst storm again.
+    """
+    loaded = _load(scenario, seed, None, fault, settings)
+    from mg_tools.commands.stress import stress
+
+    given = {"--set": settings or [], "--fault": fault or []}
+    flags = [word for flag, values in given.items() for value in values for word in (flag, value)]
+    stress(loaded, [scenario, *flags], runs, out)
+
+
 @app.command(epilog="Example:\n\n`microgrid report results/on results/off --out both.html`")
 def report(
     folders: Annotated[

@@ -12,7 +12,8 @@ from mg_common.errors import InputError
 from mg_sim.results.folder import SUMMARY, UNITS
 
 REPORT = "report.html"
-_OWN_FILES = (UNITS, SUMMARY, REPORT, "bag/metadata.yaml", "bag/bag_[0-9]*.mcap")
+STORMS = "storms.csv"
+_OWN_FILES = (UNITS, SUMMARY, REPORT, STORMS, "bag/metadata.yaml", "bag/bag_[0-9]*.mcap")
 
 
 @contextmanager

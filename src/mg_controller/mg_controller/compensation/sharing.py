@@ -40,10 +40,10 @@ class _Bus:
     def shortfall(self) -> float:
         return float(-self.power.sum() - self.unexplained)
 
-    def lean_on(self, rows: Indices, weights: Array) -> None:
-        """Moves `rows` against the imbalance, as far as they go."""
+    def lean_on(self, rows: Indices, weights: Array, floor: Array | None = None) -> None:
+        """Moves `rows` against the imbalance, as far as they go, but not down past `floor`."""
         shortfall = self.shortfall
-        limit = self.high if shortfall > 0 else self.low
+        limit = self.high if shortfall > 0 else self.low if floor is None else floor
         room = np.minimum(np.abs(limit[rows] - self.power[rows]), abs(shortfall))
         free = room > 0
         if free.any():
@@ -64,9 +64,11 @@ class SharingCompensator:
         belief = self._estimator.correct(inputs, plan, reports)
         bus = self._as_planned(plan, reports, belief)
         if self._site.compensation:
-            self._balance(bus, belief.statuses == "heard")
-            # A command to a deaf unit is likely to be lost, but it is better than none.
-            self._balance(bus, belief.statuses == "deaf")
+            floor = np.where(self._planned_curtailment(plan), bus.power[:-1], bus.high[:-1])
+            self._balance(bus, belief.statuses == "heard", floor)
+            if not self._site.is_negligible(bus.shortfall, float(np.abs(bus.power).max())):
+                # A command to a deaf unit is likely to be lost, but it is better than none.
+                self._balance(bus, belief.statuses == "deaf", floor)
 
         flows = layout.sign * bus.power[:-1] + 0.0
         setpoints = flows.copy()
@@ -88,10 +90,6 @@ class SharingCompensator:
     def _as_planned(self, plan: Plan, reports: Reports, belief: Belief) -> _Bus:
         site, layout, statuses = self._site, self._layout, belief.statuses
         setpoints = first_setpoints(plan)
-        if site.compensation:
-            # Where the plan took all the sun that was forecast, take all that there is.
-            forecast = forecast_table(layout, plan.forecast, plan.start, 1)[:, 0]
-            setpoints[layout.pv[(setpoints >= UNCURTAILED * forecast)[layout.pv]]] = np.inf
         setpoints = np.where(statuses == "deaf", reports.fallback, setpoints)
 
         least, most = np.zeros(len(layout)), reports.available.copy()
@@ -110,29 +108,32 @@ class SharingCompensator:
         power = np.append(layout.sign * setpoints, plan.flows[-1].power[0])
         return _Bus(np.clip(power, low, high), low, high, belief.unexplained)
 
-    def _balance(self, bus: _Bus, commanded: Mask) -> None:
+    def _planned_curtailment(self, plan: Plan) -> Mask:
+        forecast = forecast_table(self._layout, plan.forecast, plan.start, 1)[:, 0]
+        return first_setpoints(plan) < UNCURTAILED * forecast
+
+    def _balance(self, bus: _Bus, commanded: Mask, planned_pv: Array) -> None:
         layout = self._layout
         pv, grid = layout.pv[commanded[layout.pv]], np.array([len(layout)])
         batteries = layout.battery[commanded[layout.battery]]
-        self._switch_loads(
-            bus, np.flatnonzero(commanded & ~np.isnan(layout.priority)), pv, batteries
-        )
-        if bus.shortfall > 0:
-            bus.lean_on(pv, bus.high[pv])
+        loads = np.flatnonzero(commanded & ~np.isnan(layout.priority))
+        # The forecast may be wrong, so no sun is thrown away while a battery has room for it.
+        bus.power[pv] = bus.high[pv]
+        self._switch_loads(bus, loads, batteries)
         bus.lean_on(batteries, layout.batteries.share[commanded[layout.battery]])
+        bus.lean_on(pv, bus.high[pv], floor=planned_pv)
         bus.lean_on(grid, np.ones(1))
         bus.lean_on(pv, bus.high[pv])
 
-    def _switch_loads(self, bus: _Bus, loads: Indices, pv: Indices, batteries: Indices) -> None:
+    def _switch_loads(self, bus: _Bus, loads: Indices, batteries: Indices) -> None:
         """Sheds what cannot be supplied, and restores what would otherwise go to waste."""
         if not len(loads):
             return
         priority, dimmable = self._layout.priority[loads], self._layout.dimmable[loads]
         served, wanted = -bus.power[loads], -bus.low[loads]
         headroom, footroom = bus.high - bus.power, bus.power - bus.low
-        spare = headroom[pv].sum() - bus.shortfall
-        reserve = spare + headroom[batteries].sum() + headroom[-1]
-        waste = spare - footroom[batteries].sum()
+        reserve = headroom[batteries].sum() + headroom[-1] - bus.shortfall
+        waste = -bus.shortfall - footroom[batteries].sum()
         if reserve < 0:
             bus.power[loads] = -serve(served.sum() + reserve, served, priority, dimmable)
         elif waste > 0:

@@ -1,0 +1,40 @@
+"""`microgrid stress`."""
+
+from pathlib import Path
+
+from mg_common.policy import POLICIES
+from mg_sim.storms import Fate
+from mg_tools.errors import RunError
+from mg_tools.interruption import interruption
+from mg_tools.loading import Loaded
+from mg_tools.output import REPORT, STORMS, output_folder
+from mg_tools.stress.campaign import run_storms
+from mg_tools.stress.files import verdicts, write_stress_page, write_table
+from mg_tools.stress.findings import Findings, reproduction
+from mg_tools.terminal import console, progress_bar
+
+
+def stress(loaded: Loaded, arguments: list[str], runs: int, out: Path | None) -> None:
+    """`arguments` name the scenario, as they would for `microgrid simulate`."""
+    scenario = loaded.scenario
+    fates: list[Fate] = []
+    with output_folder(out, f"{loaded.stem}-stress") as folder:
+        with interruption() as interrupted, progress_bar(scenario.name, runs) as show:
+            for done, storm in enumerate(run_storms(scenario, loaded.weather, runs), 1):
+                fates += storm
+                show(done)
+                if interrupted.is_set():
+                    break
+        findings = [
+            Findings(policy, [fate for fate in fates if fate.policy == policy])
+            for policy in sorted(POLICIES, key=lambda policy: policy != "robust")
+        ]
+        write_table(findings, arguments, folder / STORMS)
+        write_stress_page(scenario, findings, arguments, folder / REPORT)
+    for policy in findings:
+        for verdict in verdicts(scenario, policy):
+            console.print(f"  {verdict.headline}. {verdict.detail}")
+    console.print(f"  Worst storm under robust: {reproduction(arguments, findings[0].worst)}")
+    console.print(f"  Report: {folder / REPORT}")
+    if interrupted.is_set():
+        raise RunError(f"interrupted; the storms so far are in {folder}")

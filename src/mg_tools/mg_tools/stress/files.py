@@ -1,0 +1,105 @@
+"""The page and the table that a stress test leaves."""
+
+import csv
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from mg_sim.promises import PROMISES
+from mg_sim.scenario import Scenario
+from mg_sim.storms import MOST_FAULTS
+from mg_tools.report import palette, wording
+from mg_tools.report.axes import value_axis
+from mg_tools.report.chart import Chart, Figure
+from mg_tools.report.marks import line
+from mg_tools.report.page import render_page, write_page
+from mg_tools.report.verdicts import Finding
+from mg_tools.stress.findings import Findings, reproduction
+
+FORMAT = 1
+
+
+def write_table(findings: list[Findings], arguments: list[str], path: Path) -> None:
+    rows = [
+        {
+            "format": FORMAT,
+            "storm": fate.storm.number,
+            "policy": fate.policy,
+            **{key: round(value, 9) for key, value in asdict(fate.summary).items()},
+            **{f"broke_{p.replace(' ', '_')}": fate.breaches[p] for p in PROMISES},
+            "command": reproduction(arguments, fate),
+        }
+        for policy in findings
+        for fate in policy.fates
+    ]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def write_stress_page(
+    scenario: Scenario, findings: list[Findings], arguments: list[str], path: Path
+) -> None:
+    """The verdicts speak of the first of `findings`."""
+    html = render_page(
+        "stress.html",
+        "mg_tools.stress",
+        scenario=scenario,
+        findings=findings,
+        verdicts=verdicts(scenario, findings[0]),
+        figure=_figure(scenario, findings),
+        promises=PROMISES,
+        most_faults=MOST_FAULTS,
+        commands=[reproduction(arguments, policy.worst) for policy in findings],
+        number=wording.number,
+    )
+    write_page(html, path)
+
+
+def verdicts(scenario: Scenario, findings: Findings) -> list[Finding]:
+    storms, under = wording.count(len(findings.fates), "storm"), f"Under {findings.policy}"
+    if findings.broken:
+        broken = wording.listing([f"'{promise}'" for promise in findings.breaches])
+        detail = f"{under}, {findings.broken:,} of {storms} broke a promise: {broken}."
+        safety = Finding("bad", "Promises were broken", detail)
+    else:
+        detail = f"{under}, bounds and battery limits held in all {storms}."
+        safety = Finding("good", "Every promise held", detail)
+
+    if findings.balanced == len(findings.fates):
+        detail = f"{under}, supply matched the load served in every step of {storms}."
+        return [Finding("good", "The site rode out every storm", detail), safety]
+    unit, load = f"{scenario.power_unit}h", findings.percentile("load_energy", 50)
+    typical, worst = (findings.percentile("imbalance_energy", p) for p in (50, 100))
+    peak = wording.amount(findings.percentile("worst_imbalance", 100), scenario.power_unit)
+    detail = (
+        f"{under}, the balance held throughout {findings.balanced:,} of {storms}. The median storm "
+        f"left {wording.amount(typical, unit)} of imbalance and the worst "
+        f"{wording.amount(worst, unit)}, against {wording.amount(load, unit)} of load. To ride "
+        f"out all of them, the grid-forming inverter needs {peak} to spare."
+    )
+    return [Finding("warning", "The site needs a reserve", detail), safety]
+
+
+def _figure(scenario: Scenario, findings: list[Findings]) -> Figure:
+    def chart(title: str, figure: str, label: str) -> Chart:
+        ranked = [np.repeat(np.sort(policy.each(figure)), 2) for policy in findings]
+        share = np.repeat(np.linspace(0, 100, len(findings[0].fates) + 1), 2)[1:-1]
+        marks = [
+            line(policy.policy, colour, share, values)
+            for policy, colour, values in zip(findings, palette.SERIES, ranked, strict=False)
+        ]
+        storms = value_axis("Storms, mildest first (%)", [share], 100)
+        return Chart(title, storms, value_axis(label, ranked, 0.01), marks)
+
+    unit = scenario.power_unit
+    return Figure(
+        "Imbalance, storm by storm",
+        "Read off the reserve that covers a given share of the storms. Lower is better.",
+        [
+            chart("In all", "imbalance_energy", f"Energy ({unit}h)"),
+            chart("At worst", "worst_imbalance", f"Power ({unit})"),
+        ],
+    )
