@@ -61,8 +61,7 @@ def printed_mpc(problem: Problem) -> Solution | None:
     printed.solve(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
     if printed.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
         return None
-    values = (np.asarray(variable.value) for variable in (battery, pv, grid))
-    return Solution(*values, imbalance=np.zeros(problem.moves), feasible=True)
+    return Solution(battery.value, pv.value, grid.value, np.zeros(problem.moves), feasible=True)
 
 
 def printed_cost(
@@ -71,11 +70,10 @@ def printed_cost(
     """J_N: the costs of PV, batteries and grid, summed over the horizon."""
     soc = problem.soc - problem.hours * cp.cumsum(battery, axis=1)
     outside = cp.pos(problem.band_low - soc) + cp.pos(soc - problem.band_high)
-    cost: cp.Expression = (
+    return (
         -cp.sum(problem.reward @ pv)
         + cp.sum(problem.power_cost.T @ cp.square(battery))
         + cp.sum(problem.band_cost.T @ cp.square(outside))
         + problem.quadratic_cost * cp.sum_squares(grid)
         + problem.linear_cost * cp.sum(grid)
     )
-    return cost

@@ -17,7 +17,7 @@ from mg_sim.weather import Weather
 
 MOST_FAULTS = 8
 LONGEST_SHARE = 0.5
-"""Of the run, or of the horizon times three if that is shorter."""
+"""Of the run, or of three horizons if that is shorter: long enough for a plan to run out."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Fate:
 
 
 def make_storm(scenario: Scenario, number: int) -> Storm:
-    """Depends only on the scenario's seed and `number`. Sensors stay honest, as the promises ask."""
+    """Depends only on the scenario's seed and `number`. Its sensors stay honest."""
     random = np.random.default_rng([scenario.simulation.seed, 5, number])
     kinds = [kind for kind in KINDS if kind != "sensor" and targets_of(kind, scenario)]
     if scenario.grid.mode == "islanded" and "island" in kinds:
@@ -63,7 +63,8 @@ def make_storm(scenario: Scenario, number: int) -> Storm:
 
 def weather_storm(scenario: Scenario, weather: Weather, storm: Storm, policy: PolicyName) -> Fate:
     """Runs the scenario with the storm's faults added and its noise at the extreme."""
-    data = scenario.model_dump(mode="json") | {"policy": policy}
+    data = scenario.model_dump(mode="json")
+    data["policy"] = policy
     data["simulation"] |= {"seed": storm.seed, "noise": "extreme"}
     data["simulation"]["faults"] += [str(fault) for fault in storm.faults]
     stormy = Scenario.model_validate(data)

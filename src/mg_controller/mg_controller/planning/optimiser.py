@@ -67,7 +67,7 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     # Each penalty outweighs all that lies below it, so none is traded for another:
     # imbalance first, and as late as possible; then a battery beyond its limits; then the costs.
     slack = program.variables(
-        (2, moves), 0, 0 if strict else np.inf, moves * (10 + 2 * problem.earliness)
+        (2, moves), 0, 0 if strict else np.inf, moves * (10 + 5 * problem.earliness)
     )
     if not strict:
         beyond = ((problem.soc < problem.floor) | (problem.soc > problem.ceiling))[:, 0]

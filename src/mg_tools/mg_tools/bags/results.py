@@ -9,21 +9,20 @@ from mg_controller.decision import Decision
 from mg_sim.results.folder import Results
 from mg_sim.results.rows import Row, step_rows
 from mg_sim.results.summary import Summary
-from mg_tools.bags.recording import Recording
+from mg_tools.bags.recording import RecordedStep, Recording
 
 
 def recorded_results(recording: Recording, site: Site) -> Results:
     rows: list[Row] = []
     summary = Summary()
-    for step, following in pairwise(chain(recording.steps(site), [None])):
-        assert step is not None
+    for step, following in pairwise(chain(recording.steps(site), [RecordedStep(None, None)])):
         outcome = step.outcome
-        if outcome is None:
-            assert step.decision is not None
-            outcome = _as_reported(site, step.decision, following and following.decision)
-        added = step_rows(site, outcome, step.decision)
-        summary.add(site, added)
-        rows += added
+        if outcome is None and step.decision is not None:
+            outcome = _as_reported(site, step.decision, following.decision)
+        if outcome is not None:
+            added = step_rows(site, outcome, step.decision)
+            summary.add(site, added)
+            rows += added
     return Results(site, rows, summary)
 
 

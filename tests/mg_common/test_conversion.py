@@ -1,0 +1,28 @@
+from dataclasses import asdict, fields, is_dataclass, replace
+
+import numpy as np
+import pytest
+
+from mg_common import messages
+from mg_common.conversion import from_ros, ros_type, to_ros
+from support import simulate
+
+serialization = pytest.importorskip("rclpy.serialization")
+
+
+@pytest.mark.parametrize("kind", [*filter(is_dataclass, vars(messages).values())])
+def test_each_plain_message_has_the_fields_of_its_msg_file(kind):
+    assert [field.name for field in fields(kind)] == list(
+        ros_type(kind).get_fields_and_field_types()
+    )
+
+
+@pytest.mark.parametrize("policy", ["paper", "robust"])
+def test_values_cross_dds_unchanged(policy):
+    decision = simulate("case1_link_fault", "simulation.duration=1h", f"policy={policy}").decisions[
+        0
+    ]
+    for value in (replace(decision.inputs, plan=decision.next_plan), decision.dispatch):
+        data = serialization.serialize_message(to_ros(value))
+        back = from_ros(type(value), serialization.deserialize_message(data, ros_type(type(value))))
+        np.testing.assert_equal(asdict(back), asdict(value))

@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+from mg_controller.planning.optimiser import optimise
+from mg_controller.planning.problem import Problem
+from mg_controller.reference import printed_cost, printed_mpc
+
+GRIDS = [(0, 0), (-0.3, -0.3), (-np.inf, np.inf), (-0.5, 1.0)]
+
+
+def random_problem(seed, grid):
+    random = np.random.default_rng(seed)
+    batteries, arrays, moves = random.integers(1, 5), random.integers(1, 4), random.integers(2, 25)
+
+    def each(low, high):
+        return random.uniform(low, high, (batteries, 1))
+
+    capacity = each(4, 20)
+    return Problem(
+        hours=random.choice([0.25, 1.0]),
+        demand=random.uniform(-0.5, 3, moves),
+        offered=random.uniform(-1, 3, (arrays, moves)).clip(0),
+        reward=random.choice([0.5, 1.0], arrays),
+        soc=capacity * each(0.1, 0.9),
+        floor=capacity * 0.1,
+        ceiling=capacity * 0.9,
+        band_low=capacity * each(0, 0.4),
+        band_high=capacity * each(0.6, 1),
+        power_max=each(0.5, 4),
+        power_cost=each(0.05, 0.5),
+        band_cost=each(-0.2, 0.5).clip(0),
+        disturbance=each(0, 0),
+        grid_low=grid[0],
+        grid_high=grid[1],
+        quadratic_cost=random.uniform(0.1, 1),
+        linear_cost=random.uniform(-0.2, 0.5),
+    )
+
+
+def cost(problem, solution):
+    parts = map(cp.Constant, (solution.battery, solution.pv, solution.grid))
+    return printed_cost(problem, *parts).value
+
+
+def least_imbalance(problem):
+    """By HiGHS, with a variable for each battery's power and two for each move's imbalance."""
+    batteries, moves = len(problem.soc), problem.moves
+    eye = np.eye(moves)
+    drained = np.kron(np.eye(batteries), problem.hours * np.tri(moves))
+    drained = np.hstack([drained, np.zeros((len(drained), 3 * moves))])
+    room = np.repeat([problem.soc - problem.floor, problem.ceiling - problem.soc], moves)
+    limits = [(-most, most) for most in np.repeat(problem.power_max, moves)]
+    limits += [(problem.grid_low, problem.grid_high + sun) for sun in problem.offered.sum(axis=0)]
+    return linprog(
+        np.repeat([0] * (batteries + 1) + [1, 1], moves),
+        np.vstack([drained, -drained]),
+        room,
+        np.hstack([eye] * (batteries + 2) + [-eye]),
+        problem.demand,
+        limits + [(0, None)] * 2 * moves,
+    ).fun
+
+
+@settings(max_examples=120)
+@given(st.integers(0, 10**6), st.sampled_from(GRIDS))
+def test_the_lean_form_has_the_printed_optimum_or_else_the_least_imbalance(seed, grid):
+    problem = random_problem(seed, grid)
+    lean, printed = optimise(problem), printed_mpc(problem)
+    supplied = lean.battery.sum(axis=0) + lean.pv.sum(axis=0) + lean.grid + lean.imbalance
+    assert supplied == pytest.approx(problem.demand, abs=1e-5)
+    assert lean.feasible == (printed is not None)
+    if printed is None:
+        assert np.abs(lean.imbalance).sum() == pytest.approx(least_imbalance(problem), abs=1e-4)
+    else:
+        assert cost(problem, lean) == pytest.approx(cost(problem, printed), abs=1e-4)
+        assert lean.battery == pytest.approx(printed.battery, abs=3e-3)
+        assert lean.grid == pytest.approx(printed.grid, abs=3e-3)
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e6])
+def test_the_plan_is_the_same_in_watts_and_in_megawatts(factor):
+    problem = random_problem(1, GRIDS[2])
+    scaled = optimise(problem.in_units_of(1 / factor))
+    assert scaled.battery / factor == pytest.approx(optimise(problem).battery, abs=1e-6)
+
+
+def test_equal_rewards_are_curtailed_in_proportion_to_their_forecasts():
+    problem = random_problem(1, GRIDS[0])
+    offered = np.outer([10.0, 30.0], np.ones(problem.moves))
+    solution = optimise(replace(problem, offered=offered, reward=np.ones(2)))
+    assert solution.pv[1] == pytest.approx(3 * solution.pv[0])
+    assert solution.pv[0].max() < 10

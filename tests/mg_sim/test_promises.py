@@ -1,0 +1,185 @@
+"""The promises of policy `robust`, on random sites under faults chosen as the run goes."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
+
+from mg_common.messages import ControlSequence
+from mg_controller.compensation import sharing
+from mg_controller.estimation.intervals import IntervalEstimator
+from mg_hub.hub import Hub
+from mg_sim.faults import KINDS, Fault, targets_of
+from mg_sim.local_system import LocalSystem
+from mg_sim.loop import run_steps
+from mg_sim.promises import Referee
+from support import battery, load, made_up, pv
+
+STEPS = 200
+GRIDS = [
+    {"mode": "islanded"},
+    {"mode": "fixed", "power": 0.3},
+    {"mode": "variable", "quadratic_cost": 0.3},
+    {"mode": "variable", "import_max": 0.5, "export_max": 0.2},
+]
+
+
+def random_world(seed):
+    random = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    def hub():
+        return pick("north", "south", "east")
+
+    units, soc = {}, {}
+    for name in ["b1", "b2", "b3"][: pick(1, 2, 3)]:
+        capacity = random.uniform(2, 12)
+        soc[name] = capacity * pick(0, 1, random.random(), random.random())
+        units[name] = battery(
+            random.uniform(0.5, 4),
+            capacity,
+            hub=hub(),
+            soc_min=pick(0, "20%"),
+            soc_max=pick("100%", "90%"),
+            disturbance=pick(0, 0.02, 0.2),
+            noise=pick(0, 0.02, 0.2),
+            power_cost=pick(0, 0.2),
+            share=pick(1, 3),
+        )
+    units |= {f"pv{i}": pv(3, hub=hub(), reward=pick(0, 1)) for i in range(pick(0, 1, 2, 2))}
+    for index in range(pick(1, 2, 3)):
+        shed = pick({}, {"priority": pick(1, 2)}, {"priority": pick(1, 2), "dimmable": True})
+        units[f"load{index}"] = load(hub=hub(), **shed)
+
+    daylight = np.sin(np.arange(STEPS) * np.pi / 6).clip(0)
+
+    def profiles():
+        shapes = {name: 4 * daylight if name.startswith("pv") else 1.2 for name in units}
+        return {name: shape * random.random(STEPS) for name, shape in shapes.items()}
+
+    actual = profiles()
+    return made_up(
+        units,
+        actual,
+        forecast=pick(actual, profiles()),
+        simulation={"noise": "extreme", "seed": seed, "soc": soc},
+        horizon=pick("1h", "4h", "8h"),
+        grid=pick(*GRIDS) | pick({}, {"meter": {"hub": hub(), "noise": pick(0, 0.05)}}),
+    )
+
+
+class FaultySite(RuleBasedStateMachine):
+    watched = None
+
+    @initialize(seed=st.integers(0, 10**6))
+    def build(self, seed):
+        self.scenario, weather = random_world(seed)
+        self.steps = run_steps(self.scenario, weather, LocalSystem(self.scenario.site))
+        self.referee, self.now = Referee(self.scenario), 0
+
+    @rule(
+        kind=st.sampled_from([kind for kind in KINDS if kind != "sensor"]),
+        target_index=st.integers(0, 50),
+        length=st.integers(1, 12),
+        severity=st.sampled_from([0.3, 0.5, 0.9]),
+    )
+    def begin_fault(self, kind, target_index, length, severity):
+        step = self.scenario.step
+        if targets := targets_of(kind, self.scenario):
+            target = targets[target_index % len(targets)]
+            amount = severity * 4 * step.total_seconds() if kind == "delay" else severity
+            start = self.now * step
+            self.scenario.faults.append(Fault(kind, target, start, start + length * step, amount))
+
+    @rule(count=st.integers(1, 4))
+    def time_passes(self, count):
+        for _ in range(count):
+            outcome, decision = next(self.steps)
+            self.now += 1
+            for breach in self.referee.judge(outcome, decision):
+                assert self.watched not in (None, breach.promise), breach
+            if decision is not None:
+                assert "solver failed" not in decision.next_plan.degraded
+
+
+def test_the_promises_hold_under_any_mix_of_faults():
+    run_state_machine_as_test(
+        FaultySite, settings=settings(max_examples=200, stateful_step_count=40)
+    )
+
+
+def assume_that_silent_batteries_keep_running(monkeypatch):
+    def only_the_expected(self, plan, reports, dispatch):
+        expected = dispatch.flows[self._layout.battery, None]
+        return expected, expected
+
+    monkeypatch.setattr(IntervalEstimator, "_possible_power", only_the_expected)
+
+
+def follow_stored_plans_blindly(monkeypatch):
+    monkeypatch.setattr(Hub, "_guard_batteries", lambda self, readings: None)
+
+
+def leave_no_room_for_disturbance(monkeypatch):
+    real = sharing.safe_power
+
+    def careless(batteries, low, high, hours):
+        drift = hours * batteries.disturbance
+        return real(batteries, low + drift, high - drift, hours)
+
+    monkeypatch.setattr(sharing, "safe_power", careless)
+
+
+def keep_what_a_full_battery_cannot_take(monkeypatch):
+    def plain_shares(amount, room, weights):
+        return np.minimum(room, amount * weights / weights.sum())
+
+    monkeypatch.setattr(sharing, "share_out", plain_shares)
+
+
+def store_whichever_plan_came_last(monkeypatch):
+    real = Hub.receive
+
+    def forgetful(self, message):
+        if isinstance(message, ControlSequence):
+            for series in message.units:
+                self._plans.pop(series.name, None)
+        real(self, message)
+
+    monkeypatch.setattr(Hub, "receive", forgetful)
+
+
+def never_trust_a_unit_again(monkeypatch):
+    real = IntervalEstimator.correct
+
+    def resentful(self, inputs, plan, reports):
+        belief = real(self, inputs, plan, reports)
+        was_deaf = [unit.status == "deaf" for unit in plan.estimate.units[:-1]]
+        return replace(belief, statuses=np.where(was_deaf & reports.heard, "deaf", belief.statuses))
+
+    monkeypatch.setattr(IntervalEstimator, "correct", resentful)
+
+
+@pytest.mark.parametrize(
+    ("promise", "sabotage"),
+    [
+        ("bounds", assume_that_silent_batteries_keep_running),
+        ("false alarm", assume_that_silent_batteries_keep_running),
+        ("limits", follow_stored_plans_blindly),
+        ("limits", leave_no_room_for_disturbance),
+        ("effort", keep_what_a_full_battery_cannot_take),
+        ("order", store_whichever_plan_came_last),
+        ("recovery", never_trust_a_unit_again),
+    ],
+)
+def test_a_promise_broken_on_purpose_is_caught(promise, sabotage, monkeypatch):
+    sabotage(monkeypatch)
+    monkeypatch.setattr(FaultySite, "watched", promise)
+    quickly = settings(max_examples=200, stateful_step_count=40, phases=[Phase.generate])
+    with pytest.raises(AssertionError, match=f"promise='{promise}'"):
+        run_state_machine_as_test(FaultySite, settings=quickly)

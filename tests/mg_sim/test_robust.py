@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support import battery, load, made_up, play, pv, shared, simulate
+
+ROBUST, METER, QUIET = "policy=robust", "grid.meter.hub=hub1", "simulation.noise=none"
+
+
+@pytest.mark.parametrize("count", [3, 30])
+def test_with_a_meter_the_bounds_are_exact_however_many_batteries_there_are(count):
+    extra = "{kind: battery, hub: hub3, power_max: 3, capacity: 12, disturbance: 0.1, noise: 0.02}"
+    more = [f"units.battery{number}={extra}" for number in range(4, count + 1)]
+    ran = simulate("case1_link_fault", ROBUST, METER, QUIET, "simulation.duration=14h", *more)
+    radii = {name: ran.radius(name)[51] for name in ran.scenario.batteries}
+    assert radii.pop("battery2") == pytest.approx(0.22, abs=1e-6)
+    assert list(radii.values()) == pytest.approx([0.02] * (count - 1), abs=1e-6)
+
+
+def test_a_meter_does_not_settle_the_matter_beside_a_silent_load():
+    faults = ["link load1 11h 13h", "dead battery2 11h 13h"]
+    ran = simulate("three_microgrids", ROBUST, METER, "simulation.noise=extreme", faults=faults)
+    assert ran.radius("battery2")[51] > 2 * 0.22
+    assert ran.breaches == []
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+@pytest.mark.parametrize("period", ["2h 8h", "5h 20h", "11h 13h", "17h 23h"])
+@pytest.mark.parametrize("name", ["battery1", "battery2"])
+def test_with_a_meter_a_dead_battery_unbalances_one_step_at_most(name, period, noise):
+    changes = [ROBUST, METER, f"grid.meter.noise={noise}", "simulation.forecast=given"]
+    ran = simulate("three_microgrids", *changes, faults=[f"dead {name} {period}"])
+    assert ran.summary.unbalanced_steps == 1
+    assert "stopped" in ran.column(name, "status")
+    assert ran.breaches == []
+
+
+def test_a_fortnight_on_the_island_stays_in_balance_where_the_paper_does_not():
+    fortnight = shared("scenarios/island_fortnight.yaml")
+    assert simulate(fortnight).summary.imbalance_energy < 0.01
+    assert simulate(fortnight, "policy=paper").summary.imbalance_energy > 50
+
+
+def test_in_winter_the_shortfall_is_the_least_that_any_controller_could_leave():
+    changes = [QUIET, "simulation.start=2011-07-02", "simulation.duration=28d"]
+    ran = simulate(shared("scenarios/island_fortnight.yaml"), *changes)
+    sun = sum(np.minimum(ran.column(f"pv{i}", "available"), 1.5 * i) for i in (1, 2, 3))
+    demand = sum(ran.column(f"load{i}", "available") for i in (1, 2, 3))
+    # One ideal store that takes all it can, less the margins for noise and disturbance.
+    margin = 3 * (0.02 + 0.5 * 0.1)
+    stored, least = 13.0, 0.0
+    for surplus in 0.5 * (sun - demand):
+        stored = min(stored + surplus, 52 - margin)
+        least, stored = least + max(margin - stored, 0), max(stored, margin)
+    assert least > 10
+    assert ran.summary.imbalance_energy == pytest.approx(least, abs=0.01)
+    assert ran.summary.avoidable_imbalance_energy < 1e-6
+
+
+def test_what_one_battery_cannot_take_goes_to_the_others_by_share():
+    units = {
+        "a": battery(power_max=0.5),
+        "b": battery(9),
+        "c": battery(9, share=2),
+        "house": load(),
+    }
+    ran = play(*made_up(units, {"house": [3.5]}, forecast={"house": [0]}))
+    assert [ran.column(name, "power")[0] for name in "abc"] == pytest.approx([0.5, 1, 2], abs=1e-3)
+
+
+def test_loads_are_shed_lowest_first_and_whole_unless_dimmable():
+    units = {
+        "roof": pv(),
+        "fridge": load(priority=3),
+        "lights": load(priority=2, dimmable=True),
+        "pump": load(priority=1),
+    }
+    wanted = dict.fromkeys(["fridge", "lights", "pump"], (1, 1, 1, 1))
+    forecast = {"roof": [3] * 4, **wanted}
+    ran = play(*made_up(units, {"roof": [3, 2.5, 1.5, 0.5], **wanted}, forecast))
+    served = np.array([ran.column(name, "power") for name in wanted])
+    assert served == pytest.approx(np.array([[1, 1, 1, 0], [1, 1, 0.5, 0.5], [1, 0, 0, 0]]))
+    assert ran.summary.imbalance_energy == 0
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 10**6),
+    clinic=st.sampled_from([{}, {"priority": 9}]),
+    dimmable=st.booleans(),
+    disturbance=st.sampled_from([0, 0.05]),
+)
+def test_a_load_at_noon_never_costs_the_clinic_its_night(seed, clinic, dimmable, disturbance):
+    random = np.random.default_rng(seed)
+    units = {
+        "store": battery(3, 12, soc_min=1, disturbance=disturbance, noise=0.01, power_cost=0.1),
+        "roof": pv(reward=1),
+        "clinic": load(**clinic),
+        "pump": load(priority=1, dimmable=dimmable),
+    }
+    actual = {
+        "roof": [*random.uniform(1, 2.5, 4), *[0] * 8],
+        "clinic": [*[0.2] * 4, *random.uniform(0.5, 0.8, 8)],
+        "pump": [*random.uniform(1.5, 2.5, 4), *[0] * 8],
+    }
+    simulation = {"soc": {"store": 5.5}, "noise": "extreme", "seed": seed}
+    ran = play(*made_up(units, actual, simulation=simulation, horizon="12h"))
+    assert ran.column("clinic", "power") == pytest.approx(actual["clinic"])
+    assert ran.summary.imbalance_energy == 0
+    # Nor is the pump shed for nothing: what is left over is less than a step of it.
+    left_over = ran.column("store", "soc")[-1] - actual["clinic"][-1] - 1
+    assert left_over < (0.1 if dimmable else 2.5) + 2 * 20 * disturbance
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("offset", [0.1301, -0.1301, 2])
+def test_a_jump_of_the_documented_size_raises_an_alarm_and_the_bounds_still_hold(seed, offset):
+    changes = [ROBUST, "simulation.noise=extreme", f"simulation.seed={seed}", "horizon=1h"]
+    faults = [f"sensor battery2 1h 2h offset={offset}"]
+    ran = simulate("three_microgrids", *changes, "simulation.duration=4h", faults=faults)
+    assert list(ran.column("battery2", "sensor")) == ["trusted"] * 4 + ["suspect"] * 12
+    assert set(ran.column("battery1", "sensor")) == {"trusted"}
+    assert ran.summary.bound_violations == 0
+
+
+def test_bounds_grown_wide_enough_to_admit_a_wrong_reading_prove_no_repair():
+    ran = simulate("three_microgrids", ROBUST, faults=["sensor battery2 1h 24h offset=0.5"])
+    assert ran.radius("battery2")[-1] > 2
+    assert ran.column("battery2", "sensor")[-1] == "suspect"
+    assert ran.summary.bound_violations == 0
+
+
+def test_a_sensor_that_agrees_with_itself_for_long_enough_is_believed_again():
+    faults = ["sensor battery2 1h 2h offset=2"]
+    ran = simulate("three_microgrids", ROBUST, "sensor_recovery=3h", faults=faults)
+    expected = ["trusted"] * 4 + ["suspect"] * 16 + ["recalibrated"] * 76
+    assert list(ran.column("battery2", "sensor")) == expected
+    assert ran.radius("battery2")[20] <= 0.02 + 1e-9
+    assert ran.summary.bound_violations == 0

@@ -1,0 +1,140 @@
+"""Short ways to make and run scenarios."""
+
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mg_sim.local_system import LocalSystem
+from mg_sim.loop import run_steps
+from mg_sim.promises import Referee
+from mg_sim.results.rows import step_rows
+from mg_sim.results.summary import Summary
+from mg_sim.scenario import Scenario
+from mg_sim.weather import Weather
+from mg_tools.loading import load_scenario
+
+ROOT = Path(__file__).parents[1]
+MICROGRID = [sys.executable, "-m", "mg_tools.cli"]
+
+needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="ROS 2 is not installed")
+
+
+def shared(relative):
+    path = ROOT.parent / "shared" / relative
+    if not path.exists():
+        pytest.skip(f"../shared/{relative} is not beside the repository")
+    return str(path)
+
+
+@dataclass
+class Ran:
+    scenario: Scenario
+    rows: list
+    summary: Summary
+    decisions: list
+    breaches: list
+
+    def column(self, unit, name):
+        return np.array([getattr(row, name) for row in self.rows if row.unit == unit])
+
+    def radius(self, unit):
+        return (self.column(unit, "soc_high") - self.column(unit, "soc_low")) / 2
+
+    def final_soc(self):
+        """Only without disturbance."""
+        return [
+            self.column(name, "soc")[-1] - self.scenario.hours * self.column(name, "power")[-1]
+            for name in self.scenario.batteries
+        ]
+
+
+def play(scenario, weather):
+    ran, referee = Ran(scenario, [], Summary(), [], []), Referee(scenario)
+    for outcome, decision in run_steps(scenario, weather, LocalSystem(scenario.site)):
+        rows = step_rows(scenario, outcome, decision)
+        ran.rows += rows
+        ran.summary.add(scenario, rows)
+        ran.decisions.append(decision)
+        ran.breaches += referee.judge(outcome, decision)
+    return ran
+
+
+def simulate(name, *settings, faults=()):
+    loaded = load_scenario(name, settings, faults)
+    return play(loaded.scenario, loaded.weather)
+
+
+def made_up(units, actual, forecast=None, simulation=None, **site):
+    """A scenario in steps of an hour. `actual` has a list of powers for each PV array and load."""
+    names = [name for name, unit in units.items() if unit["kind"] != "battery"]
+    steps = max((len(actual[name]) for name in names), default=4)
+    scenario = Scenario.model_validate(
+        {
+            "step": "1h",
+            "horizon": "8h",
+            "units": {name: {"hub": f"hub of {name}", **unit} for name, unit in units.items()},
+            **site,
+            "simulation": {
+                "start": "2024-01-01",
+                "duration": f"{steps}h",
+                "noise": "none",
+                "profiles": {name: {"file": "unused", "column": name} for name in names},
+                **(simulation or {}),
+            },
+        }
+    )
+
+    def table(series, length):
+        rows = [np.pad(np.array(series[n], float), (0, length - len(series[n]))) for n in names]
+        return np.array(rows).reshape(len(names), length)
+
+    predicted = table(forecast or actual, steps + scenario.moves)
+    return scenario, Weather(table(actual, steps), predicted, np.full((len(names), 24), np.nan))
+
+
+def battery(power_max=2, capacity=10, **keys):
+    return {"kind": "battery", "power_max": power_max, "capacity": capacity, **keys}
+
+
+def pv(power_max=5, **keys):
+    return {"kind": "pv", "power_max": power_max, **keys}
+
+
+def load(**keys):
+    return {"kind": "load", **keys}
+
+
+def microgrid(*arguments, cwd=None, env=None):
+    command = [*MICROGRID, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=env, timeout=400)
+
+
+def start_microgrid(*arguments, env=None):
+    """In a process group of its own, as a terminal would."""
+    return subprocess.Popen(
+        [*MICROGRID, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=env,
+        start_new_session=True,
+    )
+
+
+def wait_for(condition, what, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return value
+
+
+def steps_written(out):
+    path = out / "units.csv"
+    return path.read_text().count(",grid,grid,") if path.exists() else 0
