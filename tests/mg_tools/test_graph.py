@@ -53,7 +53,7 @@ def slow_run(tmp_path):
         yield process, psutil.Process(process.pid).children()
     finally:
         process.kill()
-        process.communicate()
+        process.wait()
 
 
 def test_two_runs_at_once_on_busy_cores_each_write_what_simulate_does(tmp_path):
