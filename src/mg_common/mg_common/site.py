@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, field_validator, model_validator
 
+from mg_common.device import Device
 from mg_common.durations import Duration, format_duration
 from mg_common.errors import choices
 from mg_common.fields import Name, NonNegative, Number, Section
@@ -26,6 +27,7 @@ MOST_MOVES = 10_000
 MOST_PLANNED_VALUES = 500_000
 
 PowerUnit = Literal["pu", "W", "kW", "MW"]
+WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6}
 
 
 class Meter(Section):
@@ -33,6 +35,8 @@ class Meter(Section):
     """The hub that reads it."""
     noise: NonNegative = 0
     """The bound on the error of the power it reports."""
+    device: Device | None = None
+    """Its address. A simulation ignores it."""
 
 
 class Grid(Section):

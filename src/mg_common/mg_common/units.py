@@ -4,29 +4,35 @@ from typing import Annotated, Literal
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from mg_common.device import Device
 from mg_common.fields import Name, NonNegative, Positive, Section, energy_of
 
 
-class Pv(Section):
-    kind: Literal["pv"]
-    """`pv`"""
+class _Unit(Section):
     hub: Name
     """The hub that reports and commands it."""
+    device: Device | None = None
+    """Its inverter or, for a load, its meter. A simulation ignores it."""
+
+
+class Pv(_Unit):
+    kind: Literal["pv"]
+    """`pv`"""
     power_max: Positive
     """Its rating, P_s^max."""
     reward: NonNegative = 0
     """The worth of its power in the plan, C_s."""
 
 
-class Load(Section):
+class Load(_Unit):
     kind: Literal["load"]
     """`load`"""
-    hub: Name
-    """The hub that reports and commands it."""
     priority: Annotated[int, Field(ge=-(10**6), le=10**6)] | None = None
     """Policy `robust` may shed a load that has one, lowest first."""
     dimmable: bool = False
     """Whether it can be shed in part."""
+    switch: Device | None = None
+    """The relay that sheds it, with `driver: relay`."""
 
     @model_validator(mode="after")
     def _dimmable_needs_priority(self) -> "Load":
@@ -35,11 +41,9 @@ class Load(Section):
         return self
 
 
-class Battery(Section):
+class Battery(_Unit):
     kind: Literal["battery"]
     """`battery`"""
-    hub: Name
-    """The hub that reports and commands it."""
     power_max: Positive
     """The most it charges or discharges at, P_b^max."""
     capacity: Positive

@@ -6,14 +6,13 @@ import numpy as np
 
 from mg_common.fields import LARGEST_VALUE
 from mg_common.messages import Array
-from mg_common.site import DAY
+from mg_common.site import DAY, WATTS
 from mg_common.units import Load, Pv
 from mg_common.validation import KeyProblemError
 from mg_profiles import Profile, ProfileError, read_profile
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 
-WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6}
 NIGHT_DRAW = 0.02
 """The share of its rating that an inverter may draw in the dark."""
 ABSURD_FOR_PV = 10

@@ -1,0 +1,1 @@
+"""Drivers: what a hub needs to know to talk to one kind of device."""

@@ -1,0 +1,57 @@
+"""The interface that a driver implements. Everything here is in watts.
+
+Positive power is generation, discharge and import; for a load it is consumption.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from mg_common.device import Device
+
+Role = Literal["pv", "battery", "load", "grid", "switch"]
+
+
+class DeviceError(Exception):
+    """The device is absent, slow, or answers nonsense. The message says which."""
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """None where the device does not say."""
+
+    watts: float | None = None
+    watt_hours: float | None = None
+
+
+@dataclass(frozen=True)
+class Sample:
+    watts: float
+    """NaN for a switch."""
+    connected: bool = True
+    """False if it has tripped; for the grid, if the utility is gone; for a switch, if it is off."""
+    soc: float | None = None
+    """A battery's state of charge, from 0 to 1."""
+
+
+class Driver(Protocol):
+    """Called from one thread. Any method may block for a few timeouts, or raise `DeviceError`."""
+
+    def connect(self) -> Ratings:
+        """Opens the connection and learns what the device is. It writes nothing."""
+
+    def read(self) -> Sample: ...
+
+    def command(self, watts: float) -> None:
+        """Sets a battery's power, or the most that PV or a load may take; inf is no limit.
+
+        It is called again and again, and each call arms the device's reversion timer anew.
+        """
+
+    def release(self) -> None:
+        """Hands the device back to its own default behaviour."""
+
+    def close(self) -> None: ...
+
+
+DriverFactory = Callable[[Device, Role], Driver]
