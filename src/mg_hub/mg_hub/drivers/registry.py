@@ -1,0 +1,42 @@
+"""Finds the driver that a site file names."""
+
+from importlib.metadata import entry_points
+
+from mg_common.device import Device
+from mg_common.errors import InputError, choices
+from mg_hub.drivers.driver import Driver, DriverFactory, Role
+from mg_hub.drivers.relay import RelayDriver
+from mg_hub.drivers.sunspec.driver import SunSpecDriver
+
+ENTRY_POINT_GROUP = "microgrid.drivers"
+
+BUILT_IN: dict[str, tuple[DriverFactory, tuple[Role, ...]]] = {
+    "sunspec": (SunSpecDriver, ("pv", "battery", "load", "grid")),
+    "relay": (lambda device, _: RelayDriver(device), ("switch",)),
+}
+
+
+def make_driver(device: Device, role: Role) -> Driver:
+    """A driver that has not yet touched its device."""
+    if device.driver not in BUILT_IN:
+        return _installed(device.driver)(device, role)
+    factory, roles = BUILT_IN[device.driver]
+    if role not in roles:
+        able = [name for name, (_, its_roles) in BUILT_IN.items() if role in its_roles]
+        raise InputError(
+            f"driver '{device.driver}' cannot play the role '{role}', only {', '.join(roles)}; "
+            f"choose {', '.join(able)} or an installed driver"
+        )
+    return factory(device, role)
+
+
+def _installed(name: str) -> DriverFactory:
+    installed = {entry.name: entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
+    if name not in installed:
+        hint = choices(name, sorted({*BUILT_IN, *installed}))
+        raise InputError(f"unknown driver '{name}'; {hint}")
+    try:
+        factory: DriverFactory = installed[name].load()
+    except Exception as error:  # importing somebody else's package may raise anything
+        raise InputError(f"driver '{name}' is installed but does not load: {error}") from error
+    return factory
