@@ -18,7 +18,7 @@ help:
 install: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt cmake/wheel.cmake \
-		$(wildcard src/mg_interfaces/msg/*.msg launch/*.launch.py)
+		$(wildcard src/mg_interfaces/msg/*.msg launch/*.launch.py src/*/launch/*.launch.py)
 	@scripts/check-prerequisites "$(PYTHON)"
 	test -x $(BIN)/pip || "$(PYTHON)" -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv

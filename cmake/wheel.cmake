@@ -12,7 +12,12 @@ list(PREPEND CMAKE_PREFIX_PATH "${ros_prefix}")
 set(PYTHON_INSTALL_DIR "${SKBUILD_PLATLIB_DIR}" CACHE INTERNAL "")
 
 # With AMENT_PREFIX_PATH at the environment, `ros2 launch mg_launch ...` finds the launch files.
-file(GLOB launch_files "${CMAKE_CURRENT_LIST_DIR}/../launch/*.launch.py")
-install(FILES ${launch_files} DESTINATION share/mg_launch/launch)
-file(TOUCH "${CMAKE_BINARY_DIR}/mg_launch")
-install(FILES "${CMAKE_BINARY_DIR}/mg_launch" DESTINATION share/ament_index/resource_index/packages)
+function(install_launch_files package folder)
+  file(GLOB launch_files "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/../${folder}/*.launch.py")
+  install(FILES ${launch_files} DESTINATION share/${package}/launch)
+  file(TOUCH "${CMAKE_BINARY_DIR}/${package}")
+  install(FILES "${CMAKE_BINARY_DIR}/${package}"
+    DESTINATION share/ament_index/resource_index/packages)
+endfunction()
+install_launch_files(mg_launch launch)
+install_launch_files(mg_hub src/mg_hub/launch)

@@ -6,6 +6,7 @@
   <maintainer email="maintainers@example.org">The microgrid-ems maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>launch_ros</exec_depend>
   <exec_depend>mg_common</exec_depend>
 
   <export>

@@ -57,8 +57,8 @@ def test_messages_are_lost_at_the_given_rate_and_the_same_for_a_seed():
 
 
 def test_delays_add_and_a_short_one_is_in_time():
-    assert steps_without(with_faults("delay pv1 1h 2h by=1min"), "pv1", "heard") == []
-    both = with_faults("delay pv1 1h 2h by=1min", "delay hub1 1h 2h by=1 min")
+    assert steps_without(with_faults("delay pv1 1h 2h by=6s"), "pv1", "heard") == []
+    both = with_faults("delay pv1 1h 2h by=6s", "delay hub1 1h 2h by=6 s")
     assert steps_without(both, "pv1", "heard") == DURING
 
 

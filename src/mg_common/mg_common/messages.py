@@ -1,6 +1,7 @@
 """The messages as plain values, so that no logic needs ROS.
 
-Each class mirrors the `.msg` file of its name, which gives the units and signs.
+Each class mirrors the `.msg` file of its name, which gives the units and signs. A `seal`
+is added and checked at the edge of a node, and is no part of the value.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-Status = Literal["heard", "deaf", "tripped", "silent", "stopped"]
+Status = Literal["heard", "deaf", "held", "tripped", "silent", "stopped"]
 SensorState = Literal["trusted", "suspect", "recalibrated"]
 
 NO_STEP = -1
@@ -29,6 +30,7 @@ class UnitReading:
     available: float
     soc: float
     delivered: float
+    held: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +48,7 @@ class UnitReport:
     delivered: float
     plan_start: int
     fallback: float
+    held: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,3 +181,24 @@ class Outcome:
     step: int
     time: float
     units: list[UnitOutcome]
+
+
+@dataclass(frozen=True, slots=True)
+class Hello:
+    hub: str
+    nonce: str
+    site: str
+
+
+@dataclass(frozen=True, slots=True)
+class Sync:
+    hub: str
+    nonce: str
+    site: str
+    time: float
+
+
+@dataclass(frozen=True, slots=True)
+class Seal:
+    session: str
+    mac: str

@@ -1,5 +1,6 @@
 """The site model: what controller and hubs are told about a microgrid."""
 
+import hashlib
 import math
 from datetime import timedelta
 from functools import cached_property
@@ -21,6 +22,7 @@ CONTROLLER = "controller"
 DAY = timedelta(days=1)
 
 NEGLIGIBLE = 1e-5
+LONGEST_WINDOW_SECONDS = 10
 
 MOST_UNITS = 5_000
 MOST_MOVES = 10_000
@@ -114,6 +116,18 @@ class Site(Section):
     def moves(self) -> int:
         """The number of steps in a plan, N."""
         return self.horizon // self.step
+
+    @property
+    def report_window(self) -> float:
+        """The seconds into a step for which reports are awaited."""
+        seconds = self.step.total_seconds()
+        return min(max(seconds / 10, 1), seconds / 3, LONGEST_WINDOW_SECONDS)
+
+    @cached_property
+    def digest(self) -> str:
+        """The same for files that mean the same, and for a release that adds keys."""
+        meaning = self.model_dump_json(include=set(Site.model_fields), exclude_defaults=True)
+        return hashlib.sha256(meaning.encode()).hexdigest()[:16]
 
     @property
     def zone(self) -> ZoneInfo:

@@ -10,6 +10,7 @@ from mg_common.messages import (
     Deadline,
     Dispatch,
     Forecast,
+    Hello,
     Inputs,
     Measurement,
     Outcome,
@@ -17,7 +18,9 @@ from mg_common.messages import (
     Readings,
     Setpoint,
     StateEstimate,
+    Sync,
 )
+from mg_common.site import CONTROLLER
 
 Value = TypeVar("Value", covariant=True)
 
@@ -36,6 +39,8 @@ class Topic(Generic[Value]):
     type: type[Value]
     depth: int = 1
     """Between hubs and controller only the newest is worth sending again."""
+    signer: str = CONTROLLER
+    """Whose key signs it on a live site."""
 
 
 # Inside the controller nothing may be skipped, so a slow reader has some steps to catch up.
@@ -62,12 +67,22 @@ def token(name: str) -> str:
     return "_".join(["hub", *re.findall(r"[A-Za-z0-9]+", name), f"{zlib.crc32(name.encode()):08x}"])
 
 
+def hub_node_name(hub: str) -> str:
+    """Always starts with `hub`, which keeps a hub called `mpc` apart from the MPC."""
+    name = token(hub)
+    return name if name.startswith("hub") else f"hub__{name}"
+
+
 class HubTopics:
     def __init__(self, hub: str, root: str = "hubs") -> None:
         name = token(hub)
-        self.measurement = Topic(f"{root}/{name}/measurement", Measurement)
-        self.setpoint = Topic(f"{root}/{name}/setpoint", Setpoint)
-        self.control_sequence = Topic(f"{root}/{name}/control_sequence", ControlSequence)
+        self.measurement = Topic(f"{root}/{name}/measurement", Measurement, signer=hub)
+        self.setpoint = Topic(f"{root}/{name}/setpoint", Setpoint, signer=hub)
+        self.control_sequence = Topic(
+            f"{root}/{name}/control_sequence", ControlSequence, signer=hub
+        )
+        self.hello = Topic(f"{root}/{name}/hello", Hello, signer=hub)
+        self.sync = Topic(f"{root}/{name}/sync", Sync, signer=hub)
         self.readings = Topic(f"sim/devices/{name}/readings", Readings)
         self.commands = Topic(f"sim/devices/{name}/commands", Setpoint)
         self.deadline = Topic(f"sim/devices/{name}/deadline", Deadline)

@@ -1,6 +1,6 @@
 """What an operator should be told about a step."""
 
-from mg_common.messages import Dispatch, StateEstimate
+from mg_common.messages import Dispatch, Inputs, StateEstimate
 from mg_common.site import Site
 
 SENSOR_ALARMS = {
@@ -22,3 +22,9 @@ def imbalance_alarm(site: Site, dispatch: Dispatch) -> str:
         return ""
     word = "shortfall" if dispatch.imbalance > 0 else "surplus"
     return f"the bus has a {word} of {abs(dispatch.imbalance):.3g} {site.power_unit}"
+
+
+def silence_alarm(site: Site, inputs: Inputs) -> str:
+    heard = {report.name for report in inputs.reports}
+    silent = ", ".join(name for units in site.hubs.values() for name in units if name not in heard)
+    return silent and f"silent: {silent}"

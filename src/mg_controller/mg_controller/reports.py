@@ -26,6 +26,7 @@ class Reports:
         connected = spread("connected")
         self.heard: Mask = ~np.isnan(connected)
         self.tripped: Mask = connected == 0
+        self.held: Mask = (spread("held") == 1) & ~self.tripped
         self.available = np.minimum(spread("available"), layout.power_max)
         self.soc = spread("soc")
         self.delivered = spread("delivered")
@@ -34,7 +35,14 @@ class Reports:
 
     def statuses(self) -> Statuses:
         """What the reports alone say of each unit."""
-        return np.where(self.tripped, "tripped", np.where(self.heard, "heard", "silent"))
+        return np.select(
+            [self.tripped, self.held, self.heard], ["tripped", "held", "heard"], "silent"
+        )
+
+    @property
+    def left_alone(self) -> Array:
+        """What a held unit is expected to do: PV and loads run free, and a battery rests."""
+        return np.nan_to_num(self.available)
 
     def grid_status(self, previous: StateEstimate | None) -> Status:
         """A utility that was last seen gone stays gone until the meter says otherwise."""

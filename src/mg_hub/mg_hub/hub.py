@@ -32,12 +32,14 @@ class Hub:
         self._step = NO_STEP
         self._fallback: dict[str, float] = {}
         self._fresh: dict[str, float] = {}
+        self._planned: set[str] = set()
         self.cut_off: list[str] = []
         """The units that had no fresh set-point when they were last commanded."""
 
     def report(self, readings: Readings) -> Measurement:
         """Begins a step. Every unit is on its stored plan until a set-point arrives."""
         self._step, self._fresh = readings.step, {}
+        self._planned = set(self._plans)
         self._fallback = {unit: self._stored_setpoint(unit) for unit in self._units}
         if self._site.parts.guards_stored_plan:
             self._guard_batteries(readings)
@@ -50,6 +52,7 @@ class Hub:
                 delivered=unit.delivered,
                 plan_start=self._plan_start(unit.name),
                 fallback=self._fallback.get(unit.name, np.nan),
+                held=unit.held,
             )
             for unit in readings.units
         ]
@@ -71,6 +74,17 @@ class Hub:
         return Setpoint(
             self._step, self._name, [UnitSetpoint(u, following[u]) for u in self._units]
         )
+
+    @property
+    def ordered(self) -> set[str]:
+        """The units that have a set-point for this step, fresh or from a plan."""
+        return self._fresh.keys() | self._planned
+
+    def holds_plan_after(self, step: int) -> bool:
+        return any(start > step for start, _ in self._plans.values())
+
+    def forget_plans(self) -> None:
+        self._plans.clear()
 
     def _plan_start(self, unit: str) -> int:
         return self._plans[unit][0] if unit in self._plans else NO_STEP

@@ -6,3 +6,5 @@ string hub
 
 # Each value means what UnitSetpoint.setpoint means.
 UnitSeries[] units
+
+Seal seal

@@ -14,3 +14,5 @@ float64 grid
 
 # What the commands visibly leave unbalanced, in power_unit. Positive is a shortfall.
 float64 imbalance
+
+Seal seal

@@ -3,3 +3,5 @@
 # The step that the first value is for.
 int64 start
 UnitSeries[] units
+
+Seal seal

@@ -15,3 +15,5 @@ Forecast[<=1] outside
 # up to now, and the plan for this step.
 Forecast[<=1] history
 Plan[<=1] plan
+
+Seal seal

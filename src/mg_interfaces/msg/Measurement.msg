@@ -1,6 +1,8 @@
 # One hub's reports for one step.
 
-# Counts steps; 0 is the start of a simulation.
+# Counts steps from the start of a simulation or, on a live site, from 1970-01-01 UTC.
 int64 step
 string hub
 UnitReport[] units
+
+Seal seal

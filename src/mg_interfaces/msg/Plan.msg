@@ -19,3 +19,5 @@ Forecast forecast
 
 # Why the problem could not be solved as stated. Empty if it was.
 string degraded
+
+Seal seal

@@ -3,3 +3,5 @@
 int64 step
 string hub
 UnitSetpoint[] units
+
+Seal seal

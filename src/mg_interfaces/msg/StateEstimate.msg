@@ -14,3 +14,5 @@ BatteryEstimate[] batteries
 
 # Every unit in the site's order, then the grid.
 UnitState[] units
+
+Seal seal

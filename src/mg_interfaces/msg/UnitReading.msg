@@ -5,3 +5,4 @@ bool connected
 float64 available
 float64 soc
 float64 delivered
+bool held

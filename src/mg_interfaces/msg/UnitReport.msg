@@ -21,3 +21,6 @@ int64 plan_start
 
 # The set-point (power) that the unit follows in this step unless a fresh one arrives.
 float64 fallback
+
+# True while an operator holds it out of control.
+bool held

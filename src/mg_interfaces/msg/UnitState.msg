@@ -4,6 +4,7 @@ string name
 
 # "heard": reports, and is taken to obey.
 # "deaf": reports, but has not acknowledged the last plan.
+# "held": reports that an operator has taken it out of control.
 # "tripped": reports that it is disconnected; for the grid, the utility is gone.
 # "silent": does not report, and is taken to be following its stored plan.
 # "stopped": does not report, and the grid meter shows that it delivers nothing.

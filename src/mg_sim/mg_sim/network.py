@@ -12,9 +12,6 @@ from mg_common.site import CONTROLLER
 from mg_sim.faults import Conditions
 from mg_sim.scenario import Scenario
 
-IN_TIME = 0.1
-"""The share of a step for which a receiver waits."""
-
 Message = TypeVar("Message", bound=Measurement | Setpoint | ControlSequence)
 
 
@@ -24,6 +21,7 @@ class Link(Generic[Message]):
     def __init__(self, scenario: Scenario, *, upward: bool) -> None:
         self._upward = upward
         self._step_seconds = scenario.step.total_seconds()
+        self._window = scenario.report_window
         self._random = np.random.default_rng([scenario.simulation.seed, 4, upward])
         self._in_flight: dict[int, list[Message]] = defaultdict(list)
 
@@ -36,8 +34,8 @@ class Link(Generic[Message]):
             for unit in message.units:
                 lost = [self._random.random() < rate for rate in losses.get(unit.name, ())]
                 if unit.name not in cut and not any(lost):
-                    late = sum(delays.get(unit.name, ())) / self._step_seconds
-                    parts[step + math.ceil(late - IN_TIME)].append(unit)
+                    late = sum(delays.get(unit.name, ())) - self._window
+                    parts[step + math.ceil(late / self._step_seconds)].append(unit)
             for due, units in parts.items():
                 self._in_flight[due].append(_with_units(message, units))
 

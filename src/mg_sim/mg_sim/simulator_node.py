@@ -12,8 +12,6 @@ from mg_sim.results.rows import step_rows
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 
-PACING_POLL_SECONDS = 0.01
-
 
 class SimulatorNode(ValueNode):
     def __init__(self) -> None:
@@ -41,10 +39,8 @@ class SimulatorNode(ValueNode):
                 self.health.set(outcome.step)
                 began = began or time.monotonic()
                 if self._speed:
-                    self._wait_for(began + (outcome.step + 1) * scenario.hours * 3600 / self._speed)
-
-    def _wait_for(self, moment: float) -> None:
-        self.wait_until(lambda: time.monotonic() >= moment, PACING_POLL_SECONDS)
+                    due = began + (outcome.step + 1) * scenario.step.total_seconds() / self._speed
+                    self.wait_for(due - time.monotonic())
 
 
 def main() -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mg_common.document import read_document
 from mg_common.site import Site
+from mg_common.site_file import read_site
 from mg_common.validation import KeyProblemError
 from mg_sim.profiles import read_weather
 from mg_sim.scenario import Scenario
@@ -41,8 +42,4 @@ def load_scenario(name: str, settings: Sequence[str] = (), faults: Sequence[str]
 
 
 def load_site(name: str, settings: Sequence[str] = ()) -> Site:
-    """A site file, or the site of a scenario."""
-    document = read_document(find_scenario(name), find_scenario)
-    document.override(settings)
-    document.data.pop("simulation", None)
-    return document.validate(Site)
+    return read_site(name, settings, find_scenario)

@@ -1,21 +1,27 @@
 """A node that sends and waits for plain values."""
 
+import math
 import os
 import signal
+import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import rclpy
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.executors import Executor
 from rclpy.experimental.events_executor import EventsExecutor
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from mg_common.conversion import from_ros, ros_type, to_ros
+from mg_common.keys import controller_needs, read_keys
+from mg_common.messages import Seal
 from mg_common.ros.health import Health
+from mg_common.signing import Notary
 from mg_common.site import Site
 from mg_common.topics import SUPERVISOR_VARIABLE, Topic
 
@@ -43,13 +49,22 @@ def qos(depth: int) -> QoSProfile:
 class ValueNode(Node):
     """A node's work is written as straight-line code in `run`, which spins while it waits."""
 
-    def __init__(self, name: str, hardware: str = "controller") -> None:
-        super().__init__(name)
+    def __init__(
+        self,
+        name: str,
+        hardware: str = "controller",
+        namespace: str | None = None,
         # Unlike the default executor, its cost per message does not grow with the topics.
-        self._spinner = EventsExecutor()
+        executor: Callable[[], Executor] = EventsExecutor,
+    ) -> None:
+        super().__init__(name, namespace=namespace)
+        self._spinner = executor()
         self._spinner.add_node(self)
         self._supervisor = os.environ.get(SUPERVISOR_VARIABLE)
         self.health = Health(self, hardware)
+        self.notary: Notary | None = None
+        """Signs and checks every message of a live node."""
+        self.add_on_set_parameters_callback(_refuse_simulated_time)
 
     def run(self) -> None:
         self.wait_until(lambda: False)
@@ -61,27 +76,62 @@ class ValueNode(Node):
 
     def read_site(self) -> Site:
         path = self.parameter("site", "", "The resolved site, as a JSON file.")
-        return Site.model_validate_json(Path(path).read_bytes())
+        site = Site.model_validate_json(Path(path).read_bytes())
+        self.read_keys(site)
+        return site
+
+    def read_keys(self, site: Site) -> None:
+        folder = self.parameter("keys", "", "The folder with the keys; empty in a simulation.")
+        session = self.parameter("session", "", "Chosen anew at each start of the controller.")
+        if folder:
+            self.notary = Notary(read_keys(Path(folder), controller_needs(site)), session)
 
     def outlet(self, topic: Topic[Value], extra_depth: int = 0) -> Callable[[Value], None]:
         profile = qos(topic.depth + extra_depth)
         publisher = self.create_publisher(ros_type(topic.type), topic.name, profile)
-        return lambda value: publisher.publish(to_ros(value))
+
+        def send(value: Value) -> None:
+            message = to_ros(value)
+            if self.notary is not None and hasattr(message, "seal"):
+                message.seal = to_ros(self.notary.seal(topic, value))
+            publisher.publish(message)
+
+        return send
 
     def listen(self, topic: Topic[Value], callback: Callable[[Value], None]) -> None:
-        def convert(message: Any) -> None:
-            callback(from_ros(topic.type, message))
+        self.listen_with_seal(topic, lambda value, _: callback(value))
 
-        self.create_subscription(ros_type(topic.type), topic.name, convert, qos(UNREAD_LIMIT))
+    def listen_with_seal(
+        self, topic: Topic[Value], callback: Callable[[Value, Seal], None]
+    ) -> None:
+        def receive(message: Any) -> None:
+            value = from_ros(topic.type, message)
+            seal = from_ros(Seal, message.seal) if hasattr(message, "seal") else Seal("", "")
+            if rejection := self.notary and self.notary.check(topic, value, seal):
+                self.health.count_rejection(rejection)
+            else:
+                callback(value, seal)
 
-    def wait_until(self, done: Callable[[], object], poll: float = POLL_SECONDS) -> None:
+        self.create_subscription(ros_type(topic.type), topic.name, receive, qos(UNREAD_LIMIT))
+
+    def wait_for(self, seconds: float, unless: Callable[[], object] = lambda: False) -> None:
+        end = time.monotonic() + seconds
+        self.wait_until(lambda: time.monotonic() >= end or unless(), end)
+
+    def wait_until(self, done: Callable[[], object], wake: float = math.inf) -> None:
         while True:
             orphaned = self._supervisor not in (None, str(os.getppid()))
             if _stop_signals or orphaned:
                 raise StoppedError
             if done():
                 return
-            self._spinner.spin_once(poll)
+            self._spinner.spin_once(min(POLL_SECONDS, max(wake - time.monotonic(), 0)))
+
+
+def _refuse_simulated_time(parameters: list[Any]) -> Any:
+    """Every other parameter is read-only already."""
+    allowed = all(parameter.name != "use_sim_time" for parameter in parameters)
+    return SetParametersResult(successful=allowed, reason="" if allowed else "/clock is not used")
 
 
 class Inbox(Generic[Value]):

@@ -100,6 +100,7 @@ class SharingCompensator:
         given = stored_flows_now(site, layout, plan, belief.bounds.estimate) * (
             statuses == "silent"
         )
+        given[reports.held] = reports.left_alone[reports.held]
         least[uncommanded] = most[uncommanded] = given[uncommanded]
 
         grid_low, grid_high = site.grid.exchange_range(belief.grid_status != "tripped")

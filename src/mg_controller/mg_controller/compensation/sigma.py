@@ -27,10 +27,11 @@ class SigmaCompensator:
             np.fmin(setpoints, reports.available) * ~reports.tripped,
             stored_flows_now(site, layout, plan, soc),
         )
+        flows[reports.held] = reports.left_alone[reports.held]
         allowed = site.grid.exchange_range(reports.grid_status(plan.estimate) != "tripped")
         grid = float(np.clip(plan.flows[-1].power[0], *allowed))
 
-        working = (reports.heard & ~reports.tripped)[layout.battery]
+        working = (reports.statuses() == "heard")[layout.battery]
         if site.compensation and working.any():
             shortfall = float(-layout.sign @ flows) - grid
             sigma = self._sigma(shortfall, flows[layout.battery], soc, working)

@@ -131,6 +131,10 @@ class IntervalEstimator:
         options = [reports.fallback[layout.battery], dispatch.flows[layout.battery]]
         low[heard, 0] = np.min(options, axis=0, initial=0)[heard]
         high[heard, 0] = np.max(options, axis=0, initial=0)[heard]
+        # Out of its hub's control, a battery may do anything.
+        held = reports.held[layout.battery]
+        high[held] = layout.batteries.power_max[held, None]
+        low[held] = -high[held]
         return low, high
 
     def _ranges(self, estimate: StateEstimate, elapsed: int) -> tuple[Array, Array]:

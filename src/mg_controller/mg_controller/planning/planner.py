@@ -72,7 +72,10 @@ class Planner:
         site, layout = self._site, self._layout
         setpoints, flows = np.zeros_like(offered), np.zeros_like(offered)
         setpoints[layout.load] = np.inf
-        on_stored_plan = ~commanded & (statuses != "tripped")
+        held = statuses == "held"
+        flows[held] = offered[held]
+        setpoints[layout.pv] = flows[layout.pv]
+        on_stored_plan = ~commanded & ~held & (statuses != "tripped")
         for index in np.flatnonzero(on_stored_plan):
             name = layout.names[index]
             if previous is None:

@@ -31,6 +31,7 @@ class RecorderNode(ValueNode):
         path = self.parameter("scenario", "", "The resolved scenario or site, as a JSON file.")
         scenario = json.loads(Path(path).read_bytes())
         self._site = site_or_scenario(scenario)
+        self.read_keys(self._site)
         self._bag = BagWriter(Path(self.parameter("bag", "", "The folder to record in.")), scenario)
         self._largest = 1e6 * self.parameter("split_megabytes", 100.0, "The size to split at.")
         self._history = History(self._site)

@@ -5,7 +5,7 @@ import re
 
 from mg_common.errors import InputError
 from mg_tools.dashboard.address import bind, url
-from mg_tools.graph.sandbox import require_ros
+from mg_tools.graph.venue import require_ros
 from mg_tools.terminal import console
 
 LAST_DOMAIN = 232

@@ -17,8 +17,8 @@ from mg_tools.bags.recording import Recording
 from mg_tools.bags.sites import changed_site
 from mg_tools.errors import RunError
 from mg_tools.graph.description import REPLAYER, replay_nodes
-from mg_tools.graph.sandbox import sandbox
 from mg_tools.graph.supervisor import supervise
+from mg_tools.graph.venue import sandbox
 from mg_tools.interruption import interruption
 from mg_tools.terminal import LineCounter, console, progress_bar
 
@@ -72,7 +72,7 @@ def replay(bag: Path, site_file: str | None, settings: list[str], out: Path | No
         answers = box.folder / "comparisons.jsonl"
         nodes, lines = replay_nodes(site, recording.path, answers, box.folder), LineCounter(answers)
         with progress_bar(f"Replaying {site.name}", total) as show:
-            supervise(nodes, box, REPLAYER, interrupted, lambda: show(lines()))
+            supervise(nodes, box, interrupted, REPLAYER, lambda: show(lines()))
         if interrupted.is_set():
             raise RunError("interrupted")
         for step in _read(answers):

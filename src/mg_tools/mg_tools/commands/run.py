@@ -9,8 +9,8 @@ from mg_tools.conclusion import conclude
 from mg_tools.dashboard.address import bind, url
 from mg_tools.errors import RunError
 from mg_tools.graph.description import SIMULATOR, NodeSpec, check_size, simulation_nodes
-from mg_tools.graph.sandbox import require_ros, sandbox
 from mg_tools.graph.supervisor import supervise
+from mg_tools.graph.venue import require_ros, sandbox
 from mg_tools.interruption import interruption
 from mg_tools.loading import Loaded
 from mg_tools.output import output_folder
@@ -47,10 +47,10 @@ def _run_graph(loaded: Loaded, folder: Path, speed: float, page: socket.socket |
         console.print(f"{len(nodes)} nodes in ROS domain {box.domain}, under {box.namespace}")
         lines, rows_per_step = LineCounter(folder / UNITS), len(scenario.units) + 1
         with progress_bar(scenario.name, scenario.steps) as show:
-            supervise(nodes, box, SIMULATOR, interrupted, lambda: show(lines() // rows_per_step))
+            supervise(nodes, box, interrupted, SIMULATOR, lambda: show(lines() // rows_per_step))
 
 
 def _dashboard_node(page: socket.socket, namespace: str) -> NodeSpec:
     host, port = page.getsockname()[:2]
     parameters = {"host": host, "port": port, "site_namespace": namespace}
-    return NodeSpec("dashboard", "mg_tools.dashboard.node", parameters)
+    return NodeSpec("dashboard", "mg_tools.dashboard.node", parameters, essential=False)

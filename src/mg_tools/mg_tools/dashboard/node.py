@@ -3,7 +3,7 @@
 import socket
 import time
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from pydantic import ValidationError
@@ -26,10 +26,8 @@ LOOK_SECONDS = 0.5
 
 class DashboardNode(ValueNode):
     def __init__(self, bound: socket.socket | None = None, namespace: str = "") -> None:
-        super().__init__(NAME, hardware=NAME)
         # The events executor of rclpy 7.1 fails on a callback that asks when a message was sent.
-        self._spinner = cast(Any, SingleThreadedExecutor())
-        self._spinner.add_node(self)
+        super().__init__(NAME, hardware=NAME, executor=SingleThreadedExecutor)
         self._bound = bound or bind(
             self.parameter("host", "127.0.0.1", "The address to serve the page on."),
             self.parameter("port", 8050, "Its port."),

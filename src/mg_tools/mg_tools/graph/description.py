@@ -1,12 +1,13 @@
 """The one description of the graph, which the launch files and the commands both start."""
 
 import json
-from dataclasses import dataclass, field
+import secrets
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mg_common.errors import InputError
 from mg_common.site import Site
-from mg_common.topics import HubTopics, token
+from mg_common.topics import HubTopics, hub_node_name
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 
@@ -16,14 +17,19 @@ MOST_HUB_PROCESSES = 16
 
 SIMULATOR = "simulator"
 REPLAYER = "replayer"
+RECORDER_MODULE = "mg_tools.bags.recorder_node"
+
+Parameters = dict[str, str | float | list[str]]
 
 
 @dataclass(frozen=True)
 class NodeSpec:
     name: str
     module: str
-    parameters: dict[str, str | float | list[str]]
+    parameters: Parameters
     remappings: dict[str, str] = field(default_factory=dict)
+    essential: bool = True
+    """If not, the graph carries on without it."""
 
     def write_parameters(self, folder: Path) -> Path:
         """A ROS parameter file. JSON is YAML, and its quotes keep any name or path as text."""
@@ -53,20 +59,38 @@ def simulation_nodes(
     world = {"scenario": str(scenario_file), "weather": str(weather_file), "out": str(out)}
     return [
         *controller_nodes(scenario.site, folder),
-        NodeSpec("collector", "mg_controller.nodes.collector_node", {"site": site}),
+        NodeSpec("collector", "mg_controller.nodes.simulated_collector_node", {"site": site}),
         *_hub_nodes(list(scenario.hubs), site),
         NodeSpec(
             "recorder",
-            "mg_tools.bags.recorder_node",
+            RECORDER_MODULE,
             {"scenario": str(scenario_file), "bag": str(out / "bag")},
         ),
         NodeSpec(SIMULATOR, "mg_sim.simulator_node", {**world, "speed": float(speed)}),
     ]
 
 
+def live_nodes(
+    site: Site, keys: Path, state: Path, bag: Path | None, folder: Path
+) -> list[NodeSpec]:
+    """The controller of a real site. Every node signs and checks its messages."""
+    path = _site_file(site, folder)
+    collector = "mg_controller.nodes.live_collector_node"
+    nodes = [
+        *controller_nodes(site, folder),
+        NodeSpec("collector", collector, {"site": path, "state": str(state)}),
+    ]
+    if bag is not None:
+        # A full disk must not end control.
+        files: Parameters = {"scenario": path, "bag": str(bag)}
+        nodes.append(NodeSpec("recorder", RECORDER_MODULE, files, essential=False))
+    secret: Parameters = {"keys": str(keys), "session": secrets.token_hex(16)}
+    return [replace(node, parameters=node.parameters | secret) for node in nodes]
+
+
 def replay_nodes(site: Site, bag: Path, out: Path, folder: Path) -> list[NodeSpec]:
     """A controller without hubs, fed from `bag`."""
-    files: dict[str, str | float | list[str]] = {
+    files: Parameters = {
         "site": _site_file(site, folder),
         "bag": str(bag.absolute()),
         "out": str(out),
@@ -91,8 +115,8 @@ def _hub_nodes(hubs: list[str], site: str) -> list[NodeSpec]:
     ]
     return [
         NodeSpec(
-            _hub_node_name(group[0]),
-            "mg_hub.hub_node",
+            hub_node_name(group[0]),
+            "mg_hub.simulated_node",
             {"site": site, "hubs": group},
             {
                 direct.name: detour.name
@@ -104,12 +128,6 @@ def _hub_nodes(hubs: list[str], site: str) -> list[NodeSpec]:
         )
         for group in groups
     ]
-
-
-def _hub_node_name(hub: str) -> str:
-    """Always starts with `hub`, which keeps a hub called `mpc` apart from the MPC."""
-    name = token(hub)
-    return name if name.startswith("hub") else f"hub__{name}"
 
 
 def _site_file(site: Site, folder: Path) -> str:

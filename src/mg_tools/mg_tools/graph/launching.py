@@ -16,6 +16,7 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from mg_common.errors import InputError
+from mg_common.state_files import default_state_folder
 from mg_common.topics import INPUTS, NAMESPACE
 from mg_tools.bags.recording import Recording
 from mg_tools.bags.sites import changed_site
@@ -28,7 +29,8 @@ from mg_tools.graph.description import (
     controller_nodes,
     simulation_nodes,
 )
-from mg_tools.graph.sandbox import Sandbox, sandbox
+from mg_tools.graph.live import live_controller
+from mg_tools.graph.venue import Venue, sandbox
 from mg_tools.loading import Loaded, load_scenario, load_site
 from mg_tools.output import output_folder
 from mg_tools.terminal import console
@@ -64,6 +66,29 @@ def replay_launch() -> LaunchDescription:
         "set": "Keys to change, separated by ';', like 'compensation=false'.",
     }
     return LaunchDescription([*_optional(arguments), OpaqueFunction(function=_replay)])
+
+
+def controller_launch() -> LaunchDescription:
+    optional = {
+        "state": "The folder that keeps the forecaster's history.",
+        "record": "A folder to keep bags in.",
+    }
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("site", description="The site file."),
+            DeclareLaunchArgument("keys", description="The folder that `microgrid keys` made."),
+            *_optional(optional),
+            OpaqueFunction(function=_controller),
+        ]
+    )
+
+
+def _controller(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
+    state = Path(given["state"] or default_state_folder())
+    record = Path(given["record"]) if given["record"] else None
+    graph = live_controller(load_site(given["site"]), Path(given["keys"]), state, record)
+    return _actions(*_until_exit().enter_context(graph), {})
 
 
 def _optional(arguments: dict[str, str]) -> list[DeclareLaunchArgument]:
@@ -132,7 +157,7 @@ def _until_exit() -> ExitStack:
 
 
 def _actions(
-    nodes: list[NodeSpec], box: Sandbox, afterwards: dict[str, Callable[[], object]]
+    nodes: list[NodeSpec], box: Venue, afterwards: dict[str, Callable[[], object]]
 ) -> list[Node]:
     """The launch ends with the first node that does: cleanly only if that is in `afterwards`."""
 
@@ -159,7 +184,7 @@ def _actions(
             remappings=list(node.remappings.items()),
             env=box.environment,
             output="screen",
-            on_exit=on_exit(node.name),
+            on_exit=on_exit(node.name) if node.essential else None,
         )
         for node in nodes
     ]

@@ -9,7 +9,8 @@ from collections.abc import Callable
 
 from mg_tools.errors import RunError
 from mg_tools.graph.description import NodeSpec
-from mg_tools.graph.sandbox import Sandbox
+from mg_tools.graph.venue import Venue
+from mg_tools.terminal import console
 
 POLL_SECONDS = 0.05
 GRACE_SECONDS = 10
@@ -18,41 +19,50 @@ LOG_LINES = 25
 
 def supervise(
     nodes: list[NodeSpec],
-    box: Sandbox,
-    lead: str,
+    venue: Venue,
     interrupted: threading.Event,
-    tick: Callable[[], None],
+    lead: str | None = None,
+    tick: Callable[[], None] = lambda: None,
 ) -> None:
-    """Returns when the node `lead` has ended, or on an interruption. Any other end is an error."""
+    """Returns when the node `lead` has ended, or on an interruption. Any other end is an error.
+
+    A graph with a `lead` shows progress instead of its nodes' output.
+    """
     processes: dict[str, subprocess.Popen[bytes]] = {}
+    dispensable = {node.name for node in nodes if not node.essential}
     try:
         for node in nodes:
-            processes[node.name] = _start(node, box)
+            processes[node.name] = _start(node, venue, quiet=lead is not None)
         while True:
             time.sleep(POLL_SECONDS)
             ended = {name: p.returncode for name, p in processes.items() if p.poll() is not None}
             tick()
-            if interrupted.is_set() or ended == {lead: 0}:
+            if interrupted.is_set():
+                return
+            for name in ended.keys() & dispensable:
+                del processes[name]
+                console.print(f"Carrying on, though {_obituary(name, ended.pop(name), venue)}")
+            if ended == {lead: 0}:
                 return
             if ended:
                 name = max(ended, key=lambda name: (ended[name] != 0, name != lead))
-                raise RunError(_obituary(name, ended[name], box))
+                raise RunError(f"stopped because {_obituary(name, ended[name], venue)}")
     finally:
         _stop(list(processes.values()))
 
 
-def _start(node: NodeSpec, box: Sandbox) -> subprocess.Popen[bytes]:
-    rules = {"__node": node.name, "__ns": box.namespace, **node.remappings}
+def _start(node: NodeSpec, venue: Venue, *, quiet: bool) -> subprocess.Popen[bytes]:
+    rules = {"__node": node.name, "__ns": venue.namespace, **node.remappings}
     command = [sys.executable, "-m", node.module, "--ros-args"]
-    command += ["--params-file", str(node.write_parameters(box.folder))]
+    command += ["--params-file", str(node.write_parameters(venue.folder))]
     command += [word for old, new in rules.items() for word in ("-r", f"{old}:={new}")]
-    with (box.folder / f"{node.name}.out").open("wb") as log:
+    with (venue.folder / f"{node.name}.out").open("wb") as log:
         return subprocess.Popen(
             command,
-            env=box.environment,
-            cwd=box.folder,
+            env=venue.environment,
+            cwd=venue.folder,
             stdin=subprocess.DEVNULL,
-            stdout=log,
+            stdout=log if quiet else None,
             stderr=subprocess.STDOUT,
         )
 
@@ -69,7 +79,7 @@ def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
             process.wait()
 
 
-def _obituary(name: str, status: int, box: Sandbox) -> str:
+def _obituary(name: str, status: int, venue: Venue) -> str:
     how = f"exited with status {status}" if status >= 0 else f"got {signal.Signals(-status).name}"
-    log = (box.folder / f"{name}.out").read_text(errors="replace").splitlines()[-LOG_LINES:]
-    return "\n".join([f"the run stopped because node '{name}' {how}", *log])
+    log = (venue.folder / f"{name}.out").read_text(errors="replace").splitlines()[-LOG_LINES:]
+    return "\n".join([f"node '{name}' {how}", *log])

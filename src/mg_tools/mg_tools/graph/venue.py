@@ -1,4 +1,4 @@
-"""A corner of ROS 2 that belongs to one run: loopback only, with its own domain and namespace."""
+"""Where a graph runs: on the user's network, or in a sandbox that belongs to one run."""
 
 import os
 import random
@@ -29,21 +29,24 @@ WAYS_OUT = (
 
 
 @dataclass(frozen=True)
-class Sandbox:
-    domain: int
+class Venue:
     namespace: str
     folder: Path
     """For the nodes' parameter files and logs. It goes when the run ends."""
+    domain: int | None = None
+    """A sandbox's domain, on loopback. None leaves the network to the user's environment."""
 
     @property
     def environment(self) -> dict[str, str]:
+        own = {"OPENBLAS_NUM_THREADS": "1", SUPERVISOR_VARIABLE: str(os.getpid())}
+        if self.domain is None:
+            return os.environ | own
         return {key: value for key, value in os.environ.items() if key not in WAYS_OUT} | {
+            **own,
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
             "ROS_DOMAIN_ID": str(self.domain),
             "ROS_LOG_DIR": str(self.folder),
             "SKIP_DEFAULT_XML_FILE": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-            SUPERVISOR_VARIABLE: str(os.getpid()),
         }
 
 
@@ -56,13 +59,14 @@ def require_ros() -> None:
 
 
 @contextmanager
-def sandbox() -> Iterator[Sandbox]:
+def sandbox() -> Iterator[Venue]:
+    """Loopback only, with a domain and a namespace that no other run has."""
     require_ros()
     with (
         socket.socket(socket.AF_UNIX) as claim,
         tempfile.TemporaryDirectory("", "microgrid-") as tmp,
     ):
-        yield Sandbox(_claim_domain(claim), f"/sim_{secrets.token_hex(4)}", Path(tmp))
+        yield Venue(f"/sim_{secrets.token_hex(4)}", Path(tmp), _claim_domain(claim))
 
 
 def _claim_domain(claim: socket.socket) -> int:

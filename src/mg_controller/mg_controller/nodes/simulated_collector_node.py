@@ -1,18 +1,18 @@
-"""Publishes the inputs accepted in each step."""
+"""Publishes the inputs accepted in each step of a simulation."""
 
 from mg_common import topics
 from mg_common.messages import Deadline
 from mg_common.ros.deadlines import Deadlines
 from mg_common.ros.node import ValueNode, run_node
+from mg_controller.alarms import silence_alarm
 from mg_controller.collector import Collector
 
 
-class CollectorNode(ValueNode):
+class SimulatedCollectorNode(ValueNode):
     def __init__(self) -> None:
         super().__init__("collector")
-        site = self.read_site()
+        self._site = site = self.read_site()
         self._collector = Collector(site)
-        self._expected = [unit for units in site.hubs.values() for unit in units]
         self._send = self.outlet(topics.INPUTS)
         self.outlet(topics.SITE)(site.model_dump_json())
 
@@ -25,13 +25,11 @@ class CollectorNode(ValueNode):
     def _close(self, deadline: Deadline) -> None:
         inputs = self._collector.close(deadline.step, deadline.time)
         self._send(inputs)
-        heard = {report.name for report in inputs.reports}
-        silent = ", ".join(unit for unit in self._expected if unit not in heard)
-        self.health.set(inputs.step, silent and f"silent: {silent}")
+        self.health.set(inputs.step, silence_alarm(self._site, inputs))
 
 
 def main() -> None:
-    run_node(CollectorNode)
+    run_node(SimulatedCollectorNode)
 
 
 if __name__ == "__main__":

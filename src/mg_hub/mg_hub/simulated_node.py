@@ -1,4 +1,4 @@
-"""The hub as a ROS 2 node."""
+"""A hub whose devices and clock are the simulator's, as a ROS 2 node."""
 
 from mg_common.messages import Deadline, Readings
 from mg_common.ros.deadlines import Deadlines
@@ -8,7 +8,7 @@ from mg_common.topics import HubTopics
 from mg_hub.hub import Hub
 
 
-class HubNode(ValueNode):
+class SimulatedHubNode(ValueNode):
     def __init__(self) -> None:
         super().__init__("hub", hardware="hub")
         site = self.read_site()
@@ -40,7 +40,7 @@ class HubNode(ValueNode):
 
 
 def main() -> None:
-    run_node(HubNode)
+    run_node(SimulatedHubNode)
 
 
 if __name__ == "__main__":

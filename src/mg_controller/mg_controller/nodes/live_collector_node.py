@@ -1,0 +1,134 @@
+"""Keeps a live site's time, and publishes the inputs accepted in each step."""
+
+import time
+from pathlib import Path
+
+from mg_common import topics
+from mg_common.clock import StepClock, uptime
+from mg_common.errors import InputError
+from mg_common.messages import NO_STEP, Hello, Inputs, Measurement, Plan, Sync
+from mg_common.ros.node import ValueNode, run_node
+from mg_common.state_files import DamagedError
+from mg_common.watchdog import feed_watchdog
+from mg_controller.alarms import silence_alarm
+from mg_controller.collector import Collector
+from mg_controller.history import History
+from mg_controller.saved_history import load_history, save_history
+
+TICK_SECONDS = 1.0
+SAVE_SECONDS = 60.0
+STUCK_SECONDS = 300.0
+"""A plan that takes longer than this lets systemd's watchdog restart the controller."""
+CLOCK_TOLERANCE_SECONDS = 60.0
+
+
+class LiveCollectorNode(ValueNode):
+    def __init__(self) -> None:
+        super().__init__("collector")
+        self._site = site = self.read_site()
+        if self.notary is None:
+            raise InputError("a live controller needs its keys")
+        self._state = Path(self.parameter("state", "", "The folder that keeps the history."))
+        self._clock = StepClock.set_to(site, time.time())
+        self._collector, self._history = Collector(site), History(site)
+        self._reported: dict[str, int] = {}
+        self._other_sites: set[str] = set()
+        self._closed = NO_STEP
+        self._planning_since: float | None = None
+        self._saved, self._disk_problem, self._silence = uptime(), "", ""
+
+        self._send = self.outlet(topics.INPUTS)
+        self.outlet(topics.SITE)(site.model_dump_json())
+        self.listen(topics.PLAN, self._receive_plan)
+        self._answer = {hub: self.outlet(topics.HubTopics(hub).sync) for hub in site.hubs}
+        for hub in site.hubs:
+            self.listen(topics.HubTopics(hub).hello, self._receive_hello)
+            self.listen(topics.HubTopics(hub).measurement, self._receive_measurement)
+
+    def run(self) -> None:
+        self._load()
+        step = self._clock.step
+        try:
+            while True:
+                step = self._wait_for_step_after(step)
+                self._wait_for_reports(step)
+                # Rather than fall ever further behind a slow solver, leave the step to the hubs.
+                if self._planning_since is None:
+                    self._publish(self._collector.close(step, step * self._clock.step_seconds))
+        finally:
+            self._save()
+
+    def _wait_for_step_after(self, step: int) -> int:
+        while self._clock.step <= step:
+            self._report_health()
+            if self._planning_since is None or uptime() - self._planning_since < STUCK_SECONDS:
+                feed_watchdog()
+            self.wait_for(min(-self._clock.since_start_of(step + 1), TICK_SECONDS))
+        return self._clock.step
+
+    def _wait_for_reports(self, step: int) -> None:
+        self.wait_for(
+            self._site.report_window - self._clock.since_start_of(step),
+            unless=lambda: all(self._reported.get(hub) == step for hub in self._site.hubs),
+        )
+
+    def _publish(self, inputs: Inputs) -> None:
+        self._send(inputs)
+        self._closed, self._planning_since = inputs.step, uptime()
+        self._silence = silence_alarm(self._site, inputs)
+        self._history.learn(inputs)
+        if uptime() - self._saved >= SAVE_SECONDS:
+            self._save()
+
+    def _receive_hello(self, hello: Hello) -> None:
+        self._answer[hello.hub](Sync(hello.hub, hello.nonce, self._site.digest, self._clock.time))
+        self._other_sites.discard(hello.hub)
+        if hello.site != self._site.digest:
+            self._other_sites.add(hello.hub)
+
+    def _receive_measurement(self, measurement: Measurement) -> None:
+        now = self._clock.step
+        if measurement.step <= self._closed or not now <= measurement.step <= now + 1:
+            self.health.count_rejection("stale")
+        elif not {unit.name for unit in measurement.units} <= {*self._site.hubs[measurement.hub]}:
+            self.health.count_rejection("impostor")
+        else:
+            self._reported[measurement.hub] = measurement.step
+            self._collector.receive(measurement)
+
+    def _receive_plan(self, plan: Plan) -> None:
+        if plan.start > self._closed:
+            self._planning_since = None
+
+    def _load(self) -> None:
+        try:
+            if history := load_history(self._state, self._site):
+                self._collector.receive_history(history)
+        except DamagedError as error:
+            self._disk_problem = str(error)
+
+    def _save(self) -> None:
+        if self._closed == NO_STEP:
+            return
+        self._saved = uptime()
+        try:
+            save_history(self._state, self._site, self._history.day_before(self._closed + 1))
+            self._disk_problem = ""
+        except OSError as error:
+            self._disk_problem = f"the history cannot be saved: {error}"
+
+    def _report_health(self) -> None:
+        errors = [f"{hub} has another site file" for hub in sorted(self._other_sites)]
+        warnings = [self._silence, self._disk_problem]
+        if abs(drift := time.time() - self._clock.time) > CLOCK_TOLERANCE_SECONDS:
+            warnings.append(f"the system clock moved by {drift / 60:.0f} min; restart to follow it")
+        problems = "; ".join(filter(None, errors + warnings))
+        self.health.set(self._closed, problems, "error" if errors else "warn")
+
+
+def main() -> None:
+    run_node(LiveCollectorNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""The hub's own command, for a Raspberry Pi that has only the hub's packages.
+
+`microgrid hub`, `hold` and `release` do the same.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from mg_common.errors import InputError, choices
+from mg_common.keys import read_keys
+from mg_common.site import Site
+from mg_common.site_file import read_site
+from mg_common.state_files import claim, default_state_folder
+from mg_hub.equipment import Equipment
+from mg_hub.holds import set_hold
+
+
+def serve(site: Site, name: str, keys: Path, state: Path, *, dry_run: bool) -> None:
+    """Checks all that can be checked before the network or any device is touched."""
+    if name not in site.hubs:
+        raise InputError(f"the site has no hub '{name}'; {choices(name, site.hubs)}")
+    own_key, equipment = read_keys(keys, [name]), Equipment(site, name, dry_run=dry_run)
+    from mg_common.ros.node import run_node
+    from mg_hub.live_node import LiveHubNode
+
+    with claim(state, name):
+        run_node(lambda: LiveHubNode(site, name, own_key, equipment, state, dry_run))
+
+
+def _parser() -> argparse.ArgumentParser:
+    shared = argparse.ArgumentParser(add_help=False)
+    shared.add_argument("site", help="the site file, the same as the controller's")
+    shared.add_argument("--state", type=Path, default=default_state_folder(), metavar="DIR")
+    parser = argparse.ArgumentParser(prog="hub", description="A microgrid's hub.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    run = commands.add_parser("run", parents=[shared], help="report and command the devices")
+    run.add_argument("hub", help="this hub's name in the site file")
+    run.add_argument("--keys", type=Path, required=True, metavar="DIR", help="holds this hub's key")
+    run.add_argument("--dry-run", action="store_true", help="log commands, but write nothing")
+    for name, purpose in (("hold", "take a unit out of control"), ("release", "give it back")):
+        commands.add_parser(name, parents=[shared], help=purpose).add_argument("unit")
+    return parser
+
+
+def main() -> None:
+    words = sys.argv[1:]
+    given = _parser().parse_args(
+        words[: words.index("--ros-args")] if "--ros-args" in words else words
+    )
+    try:
+        site = read_site(given.site)
+        if given.command == "run":
+            serve(site, given.hub, given.keys, given.state, dry_run=given.dry_run)
+        else:
+            print(set_hold(site, given.unit, given.state, held=given.command == "hold"))
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+if __name__ == "__main__":
+    main()

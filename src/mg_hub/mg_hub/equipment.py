@@ -1,0 +1,176 @@
+"""A hub's devices, seen as the units of the site."""
+
+import math
+from collections.abc import Callable
+
+from mg_common.device import Device
+from mg_common.errors import InputError
+from mg_common.messages import Readings, UnitReading
+from mg_common.site import GRID, WATTS, Site
+from mg_common.units import Battery, Load, Pv
+from mg_hub.device_worker import DeviceWorker
+from mg_hub.drivers.driver import Ratings, Role, Sample
+from mg_hub.drivers.registry import make_driver
+
+AT_LIMIT = 0.02
+"""An array within this share of its rating from its limit is taken to be curtailed."""
+PROBE = 0.1
+"""The share of its rating that a curtailed array is guessed to have in hand."""
+LONGEST_POLL_SECONDS = 1.0
+STOP_SECONDS = 10.0
+
+MakeWorker = Callable[[Device | None, Role, Ratings], DeviceWorker]
+
+
+class _Port:
+    """One unit, or the grid meter, in the site's units of power."""
+
+    def __init__(self, name: str, worker: DeviceWorker, watts: float) -> None:
+        self.name = name
+        self.workers = [worker]
+        self._watts = watts
+
+    def reading(self, held: bool) -> UnitReading | None:
+        """None while a device is faulty, so that the controller counts the unit as silent."""
+        worker = self.workers[0]
+        delivered, sample = worker.take_mean_watts() / self._watts, worker.latest
+        if sample is None or any(other.latest is None for other in self.workers[1:]):
+            return None
+        available, soc = self._interpret(sample, sample.watts / self._watts)
+        return UnitReading(self.name, sample.connected, available, soc, delivered, held)
+
+    def command(self, setpoint: float | None, fresh: bool) -> None:
+        """None leaves the device to itself."""
+
+    def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
+        return math.nan, math.nan
+
+    def _in_watts(self, power: float | None) -> float | None:
+        return None if power is None else power * self._watts
+
+
+class _BatteryPort(_Port):
+    def __init__(self, name: str, unit: Battery, make: MakeWorker, watts: float) -> None:
+        ratings = Ratings(unit.power_max * watts, unit.capacity * watts)
+        super().__init__(name, make(unit.device, "battery", ratings), watts)
+        self._capacity = unit.capacity
+
+    def command(self, setpoint: float | None, fresh: bool) -> None:
+        self.workers[0].command(self._in_watts(setpoint))
+
+    def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
+        return math.nan, math.nan if sample.soc is None else sample.soc * self._capacity
+
+
+class _PvPort(_Port):
+    """A curtailed array cannot say how much sun there is. It claims a little more than it gives,
+    so the controller raises its limit step by step until the limit no longer binds."""
+
+    def __init__(self, name: str, unit: Pv, make: MakeWorker, watts: float) -> None:
+        super().__init__(name, make(unit.device, "pv", Ratings(unit.power_max * watts)), watts)
+        self._rating = unit.power_max
+        self._limit = self._seen_free = math.inf
+
+    def command(self, setpoint: float | None, fresh: bool) -> None:
+        # Asked for all that it was seen to have, it may follow the sun up.
+        if fresh and setpoint is not None and setpoint >= self._seen_free * (1 - 1e-6):
+            setpoint = math.inf
+        self._limit = math.inf if setpoint is None else setpoint
+        self.workers[0].command(self._in_watts(setpoint))
+
+    def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
+        power = min(max(power, 0), self._rating)
+        if power < self._limit - AT_LIMIT * self._rating:
+            self._seen_free = power
+            return power, math.nan
+        self._seen_free = math.inf
+        return min(power + max(PROBE * self._rating, power / 4), self._rating), math.nan
+
+
+class _LoadPort(_Port):
+    """A load that is switched off is taken to want what it last drew."""
+
+    def __init__(self, name: str, unit: Load, make: MakeWorker, watts: float) -> None:
+        if unit.dimmable:
+            raise InputError(f"units.{name}: no driver can dim a load; set dimmable to false")
+        super().__init__(name, make(unit.device, "load", Ratings()), watts)
+        if unit.priority is not None:
+            self.workers.append(make(unit.switch, "switch", Ratings()))
+        self._wanted = 0.0
+
+    def command(self, setpoint: float | None, fresh: bool) -> None:
+        for switch in self.workers[1:]:
+            switch.command(self._in_watts(setpoint))
+
+    def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
+        if all(switch.latest and switch.latest.connected for switch in self.workers[1:]):
+            self._wanted = max(power, 0)
+        return self._wanted, math.nan
+
+
+class Equipment:
+    def __init__(self, site: Site, hub: str, *, dry_run: bool) -> None:
+        if site.power_unit not in WATTS:
+            raise InputError("power_unit: real devices need W, kW or MW, not pu")
+        self._site = site
+        self._dry_run = dry_run
+        self._ports = {name: self._port(name) for name in site.hubs[hub]}
+        self._workers = [worker for port in self._ports.values() for worker in port.workers]
+
+    @property
+    def problems(self) -> list[str]:
+        return [
+            f"{port.name} is faulty: {worker.problem}"
+            for port in self._ports.values()
+            for worker in port.workers
+            if worker.problem
+        ]
+
+    @property
+    def all_answer(self) -> bool:
+        return all(worker.latest for worker in self._workers)
+
+    def start(self) -> None:
+        for worker in self._workers:
+            worker.start()
+
+    def readings(self, step: int, held: set[str]) -> Readings:
+        readings = (port.reading(name in held) for name, port in self._ports.items())
+        return Readings(step, [reading for reading in readings if reading is not None])
+
+    def command(self, setpoints: dict[str, float], fresh: set[str]) -> None:
+        """A unit without a set-point is left to itself."""
+        for name, port in self._ports.items():
+            port.command(setpoints.get(name), name in fresh)
+
+    def stop(self) -> None:
+        """Hands every device back to its own default behaviour."""
+        for worker in self._workers:
+            worker.stop()
+        for worker in self._workers:
+            worker.join(STOP_SECONDS)
+
+    def _port(self, name: str) -> _Port:
+        site, watts = self._site, WATTS[self._site.power_unit]
+        period = min(site.step.total_seconds() / 10, LONGEST_POLL_SECONDS)
+
+        def make(device: Device | None, role: Role, ratings: Ratings) -> DeviceWorker:
+            key = "grid.meter" if name == GRID else f"units.{name}"
+            if device is None:
+                needs = "a switch to be shed by" if role == "switch" else "a device"
+                raise InputError(f"{key}: needs {needs}, like {{host: 192.168.1.20, unit_id: 1}}")
+            try:
+                driver = make_driver(device, role)
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+            return DeviceWorker(name, driver, device, ratings, period, self._dry_run)
+
+        unit = site.units.get(name)
+        if isinstance(unit, Battery):
+            return _BatteryPort(name, unit, make, watts)
+        if isinstance(unit, Pv):
+            return _PvPort(name, unit, make, watts)
+        if isinstance(unit, Load):
+            return _LoadPort(name, unit, make, watts)
+        meter = site.grid.meter
+        return _Port(name, make(meter.device if meter else None, "grid", Ratings()), watts)

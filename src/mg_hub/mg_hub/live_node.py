@@ -1,0 +1,150 @@
+"""A hub on real devices, as a ROS 2 node."""
+
+from pathlib import Path
+
+from mg_common.clock import uptime
+from mg_common.messages import NO_STEP, ControlSequence, Seal, Setpoint, Sync
+from mg_common.ros.node import ValueNode
+from mg_common.signing import Notary
+from mg_common.site import Site
+from mg_common.state_files import DamagedError
+from mg_common.topics import NAMESPACE, HubTopics, hub_node_name
+from mg_common.watchdog import feed_watchdog
+from mg_hub.equipment import Equipment
+from mg_hub.holds import is_held
+from mg_hub.hub import Hub
+from mg_hub.saved_plan import PlanFile, Saved
+from mg_hub.timekeeper import Timekeeper
+
+TICK_SECONDS = 0.2
+FIRST_READINGS_SECONDS = 3.0
+
+
+class LiveHubNode(ValueNode):
+    def __init__(
+        self,
+        site: Site,
+        name: str,
+        keys: dict[str, bytes],
+        equipment: Equipment,
+        state: Path,
+        dry_run: bool,
+    ) -> None:
+        super().__init__(hub_node_name(name), hardware="hub", namespace=NAMESPACE)
+        self._site, self._units = site, site.hubs[name]
+        self._equipment, self._state, self._dry_run = equipment, state, dry_run
+        self._hub, self._file = Hub(site, name), PlanFile(site, name, state)
+        self._step = NO_STEP
+        self._disk_problem = ""
+        self._commanded: dict[str, float] = {}
+
+        saved = self._load()
+        if saved.plan is not None:
+            self._hub.receive(saved.plan)
+        self._time = Timekeeper(site, name, saved.clock)
+        self.notary: Notary = Notary(keys, saved.session)
+        topics = HubTopics(name)
+        self._send_hello = self.outlet(topics.hello)
+        self._send_measurement = self.outlet(topics.measurement)
+        self.listen_with_seal(topics.sync, self._receive_sync)
+        self.listen(topics.setpoint, self._receive_setpoint)
+        self.listen(topics.control_sequence, self._receive_plan)
+
+    def run(self) -> None:
+        self._equipment.start()
+        try:
+            began = uptime()
+            self.wait_until(
+                lambda: self._equipment.all_answer or uptime() - began > FIRST_READINGS_SECONDS
+            )
+            while True:
+                self._tick()
+                clock = self._time.clock
+                to_next_step = -clock.since_start_of(self._step + 1) if clock else TICK_SECONDS
+                self.wait_for(min(to_next_step, TICK_SECONDS))
+        finally:
+            self._equipment.stop()
+
+    def _tick(self) -> None:
+        if hello := self._time.hello_if_due():
+            self._send_hello(hello)
+        clock = self._time.clock
+        if clock is not None and (step := clock.step) > self._step:
+            self._step = step
+            measurement = self._hub.report(self._equipment.readings(step, self._held()))
+            if clock.since_start_of(step) < self._site.report_window:
+                self._send_measurement(measurement)
+        self._command()
+        self._report_health()
+        feed_watchdog()
+
+    def _command(self) -> None:
+        setpoints = {}
+        if self._time.clock is not None and self._step != NO_STEP:
+            # Until a unit has had orders, it carries on as it did before there was a hub.
+            ordered = self._hub.ordered - self._held()
+            setpoints = {
+                u.name: u.setpoint for u in self._hub.commands().units if u.name in ordered
+            }
+        self._equipment.command(setpoints, setpoints.keys() - set(self._hub.cut_off))
+        if self._dry_run and setpoints != self._commanded:
+            listed = ", ".join(f"{name} {power:.3f}" for name, power in setpoints.items())
+            self.get_logger().info(
+                f"would command ({self._site.power_unit}): {listed or 'nothing'}"
+            )
+        self._commanded = setpoints
+
+    def _receive_sync(self, sync: Sync, seal: Seal) -> None:
+        answer = self._time.receive(sync)
+        if answer == "stale":
+            self.health.count_rejection(answer)
+        if answer not in ("same time", "new time") or (clock := self._time.clock) is None:
+            return
+        if seal.session != self.notary.session:
+            self.notary.join(seal.session)
+        if answer == "new time" or self._hub.holds_plan_after(clock.step + 2):
+            self._hub.forget_plans()
+            self._file.discard()
+            self._step = NO_STEP
+
+    def _receive_setpoint(self, setpoint: Setpoint) -> None:
+        if setpoint.step < self._step:
+            self.health.count_rejection("stale")
+        self._hub.receive(setpoint)
+        self._command()
+
+    def _receive_plan(self, plan: ControlSequence) -> None:
+        if self._time.clock is None or self._hub.holds_plan_after(plan.start - 1):
+            return
+        self._hub.receive(plan)
+        # On disk before the next report acknowledges it, so a restart never goes back to an older.
+        try:
+            self._file.save(plan, self.notary.session, self._time.clock)
+            self._disk_problem = ""
+        except OSError as error:
+            self._disk_problem = f"the plan cannot be saved: {error}"
+
+    def _load(self) -> Saved:
+        try:
+            return self._file.load()
+        except DamagedError as error:
+            self._disk_problem = str(error)
+            return Saved()
+
+    def _held(self) -> set[str]:
+        return {unit for unit in self._units if is_held(self._state, unit)}
+
+    def _report_health(self) -> None:
+        errors = self._equipment.problems
+        clock, held = self._time.clock, self._held()
+        warnings = [self._disk_problem, *(f"{unit} is held" for unit in sorted(held))]
+        if self._time.sites_differ:
+            errors.append("its site file differs from the controller's, so it commands nothing")
+        elif clock is None:
+            warnings.append("waiting for the controller to tell the time")
+        elif self._hub.cut_off:
+            if clock.since_start_of(self._step) < 2 * self._site.report_window:
+                return  # The set-points may still come.
+            warnings.append(f"no fresh set-point for {', '.join(self._hub.cut_off)}")
+        problems = "; ".join(filter(None, errors + warnings))
+        self.health.set(self._step, problems, "error" if errors else "warn")

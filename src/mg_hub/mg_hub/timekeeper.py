@@ -1,0 +1,46 @@
+"""A hub learns the time from the controller, because a Raspberry Pi cannot be trusted with it."""
+
+import secrets
+from typing import Literal
+
+from mg_common.clock import StepClock, uptime
+from mg_common.messages import Hello, Sync
+from mg_common.site import Site
+
+LONGEST_PAUSE_SECONDS = 5.0
+
+Answer = Literal["stale", "slow", "other site", "same time", "new time"]
+
+
+class Timekeeper:
+    def __init__(self, site: Site, hub: str, clock: StepClock | None) -> None:
+        self._site = site
+        self._hub = hub
+        self._nonce: str | None = None
+        self._asked = -LONGEST_PAUSE_SECONDS
+        self.clock = clock
+        """None until the time is known."""
+        self.sites_differ = False
+
+    def hello_if_due(self) -> Hello | None:
+        pause = min(self._site.step.total_seconds() / 3, LONGEST_PAUSE_SECONDS)
+        if uptime() - self._asked < pause:
+            return None
+        self._nonce, self._asked = secrets.token_hex(16), uptime()
+        return Hello(self._hub, self._nonce, self._site.digest)
+
+    def receive(self, sync: Sync) -> Answer:
+        """`new time` means that the controller counts steps differently from before."""
+        if sync.nonce != self._nonce:
+            return "stale"
+        self._nonce = None
+        self.sites_differ = sync.site != self._site.digest
+        if self.sites_differ:
+            self.clock = None
+            return "other site"
+        # The clock will run behind by up to the round trip, and must still report in time.
+        if uptime() - self._asked > self._site.report_window / 2:
+            return "slow"
+        before, self.clock = self.clock, StepClock.set_to(self._site, sync.time)
+        moved = before and abs(before.offset - self.clock.offset) > self.clock.step_seconds / 2
+        return "new time" if moved else "same time"
