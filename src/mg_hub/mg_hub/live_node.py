@@ -89,9 +89,7 @@ class LiveHubNode(ValueNode):
         self._equipment.command(setpoints, setpoints.keys() - set(self._hub.cut_off))
         if self._dry_run and setpoints != self._commanded:
             listed = ", ".join(f"{name} {power:.3f}" for name, power in setpoints.items())
-            self.get_logger().info(
-                f"would command ({self._site.power_unit}): {listed or 'nothing'}"
-            )
+            self.health.log.info(f"would command ({self._site.power_unit}): {listed or 'nothing'}")
         self._commanded = setpoints
 
     def _receive_sync(self, sync: Sync, seal: Seal) -> None:

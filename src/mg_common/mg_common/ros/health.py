@@ -29,6 +29,7 @@ class Health:
 
     def __init__(self, node: Node, hardware: str) -> None:
         self._node = node
+        self.log = node.get_logger()
         self._hardware = hardware
         self._step, self._message = NO_STEP, "waiting for the first step"
         self._level: Level = "ok"
@@ -44,7 +45,7 @@ class Health:
         changed = (problem or "ok") != self._message
         self._step, self._level, self._message = step, level if problem else "ok", problem or "ok"
         if changed:
-            self._node.get_logger().info(self._message)
+            self.log.info(self._message)
             self._publish()
 
     def count_rejection(self, reason: str) -> None:

@@ -29,7 +29,7 @@ class LiveCollectorNode(ValueNode):
         if self.notary is None:
             raise InputError("a live controller needs its keys")
         self._state = Path(self.parameter("state", "", "The folder that keeps the history."))
-        self._clock = StepClock.set_to(site, time.time())
+        self._site_clock = StepClock.set_to(site, time.time())
         self._collector, self._history = Collector(site), History(site)
         self._reported: dict[str, int] = {}
         self._other_sites: set[str] = set()
@@ -47,28 +47,28 @@ class LiveCollectorNode(ValueNode):
 
     def run(self) -> None:
         self._load()
-        step = self._clock.step
+        step = self._site_clock.step
         try:
             while True:
                 step = self._wait_for_step_after(step)
                 self._wait_for_reports(step)
                 # Rather than fall ever further behind a slow solver, leave the step to the hubs.
                 if self._planning_since is None:
-                    self._publish(self._collector.close(step, step * self._clock.step_seconds))
+                    self._publish(self._collector.close(step, step * self._site_clock.step_seconds))
         finally:
             self._save()
 
     def _wait_for_step_after(self, step: int) -> int:
-        while self._clock.step <= step:
+        while self._site_clock.step <= step:
             self._report_health()
             if self._planning_since is None or uptime() - self._planning_since < STUCK_SECONDS:
                 feed_watchdog()
-            self.wait_for(min(-self._clock.since_start_of(step + 1), TICK_SECONDS))
-        return self._clock.step
+            self.wait_for(min(-self._site_clock.since_start_of(step + 1), TICK_SECONDS))
+        return self._site_clock.step
 
     def _wait_for_reports(self, step: int) -> None:
         self.wait_for(
-            self._site.report_window - self._clock.since_start_of(step),
+            self._site.report_window - self._site_clock.since_start_of(step),
             unless=lambda: all(self._reported.get(hub) == step for hub in self._site.hubs),
         )
 
@@ -81,13 +81,15 @@ class LiveCollectorNode(ValueNode):
             self._save()
 
     def _receive_hello(self, hello: Hello) -> None:
-        self._answer[hello.hub](Sync(hello.hub, hello.nonce, self._site.digest, self._clock.time))
+        self._answer[hello.hub](
+            Sync(hello.hub, hello.nonce, self._site.digest, self._site_clock.time)
+        )
         self._other_sites.discard(hello.hub)
         if hello.site != self._site.digest:
             self._other_sites.add(hello.hub)
 
     def _receive_measurement(self, measurement: Measurement) -> None:
-        now = self._clock.step
+        now = self._site_clock.step
         if measurement.step <= self._closed or not now <= measurement.step <= now + 1:
             self.health.count_rejection("stale")
         elif not {unit.name for unit in measurement.units} <= {*self._site.hubs[measurement.hub]}:
@@ -120,7 +122,7 @@ class LiveCollectorNode(ValueNode):
     def _report_health(self) -> None:
         errors = [f"{hub} has another site file" for hub in sorted(self._other_sites)]
         warnings = [self._silence, self._disk_problem]
-        if abs(drift := time.time() - self._clock.time) > CLOCK_TOLERANCE_SECONDS:
+        if abs(drift := time.time() - self._site_clock.time) > CLOCK_TOLERANCE_SECONDS:
             warnings.append(f"the system clock moved by {drift / 60:.0f} min; restart to follow it")
         problems = "; ".join(filter(None, errors + warnings))
         self.health.set(self._closed, problems, "error" if errors else "warn")

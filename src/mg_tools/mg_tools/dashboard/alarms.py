@@ -17,6 +17,7 @@ TONES: dict[Status, str] = {
     "silent": "bad",
     "tripped": "bad",
     "deaf": "warning",
+    "held": "warning",
     "heard": "good",
 }
 """Worst first."""

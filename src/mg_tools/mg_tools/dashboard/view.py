@@ -17,6 +17,7 @@ MEANINGS: dict[Status, str] = {
     "silent": "No reports; taken to be following the stored plan.",
     "tripped": "Reported as electrically disconnected.",
     "deaf": "Reports arrive, but the last plan was not acknowledged.",
+    "held": "An operator has taken it out of control.",
 }
 
 
