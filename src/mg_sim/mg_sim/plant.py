@@ -30,6 +30,30 @@ class Noise:
         return self._bounds * (2 * draws - 1) * (self._kind == "uniform")
 
 
+def default_setpoints(layout: Layout) -> Array:
+    """Without its hub a device does what it would on its own: a battery rests, the rest run."""
+    setpoints = np.full(len(layout), np.inf)
+    setpoints[layout.battery] = 0
+    return setpoints
+
+
+def possible_power(
+    layout: Layout, setpoints: Array, available: Array, soc: Array, hours: float
+) -> Array:
+    """The power nearest to its set-point that each unit can keep up for `hours`."""
+    batteries = layout.batteries
+    least, most = np.zeros(len(layout)), np.minimum(available, layout.power_max)
+    least[layout.battery] = -np.minimum(batteries.power_max, (batteries.capacity - soc) / hours)
+    most[layout.battery] = np.minimum(batteries.power_max, soc / hours)
+    return np.clip(setpoints, least, most)
+
+
+def soc_after(layout: Layout, soc: Array, power: Array, disturbance: Array, hours: float) -> Array:
+    """x' = x - hours * (power + w), from empty to full. `power` is over all units."""
+    moved = soc - hours * (power[layout.battery] + disturbance)
+    return np.clip(moved, 0, layout.batteries.capacity)
+
+
 class Plant:
     def __init__(self, scenario: Scenario, weather: Weather) -> None:
         self._scenario = scenario
@@ -71,22 +95,15 @@ class Plant:
 
     def advance(self, step: int, conditions: Conditions, commands: list[Setpoint]) -> Outcome:
         """Equations 1.4, 1.5 and 3.1. The grid closes the balance."""
-        layout, batteries, hours = self._layout, self._layout.batteries, self._scenario.hours
-        # Without its hub a device does what it would on its own: a battery rests, the rest run.
-        setpoints = np.full(len(layout), np.inf)
-        setpoints[layout.battery] = 0
+        layout, hours = self._layout, self._scenario.hours
+        setpoints = default_setpoints(layout)
         for unit in (unit for command in commands for unit in command.units):
             setpoints[layout.index[unit.name]] = unit.setpoint
 
         available = self._over_units(layout.forecast, self._weather.actual[:, step])
-        least, most = np.zeros(len(layout)), np.minimum(available[:-1], layout.power_max)
-        least[layout.battery] = -np.minimum(
-            batteries.power_max, (batteries.capacity - self._soc) / hours
-        )
-        most[layout.battery] = np.minimum(batteries.power_max, self._soc / hours)
         names = [*layout.names, GRID]
         connected = [name not in conditions.disconnected for name in names]
-        power = np.clip(setpoints, least, most) * connected[:-1]
+        power = possible_power(layout, setpoints, available[:-1], self._soc, hours) * connected[:-1]
 
         self._delivered = np.append(power, -layout.sign @ power)
         self._were_down = conditions.down
@@ -100,8 +117,7 @@ class Plant:
         outcome = Outcome(
             step, self._scenario.time_of(step).timestamp(), [UnitOutcome(*unit) for unit in units]
         )
-        moved = self._soc - hours * (power[layout.battery] + self._disturbance.draw())
-        self._soc = np.clip(moved, 0, batteries.capacity)
+        self._soc = soc_after(layout, self._soc, power, self._disturbance.draw(), hours)
         return outcome
 
     def _over_units(self, rows: Indices, values: Array) -> Array:
