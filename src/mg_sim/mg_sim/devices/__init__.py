@@ -1,0 +1,1 @@
+"""The simulated site as SunSpec devices on Modbus TCP, in real time."""

@@ -1,0 +1,55 @@
+"""`microgrid plant`."""
+
+import asyncio
+import threading
+import time
+from contextlib import nullcontext
+from pathlib import Path
+
+from mg_sim.devices.live_plant import LivePlant
+from mg_sim.devices.log import plant_log
+from mg_sim.devices.server import listening
+from mg_sim.devices.wiring import Wired, wire
+from mg_tools.interruption import interruption
+from mg_tools.loading import Loaded
+from mg_tools.terminal import console
+
+TICK = 0.25
+"""Seconds between rows of the log."""
+
+
+def plant(loaded: Loaded, log: Path | None) -> None:
+    """Serves the devices until the scenario is over, or it is interrupted."""
+    with interruption() as interrupted:
+        asyncio.run(_serve(LivePlant(loaded.scenario, loaded.weather), log, interrupted))
+
+
+async def _serve(live: LivePlant, log: Path | None, interrupted: threading.Event) -> None:
+    wired = wire(live)
+    start = time.monotonic()
+
+    def clock() -> float:
+        return time.monotonic() - start
+
+    # The log is opened last, so that a second plant started by mistake spares the first one's.
+    async with listening(live, wired, clock):
+        with plant_log(log, live) if log else nullcontext(lambda: None) as record:
+            record()
+            _announce(wired)
+            while not (live.is_over or interrupted.is_set()):
+                await asyncio.sleep(TICK)
+                live.advance(clock())
+                record()
+    console.print("The scenario is over." if live.is_over else "Stopped.")
+
+
+def _announce(wired: list[Wired]) -> None:
+    console.print(
+        "Note: power, dead, sensor and island faults apply here. Network faults (link, uplink, "
+        "downlink, loss, delay) and restart do not: cause those on the real network and hubs."
+    )
+    width = max(len(one.device.unit) for one in wired)
+    for one in wired:
+        console.print(f"  {one.device.unit:{width}}  {one.device.title:16}  {one.place}")
+    console.print(f"Serving {len(wired)} devices")
+    console.file.flush()
