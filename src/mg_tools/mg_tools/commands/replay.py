@@ -90,7 +90,8 @@ def _survey(recording: Recording, site: Site) -> int:
         if step.decision is None:
             continue
         inputs = step.decision.inputs
-        if last is None and inputs.history is None and inputs.outside is None:
+        in_mid_run = last is None and not step.decision.starts_afresh
+        if in_mid_run and inputs.history is None and inputs.outside is None:
             console.print(
                 "The bag begins without the forecaster's history, so its first day may differ.",
                 style="yellow",

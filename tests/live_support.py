@@ -1,0 +1,132 @@
+"""A small real site on loopback, and a node of the test's own beside it."""
+
+import os
+import signal
+import socket
+import subprocess
+import time
+from contextlib import ExitStack
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
+
+from mg_common.conversion import from_ros, ros_type, to_ros
+from mg_common.keys import controller_needs, make_keys, read_keys
+from mg_common.ros.node import qos
+from mg_common.topics import NAMESPACE
+from mg_tools.graph.venue import sandbox
+from mg_tools.loading import load_site
+from support import MICROGRID, wait_for
+
+SITE = """
+step: {step}
+horizon: {horizon}
+units:
+  store:
+    {{kind: battery, hub: shed, power_max: 3, capacity: 10, noise: 0.02, disturbance: 0.5,
+     device: {{host: 127.0.0.1, port: {port}, unit_id: 1}}}}
+  roof: {{kind: pv, hub: shed, power_max: 4, device: {{host: 127.0.0.1, port: {port}, unit_id: 2}}}}
+  house: {{kind: load, hub: home, device: {{host: 127.0.0.1, port: {port}, unit_id: 3}}}}
+simulation:
+  start: 2024-01-01
+  duration: 1h
+  noise: none
+  forecast: yesterday
+  profiles: {{roof: {{file: flat.csv, column: sun}}, house: {{file: flat.csv, column: load}}}}
+"""
+
+
+class Bench(ExitStack):
+    """The sun offers 3 kW and the house takes 1 kW."""
+
+    def __init__(self, folder, step, horizon):
+        super().__init__()
+        self.folder, self.file = folder, folder / "site.yaml"
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+        self.file.write_text(SITE.format(step=step, horizon=horizon, port=self.port))
+        (folder / "flat.csv").write_text("t,sun,load\n2024-01-01 00:00,3,1\n2024-01-01 01:00,3,1\n")
+        self.site = load_site(str(self.file))
+        make_keys(self.site, folder / "keys")
+        self.keys = read_keys(folder / "keys", controller_needs(self.site))
+        self.domain = self.enter_context(sandbox()).domain
+        self.health = {}
+
+        context = rclpy.Context()
+        rclpy.init(context=context, domain_id=self.domain)
+        self.callback(rclpy.shutdown, context=context)
+        self.node = rclpy.create_node("test", namespace=NAMESPACE, context=context)
+        self.executor = SingleThreadedExecutor(context=context)
+        self.executor.add_node(self.node)
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._note_health, 50)
+        self._publishers = {}
+
+    def start(self, command, *arguments, site=None):
+        log = self.folder / f"{command}-{time.monotonic_ns()}.log"
+        if command != "plant":
+            arguments += ("--keys", self.folder / "keys", "--state", self.folder / "state")
+        process = subprocess.Popen(
+            [*MICROGRID, command, site or self.file, *arguments],
+            env=os.environ | {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(self.folder)},
+            stdout=self.enter_context(log.open("w")),
+            stderr=subprocess.STDOUT,
+        )
+        process.log = log
+        self.callback(self.stop, process)
+        if command == "plant":
+            wait_for(lambda: "Serving" in log.read_text(), "the plant")
+        return process
+
+    @staticmethod
+    def stop(process):
+        process.send_signal(signal.SIGTERM)
+        return process.wait(60)
+
+    def until(self, condition, what):
+        def spun():
+            for _ in range(20):
+                self.executor.spin_once(0)
+            return condition()
+
+        return wait_for(spun, what)
+
+    def listen(self, topic, callback, field=None):
+        def receive(message):
+            callback(getattr(message, field) if field else from_ros(topic.type, message))
+
+        self.node.create_subscription(ros_type(topic.type), topic.name, receive, qos(100))
+
+    def send(self, topic, value, seal=None):
+        if topic.name not in self._publishers:
+            publisher = self.node.create_publisher(ros_type(topic.type), topic.name, qos(10))
+            self._publishers[topic.name] = publisher
+        message = to_ros(value)
+        if seal is not None:
+            message.seal = to_ros(seal)
+        self._publishers[topic.name].publish(message)
+
+    def says(self, node):
+        return self.health[node].message if node in self.health else ""
+
+    def rejected(self, node, reason):
+        values = {v.key: v.value for v in self.health[node].values} if node in self.health else {}
+        return int(values.get(f"rejected_{reason}", 0))
+
+    def watts(self, unit_id):
+        return self._model(unit_id, 701).W.cvalue
+
+    def controls(self, unit_id):
+        """Every register of model 704, but for the timers that count down."""
+        points = self._model(unit_id, 704).points
+        return {name: point.value for name, point in points.items() if not name.endswith("Rem")}
+
+    def _model(self, unit_id, model):
+        device = SunSpecModbusClientDeviceTCP(unit_id, "127.0.0.1", self.port, timeout=20)
+        device.scan()
+        device.close()
+        return device.models[model][0]
+
+    def _note_health(self, message):
+        self.health |= {status.name: status for status in message.status}
