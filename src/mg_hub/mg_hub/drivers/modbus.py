@@ -53,7 +53,7 @@ class ModbusLink:
         ).registers
         if len(registers) != count:
             raise DeviceError(f"{self.name} sent {len(registers)} registers instead of {count}")
-        return registers
+        return list(registers)
 
     def write_registers(self, address: int, values: list[int]) -> None:
         self._ask(
