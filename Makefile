@@ -8,12 +8,13 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # A sourced ROS installation would mix its libraries with those in .venv.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: help install demo test lint pins
+.PHONY: help install demo test rehearsal lint pins
 
 help:
 	@echo "make install   create .venv, with .venv/bin/microgrid"
 	@echo "make demo      run the paper's cases and write $(DEMO)/report.html"
 	@echo "make test      lint, check types and run every test"
+	@echo "make rehearsal as root: put a controller and three hubs through network faults"
 
 install: $(INSTALLED)
 
@@ -46,6 +47,9 @@ lint: install
 
 test: lint
 	$(BIN)/pytest
+
+rehearsal: install
+	$(BIN)/pytest tests/rehearsal -s -q
 
 pins: install
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.10 --extra dev --no-header \

@@ -1,0 +1,213 @@
+"""One lab, put through one fault after another. The last tests judge the whole run."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from itertools import pairwise
+
+import pytest
+
+from rehearsal.evidence import Truth, battery_of, decisions, is_under_control, same_power, status
+from rehearsal.lab import NOT_ON_A_PI, Lab
+from rehearsal.network import HUBS, WIFI, Network
+from rehearsal.prerequisites import require_namespaces_and_tools
+from rehearsal.wrong_clock import WrongClock, error_in_log
+from support import microgrid, needs_ros, wait_for
+
+pytestmark = needs_ros
+
+PATIENCE_STEPS = 30
+STEPS_BEYOND_LEASE = 8
+LOSSY_STEPS = 8
+YEAR = 365 * 86400
+
+
+def say(text):
+    print(f"\n  {time.strftime('%H:%M:%S')}  {text}", end=" ", flush=True)
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    require_namespaces_and_tools()
+    folder = tmp_path_factory.mktemp("lab")
+    with Network() as network, Lab(folder, network) as lab:
+        say(f"Starting a plant, three hubs and a controller. Their files are in {folder}")
+        network.build()
+        lab.open()
+        wait_for_control(lab)
+        yield lab
+
+
+def wait_for_control(lab):
+    began = lab.step
+    for step in range(began, began + PATIENCE_STEPS):
+        lab.wait_for_end_of(step)
+        lab.check_alive()
+        decision, truth = decisions(lab).get(step), Truth(lab)
+        if decision and all(is_under_control(hub, decision, truth) for hub in HUBS):
+            say(f"Every hub is under control, within {(step - began + 1) * lab.step_seconds:g} s")
+            return
+    logs = "\n".join(f"--- {host}\n{lab.log(host)}" for host in WIFI)
+    pytest.fail(f"no control after {PATIENCE_STEPS} steps\n{logs}")
+
+
+def check_follows_saved_plan(lab, hub, steps=3):
+    """Over the next `steps`, during which it must be cut off."""
+    first = lab.step + 1
+    lab.wait_for_end_of(first + steps - 1)
+    plan, battery, truth = lab.saved_plan(hub), battery_of(hub), Truth(lab)
+    powers = next(series.power for series in plan.units if series.name == battery)
+    planned = powers[first - plan.start :][:steps]
+    in_force = [truth.setpoint(battery, step) for step in range(first, first + steps)]
+    say(f"{hub} has {listed(planned)} kW on disk, and {battery} got {listed(in_force)}")
+    assert not all(same_power(*pair) for pair in pairwise(planned)), "a slip would not show"
+    assert all(same_power(*pair) for pair in zip(planned, in_force, strict=True))
+
+
+def listed(powers):
+    return " ".join(f"{power:.2f}" for power in powers)
+
+
+def test_partitioned_hubs_follow_their_plans(lab):
+    say("Cutting off hub2, and hub3 as its battery nears its limit, until DDS gives them up")
+    with lab.network.partition("hub2", "hub3"):
+        check_follows_saved_plan(lab, "hub2", STEPS_BEYOND_LEASE)
+        _, latest = max(decisions(lab).items())
+        assert status(latest, "hub2") != "heard"
+        assert status(latest, "hub3") != "heard"
+    wait_for_control(lab)
+
+
+def test_control_goes_on_under_packet_loss(lab):
+    say("Dropping 30 % of packets, in each direction")
+    with lab.network.loss(30):
+        steps = range(lab.step + 1, lab.step + 1 + LOSSY_STEPS)
+        lab.wait_for_end_of(steps[-1])
+        arrived, dropped = lab.network.packets()
+    decided, truth = decisions(lab), Truth(lab)
+    controlled = sum(
+        is_under_control(hub, decided[step], truth)
+        for step in steps
+        for hub in HUBS
+        if step in decided
+    )
+    possible = len(steps) * len(HUBS)
+    say(f"{dropped} of {arrived} were lost; under control in {controlled} of {possible} hub-steps")
+    assert 0.2 < dropped / arrived < 0.4
+    assert controlled >= possible / 2
+    wait_for_control(lab)
+
+
+def test_killed_hub_resumes_its_plan_from_disk(lab):
+    say("Cutting off hub2, killing it, and starting it again without Wi-Fi")
+    with lab.network.partition("hub2"), lab.network.without_address("hub2"):
+        lab.kill("hub2")
+        lab.start_hub("hub2")
+        wait_for(lambda: "no fresh set-point" in lab.log("hub2"), "hub2 to start")
+        check_follows_saved_plan(lab, "hub2")
+    wait_for_control(lab)
+
+
+def test_hubs_outlast_a_killed_controller(lab):
+    say("Killing the controller")
+    lab.kill("pc")
+    try:
+        check_follows_saved_plan(lab, "hub1")
+    finally:
+        lab.start_controller()
+    wait_for_control(lab)
+
+
+def test_wrong_and_jumping_clock_changes_nothing(lab):
+    say("Starting hub1 with its wall clock a year slow")
+    clock = WrongClock(lab.folder)
+    clock.set_error(-YEAR)
+    assert lab.stop("hub1") == 0
+    lab.start_hub("hub1", **clock.variables)
+    wait_for(lambda: ": ok" in lab.log("hub1"), "hub1 to start")
+    wait_for_control(lab)
+    assert error_in_log(lab.log("hub1")) == pytest.approx(-YEAR, abs=300)
+
+    say("Cutting it off, and jumping its clock to an hour fast")
+    with lab.network.partition("hub1"):
+        clock.set_error(3600)
+        check_follows_saved_plan(lab, "hub1")
+    wait_for_control(lab)
+    assert error_in_log(lab.log("hub1")) == pytest.approx(3600, abs=300)
+
+    say("Jumping it back by a day")
+    clock.set_error(3600 - 86400)
+    lab.wait_for_end_of(lab.step)
+    wait_for_control(lab)
+
+
+@pytest.mark.parametrize("host", ["pc", "hub3"])
+def test_watchdog_is_fed(lab, host):
+    watchdog = lab.watchdogs[host]
+    watchdog.setblocking(False)
+    with suppress(BlockingIOError):
+        while watchdog.recv(100):
+            pass
+    watchdog.settimeout(30)
+    assert watchdog.recv(100).split() == [b"READY=1", b"WATCHDOG=1"]
+
+
+@pytest.mark.parametrize("package", NOT_ON_A_PI)
+def test_hubs_ran_without(lab, package):
+    attempt = subprocess.run(
+        [sys.executable, "-c", f"import {package}"],
+        env=os.environ | lab.environment("hub1"),
+        capture_output=True,
+        text=True,
+    )
+    assert f"ModuleNotFoundError: {package} is not on a Pi" in attempt.stderr
+
+
+def test_discovery_needs_no_multicast_or_shared_memory(lab):
+    for host in WIFI:
+        assert "239.255.0.1" not in lab.network.hosts[host].run("ip maddress")
+    for hub in HUBS:
+        assert "/dev/shm/fastrtps" not in lab.network.hosts[hub].run(
+            f"cat /proc/{lab.running[hub].pid}/maps"
+        )
+
+
+@pytest.fixture(scope="module")
+def stopped(lab):
+    lab.check_alive()
+    assert [lab.stop(host) for host in (*WIFI, "plant")] == [0] * 5
+    return lab
+
+
+def test_battery_limits_held(stopped):
+    truth = Truth(stopped)
+    for name, battery in stopped.site.batteries.items():
+        (low, high), charge = battery.limits, truth.column(name, "soc")
+        say(f"{name} kept to {charge.min():.4f}–{charge.max():.4f} kWh of {low:g}–{high:g}")
+        assert low <= charge.min() <= charge.max() <= high
+        assert not (abs(truth.column(name, "setpoint")) > battery.power_max).any()
+    pressed = stopped.site.batteries["battery3"]
+    room_left = pressed.limits[1] - truth.column("battery3", "soc").max()
+    assert room_left < pressed.power_max * stopped.site.hours, "the limit never bound"
+
+
+def test_true_charge_was_within_the_recorded_bounds(stopped):
+    truth, decided = Truth(stopped), decisions(stopped)
+    margins = {}
+    for step, decision in decided.items():
+        for bounds in decision.next_plan.estimate.batteries:
+            charge = truth.charge_at_start_of(bounds.name, step)
+            margins[bounds.name, step] = min(charge - bounds.soc_low, bounds.soc_high - charge)
+    say(f"In {len(decided)} steps the least margin was {1000 * min(margins.values()):.2f} Wh")
+    assert not {where: margin for where, margin in margins.items() if margin < 0}
+
+
+def test_recordings_replay(stopped):
+    bags = sorted(stopped.recordings.iterdir())
+    assert bags
+    for bag in bags:
+        replayed = microgrid("replay", bag, "--check")
+        assert replayed.returncode == 0, replayed.stdout + replayed.stderr
+        say(f"Replayed {bag.name}: {replayed.stdout.splitlines()[-1].strip()}")

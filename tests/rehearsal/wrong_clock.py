@@ -1,0 +1,29 @@
+"""A wall clock that is wrong for one process only."""
+
+import re
+import time
+
+from rehearsal.prerequisites import libfaketime
+
+
+class WrongClock:
+    def __init__(self, folder):
+        self._file = folder / "clock-error"
+        self.variables = {
+            "LD_PRELOAD": str(libfaketime()),
+            "FAKETIME_TIMESTAMP_FILE": str(self._file),
+            "FAKETIME_CACHE_DURATION": "1",
+            # Setting a real clock leaves the monotonic ones alone too.
+            "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+            "FAKETIME_FORCE_MONOTONIC_FIX": "0",
+        }
+
+    def set_error(self, seconds):
+        draft = self._file.with_suffix(".tmp")
+        draft.write_text(f"{seconds:+d}\n")
+        draft.replace(self._file)
+
+
+def error_in_log(log):
+    """How far from now the last line is stamped, by the clock of the node that wrote it."""
+    return float(re.findall(r"\[(\d+\.\d+)\]", log)[-1]) - time.time()
