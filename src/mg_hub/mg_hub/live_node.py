@@ -35,7 +35,7 @@ class LiveHubNode(ValueNode):
         self._equipment, self._state, self._dry_run = equipment, state, dry_run
         self._hub, self._file = Hub(site, name), PlanFile(site, name, state)
         self._step = NO_STEP
-        self._disk_problem = ""
+        self._disk_problem = self._cut_off = ""
         self._commanded: dict[str, float] = {}
 
         saved = self._load()
@@ -140,9 +140,9 @@ class LiveHubNode(ValueNode):
             errors.append("its site file differs from the controller's, so it commands nothing")
         elif clock is None:
             warnings.append("waiting for the controller to tell the time")
-        elif self._hub.cut_off:
-            if clock.since_start_of(self._step) < 2 * self._site.report_window:
-                return  # The set-points may still come.
-            warnings.append(f"no fresh set-point for {', '.join(self._hub.cut_off)}")
+        elif clock.since_start_of(self._step) > 2 * self._site.report_window:
+            # Only by now are the set-points overdue.
+            self._cut_off = ", ".join(self._hub.cut_off)
+        warnings.append(self._cut_off and f"no fresh set-point for {self._cut_off}")
         problems = "; ".join(filter(None, errors + warnings))
         self.health.set(self._step, problems, "error" if errors else "warn")

@@ -63,7 +63,7 @@ class Simulation(Section):
 
 class Scenario(Site):
     simulation: Simulation
-    """What only the simulator may know."""
+    """What only the simulator may know. A site file leaves it out."""
 
     @cached_property
     def site(self) -> Site:

@@ -1,1 +1,1 @@
-"""The microgrid command and its reports."""
+"""The microgrid command: runs, recordings, reports and the dashboard."""

@@ -1,0 +1,42 @@
+"""Prints docs/keys.md from the site and scenario models, the only place a key is described."""
+
+from datetime import timedelta
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from mg_common.device import Device
+from mg_common.durations import format_duration
+from mg_common.site import Grid, Meter
+from mg_common.units import Battery, Load, Pv
+from mg_sim.scenario import ProfileSource, Scenario, Simulation
+
+SECTIONS: dict[str, type[BaseModel]] = {
+    "Top level": Scenario,
+    "`grid`": Grid,
+    "`grid.meter`": Meter,
+    "A PV array": Pv,
+    "A load": Load,
+    "A battery": Battery,
+    "`device` and `switch`": Device,
+    "`simulation`": Simulation,
+    "`simulation.profiles.NAME`": ProfileSource,
+}
+
+
+def default_of(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    if isinstance(field.default, timedelta):
+        return f"`{format_duration(field.default)}`"
+    if isinstance(field.default, bool):
+        return f"`{str(field.default).lower()}`"
+    return f"`{field.default}`" if isinstance(field.default, str | int | float) else ""
+
+
+print("# Keys of a site or scenario\n")
+print("Made from the model by `make docs`. [Scenarios](scenarios.md) explains the file as a whole.")
+for title, model in SECTIONS.items():
+    print(f"\n## {title}\n\n| key | default | meaning |\n| --- | --- | --- |")
+    for key, field in model.model_fields.items():
+        print(f"| `{key}` | {default_of(field)} | {field.description} |")

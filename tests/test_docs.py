@@ -1,0 +1,21 @@
+import re
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_key_reference_is_what_the_model_says():
+    script = [sys.executable, ROOT / "scripts" / "key_reference.py"]
+    made = subprocess.run(script, capture_output=True, text=True, check=True).stdout
+    assert made == (ROOT / "docs" / "keys.md").read_text(), "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_between_pages_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
