@@ -8,7 +8,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # A sourced ROS installation would mix its libraries with those in .venv.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: help install demo test rehearsal lint pins
+.PHONY: help install demo test rehearsal lint docs pins
 
 help:
 	@echo "make install   create .venv, with .venv/bin/microgrid"
@@ -50,6 +50,9 @@ test: lint
 
 rehearsal: install
 	$(BIN)/pytest tests/rehearsal -s -q
+
+docs: install
+	$(BIN)/python scripts/key_reference.py > docs/keys.md
 
 pins: install
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.10 --extra dev --no-header \
