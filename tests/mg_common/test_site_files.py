@@ -44,6 +44,7 @@ def test_percentages_are_of_capacity_and_on_is_text(tmp_path):
         SITE.replace("\n", "\r\n"),
         SITE.replace("\n", "\r"),
         SITE.replace("  ", "\xa0\xa0"),
+        SITE.replace("kind: pv", "kind: PV") + "power_unit: KW\ngrid: {mode: Islanded}\n",
         "---\n" + SITE + "\n\n",
         SITE.encode().replace("Größe".encode(), "Größe".encode("cp1252")),
     ],
@@ -103,6 +104,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, message):
         ("units.battery1.power_max=nan", "power_max: should be a finite number"),
         ("units.load1.dimmable=true", "a dimmable load needs a priority"),
         ("units.pv1.hub=pv2", "'pv2' names both a unit and a hub"),
+        ("power_unit=mW", "not 'mW'"),
         ("step=15", "'15' is not a duration"),
         ("step=7min", "must be at least 1s and divide a day"),
         ("horizon=20min", "must be a whole number of steps"),
@@ -139,6 +141,12 @@ def test_extends_merges_mappings_replaces_lists_and_keeps_paths_relative(tmp_pat
     assert (loaded.scenario.grid.mode, loaded.scenario.grid.quadratic_cost) == ("variable", 0.5)
     assert loaded.scenario.simulation.faults == ["dead hub1 1h 2h"]
     assert loaded.weather.actual[1] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("start", ["2016/9/2 6:00", "2016.09.02 06:00", "2016-09-02T06:00:00Z"])
+def test_a_start_with_the_year_first_is_read_however_it_is_spelt(start):
+    scenario = load_scenario("three_microgrids", [f"simulation.start={start}"]).scenario
+    assert scenario.time_of(0).isoformat() == "2016-09-02T06:00:00+00:00"
 
 
 def test_an_error_names_the_file_that_holds_the_key(tmp_path):

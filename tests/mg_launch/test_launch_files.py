@@ -16,12 +16,13 @@ if not shutil.which("ros2"):
     pytest.skip("the ros2 command is not on PATH", allow_module_level=True)
 
 
-def launch(tmp_path, name, **arguments):
-    command = ["ros2", "launch", str(ROOT / "launch" / f"{name}.launch.py")]
+def launch(tmp_path, name, domain=17, **arguments):
+    folder = ROOT / "src/mg_hub/launch" if name == "hub" else ROOT / "launch"
+    command = ["ros2", "launch", str(folder / f"{name}.launch.py")]
     return subprocess.Popen(
         command + [f"{key}:={value}" for key, value in arguments.items()],
         cwd=tmp_path,
-        env=os.environ | {"ROS_LOG_DIR": str(tmp_path / "log"), "ROS_DOMAIN_ID": "17"},
+        env=os.environ | {"ROS_LOG_DIR": str(tmp_path / "log"), "ROS_DOMAIN_ID": str(domain)},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -115,3 +116,22 @@ def test_the_replay_launch_answers_played_inputs_and_commands_no_hub(tmp_path):
     assert [[u.setpoint for u in m.units] for m in answers] == [
         [u.setpoint for u in m.units] for m in recorded
     ]
+
+
+def test_the_live_launch_files_run_a_site_and_hand_it_back(tmp_path):
+    from live_support import Bench
+
+    with Bench(tmp_path, step="3s", horizon="30s") as bench:
+        bench.start("plant")
+        shared = {"domain": bench.domain, "site": "site.yaml", "keys": "keys", "state": "state"}
+        processes = [launch(tmp_path, "controller", record="bags", **shared)]
+        processes += [launch(tmp_path, "hub", hub=name, **shared) for name in ("shed", "home")]
+        try:
+            bench.until(lambda: bench.watts(1) == pytest.approx(-2000, abs=10), "control")
+        finally:
+            for process in processes:
+                os.killpg(process.pid, signal.SIGINT)
+            outputs = [process.communicate()[0] for process in processes]
+        assert not any("ERROR" in output for output in outputs), outputs
+        assert bench.watts(1) == 0
+    assert list(tmp_path.glob("bags/*/bag_0.mcap"))

@@ -1,8 +1,8 @@
 """The kinds of value that site and scenario files are made of."""
 
-from typing import Annotated
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 LARGEST_VALUE = 1e12
 LONGEST_NAME = 64
@@ -14,6 +14,27 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _choices_in_any_case(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return {
+            key: _as_spelt(value, cls.model_fields[key].annotation)
+            if key in cls.model_fields
+            else value
+            for key, value in data.items()
+        }
+
+
+def _as_spelt(value: object, annotation: Any) -> object:
+    """`KW` and `Islanded` as the model spells them. `mW` is another unit, so it stays wrong."""
+    if not isinstance(value, str) or value == "mW":
+        return value
+    literals = [a for a in (annotation, *get_args(annotation)) if get_origin(a) is Literal]
+    spellings = {choice.lower(): choice for literal in literals for choice in get_args(literal)}
+    return spellings.get(value.lower(), value)
 
 
 def _plain_name(name: str) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from mg_common.device import Device
 from mg_common.fields import Name, NonNegative, Positive, Section, energy_of
@@ -102,4 +102,12 @@ class Battery(_Unit):
         return self
 
 
-Unit = Annotated[Pv | Load | Battery, Field(discriminator="kind")]
+def _kind_in_any_case(unit: object) -> object:
+    if isinstance(unit, dict) and isinstance(unit.get("kind"), str):
+        return unit | {"kind": unit["kind"].lower()}
+    return unit
+
+
+Unit = Annotated[
+    Pv | Load | Battery, Field(discriminator="kind"), BeforeValidator(_kind_in_any_case)
+]

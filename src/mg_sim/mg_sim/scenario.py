@@ -1,5 +1,6 @@
 """A scenario: a site, and the world to simulate it in."""
 
+import re
 from datetime import datetime, timezone
 from functools import cached_property
 from pathlib import Path
@@ -16,6 +17,12 @@ from mg_sim.faults import Fault, parse_fault
 
 MOST_FAULTS = 1_000
 MOST_ROWS = 20_000_000
+
+
+def _as_iso(text: str) -> str:
+    """With the year first, `2016/9/1 6:00` can only mean one thing."""
+    dashed = re.sub(r"^(\d{4})[/.](\d+)[/.]", r"\1-\2-", text).replace("Z", "+00:00")
+    return re.sub(r"(?<![\d.])\d(?!\d)", r"0\g<0>", dashed)
 
 
 class ProfileSource(Section):
@@ -53,7 +60,7 @@ class Simulation(Section):
     @classmethod
     def _start_is_a_date(cls, value: Any) -> Any:
         try:
-            start = datetime.fromisoformat(str(value).replace("Z", "+00:00"))
+            start = datetime.fromisoformat(_as_iso(str(value)))
         except ValueError:
             raise ValueError(f"'{value}' is not a date; write it like 2016-09-01 00:00") from None
         if not 1900 <= start.year <= 2100:

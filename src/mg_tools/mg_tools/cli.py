@@ -1,5 +1,6 @@
 """The `microgrid` command: its arguments and help. Each command imports what it needs."""
 
+import io
 import math
 import os
 import sys
@@ -364,6 +365,8 @@ def _load(
 def main() -> None:
     # The matrices are small, and one thread gives the same sums as the nodes get.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name may not fit the terminal's encoding.
     try:
         app(prog_name="microgrid")
     except (InputError, RunError, OSError) as error:

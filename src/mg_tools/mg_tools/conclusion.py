@@ -12,7 +12,7 @@ def conclude(out: Path) -> bool:
     """Reports on the steps in `out`. Returns whether the run reached its end."""
     if not (out / UNITS).exists() or not (results := read_results(out)).summary.steps:
         return False
-    write_report([(results.scenario.name, results)], out / REPORT)
+    write_report([(out.absolute().name, results)], out / REPORT)
     print_summary(results)
     console.print(f"  Report:  {out / REPORT}")
     return results.complete
