@@ -20,7 +20,7 @@ units:
     capacity: 1
     soc_band: [0, 1]
     soc_prior: [0, 1]
-    noise: 0.002
+    noise: 0.003
     disturbance: 0.5
     device: {host: 10.77.2.10}
   battery2: *small

@@ -13,7 +13,7 @@ from rehearsal.evidence import Truth, battery_of, decisions, is_under_control, s
 from rehearsal.lab import NOT_ON_A_PI, Lab
 from rehearsal.network import HUBS, WIFI, Network
 from rehearsal.prerequisites import require_namespaces_and_tools
-from rehearsal.wrong_clock import WrongClock, error_in_log
+from rehearsal.wrong_clock import WrongClock, error_in_log, tidy_up_after
 from support import microgrid, needs_ros, wait_for
 
 pytestmark = needs_ros
@@ -126,6 +126,7 @@ def test_wrong_and_jumping_clock_changes_nothing(lab):
     clock.set_error(-YEAR)
     assert lab.stop("hub1") == 0
     lab.start_hub("hub1", **clock.variables)
+    lab.callback(tidy_up_after, lab.running["hub1"].pid)
     wait_for(lambda: ": ok" in lab.log("hub1"), "hub1 to start")
     wait_for_control(lab)
     assert error_in_log(lab.log("hub1")) == pytest.approx(-YEAR, abs=300)

@@ -2,6 +2,7 @@
 
 import re
 import time
+from pathlib import Path
 
 from rehearsal.prerequisites import libfaketime
 
@@ -22,6 +23,12 @@ class WrongClock:
         draft = self._file.with_suffix(".tmp")
         draft.write_text(f"{seconds:+d}\n")
         draft.replace(self._file)
+
+
+def tidy_up_after(pid):
+    """libfaketime leaves these behind if its process calls exec, and trips over them later."""
+    for name in (f"faketime_shm_{pid}", f"sem.faketime_sem_{pid}"):
+        Path("/dev/shm", name).unlink(missing_ok=True)
 
 
 def error_in_log(log):
