@@ -60,3 +60,10 @@ def test_yesterday_reads_the_profile_before_the_start():
     assert simulate("three_microgrids", *changes).column("pv2", "forecast")[1:] == pytest.approx(
         first_day[1:]
     )
+
+
+def test_a_guess_is_not_learned():
+    forecaster = Forecaster(SITE)
+    forecaster.forecast(Inputs(0, 0, [house(1)]))
+    forecast = forecaster.forecast(Inputs(24, 0, [replace(house(9), guessed=True)]))
+    assert forecast.units[0].power[0] == 1

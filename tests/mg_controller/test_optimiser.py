@@ -36,6 +36,7 @@ def random_problem(seed, grid):
         power_cost=each(0.05, 0.5),
         band_cost=each(-0.2, 0.5).clip(0),
         disturbance=each(0, 0),
+        drift=each(0, 0),
         grid_low=grid[0],
         grid_high=grid[1],
         quadratic_cost=random.uniform(0.1, 1),

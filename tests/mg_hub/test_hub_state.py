@@ -50,7 +50,7 @@ def test_a_hub_takes_the_time_only_from_the_answer_to_its_latest_question(monkey
     answer = Sync("hub1", keeper.hello_if_due().nonce, SITE.digest, 9000.0)
     assert keeper.receive(replace(answer, nonce="old")) == "stale"
     assert keeper.clock is None
-    assert [keeper.receive(answer), keeper.receive(answer)] == ["same time", "stale"]
+    assert [keeper.receive(answer), keeper.receive(answer)] == ["first time", "stale"]
     monkeypatch.setattr("time.time", lambda: 0.0)
     assert keeper.clock.step == 10
 

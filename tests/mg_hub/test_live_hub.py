@@ -1,5 +1,6 @@
 """A real hub on real Modbus, with the test in the controller's place."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -13,9 +14,11 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
 from live_support import Bench
+from mg_common.clock import StepClock
 from mg_common.messages import ControlSequence, Setpoint, Sync, UnitSeries, UnitSetpoint
 from mg_common.signing import Notary
 from mg_common.topics import HubTopics
+from mg_hub.saved_plan import PlanFile
 
 SHED, STORE = HubTopics("shed"), 1
 HOUR = 3600
@@ -182,3 +185,16 @@ def test_a_plan_is_dropped_when_the_controller_comes_back_with_another_time(desk
     desk.step += 2
     assert desk.wait_for_report()["store"].plan_start == -1
     assert (bench.watts(STORE), saved.exists()) == (0, False)
+
+
+@pytest.mark.parametrize(("session", "plan_start"), [("today", 1001), ("tomorrow", -1)])
+def test_after_a_reboot_a_plan_is_resumed_only_in_its_own_session(desk, session, plan_start):
+    bench, state = desk.bench, desk.bench.folder / "state"
+    state.mkdir()
+    before = PlanFile(bench.site, "shed", state, boot="an earlier boot")
+    before.save(desk.plan(1.0, 2.0, 3.0), "today", StepClock(HOUR, 0))
+    desk.step, desk.notary = 1002, Notary(bench.keys, session)
+    bench.start("hub", "shed")
+    store = desk.wait_for_report()["store"]
+    assert (store.plan_start, math.isnan(store.delivered)) == (plan_start, True)
+    desk.wait_for_watts(2000 if plan_start > 0 else 0)

@@ -142,6 +142,11 @@ def keep_what_a_full_battery_cannot_take(monkeypatch):
     monkeypatch.setattr(sharing, "share_out", plain_shares)
 
 
+def shed_the_highest_first(monkeypatch):
+    real = sharing.serve
+    monkeypatch.setattr(sharing, "serve", lambda b, w, priority, d: real(b, w, -priority, d))
+
+
 def store_whichever_plan_came_last(monkeypatch):
     real = Hub.receive
 
@@ -173,6 +178,7 @@ def never_trust_a_unit_again(monkeypatch):
         ("limits", follow_stored_plans_blindly),
         ("limits", leave_no_room_for_disturbance),
         ("effort", keep_what_a_full_battery_cannot_take),
+        ("priority", shed_the_highest_first),
         ("order", store_whichever_plan_came_last),
         ("recovery", never_trust_a_unit_again),
     ],

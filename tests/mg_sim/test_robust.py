@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mg_controller.planning import planner
 from support import battery, load, made_up, play, pv, shared, simulate
 
 ROBUST, METER, QUIET = "policy=robust", "grid.meter.hub=hub1", "simulation.noise=none"
@@ -138,3 +139,82 @@ def test_a_sensor_that_agrees_with_itself_for_long_enough_is_believed_again():
     assert list(ran.column("battery2", "sensor")) == expected
     assert ran.radius("battery2")[20] <= 0.02 + 1e-9
     assert ran.summary.bound_violations == 0
+
+
+def test_silence_does_not_count_towards_believing_a_sensor_again():
+    faults = ["sensor battery2 1h 24h offset=2", "link battery2 75min 5h"]
+    ran = simulate("three_microgrids", ROBUST, "sensor_recovery=3h", faults=faults)
+    assert list(ran.column("battery2", "sensor")).index("recalibrated") == 4 + 15 + 12
+
+
+def clinic_loses_to_the_pump(seed):
+    """On a random site: whether the clinic would have been served more without the pump."""
+    random = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    errors = {"disturbance": pick(0, 0.05), "noise": pick(0, 0.05)}
+    units = {
+        name: battery(pick(0.5, 1, 2), pick(3, 6, 10), power_cost=pick(0, 1), **errors)
+        for name in pick("a", "ab")
+    }
+    units |= {"roof": pv(), "pump": load(priority=1, dimmable=pick(True, False))}
+    units["clinic"] = load(**pick({}, {"priority": 2}))
+    grid = pick(
+        {}, {"mode": "variable", "import_max": 0.5, "linear_cost": 1, "quadratic_cost": 0.1}
+    )
+    day = {"roof": [pick(1, 2, 4)] * 4 + [0] * 4, "clinic": [0] * 4 + [pick(0.5, 1, 1.5, 2)] * 4}
+
+    def supplied(pump):
+        actual, simulation = day | {"pump": pump}, {"noise": "extreme", "seed": seed}
+        ran = play(*made_up(units, actual, simulation=simulation, grid=grid))
+        return ran.column("clinic", "power").sum() - ran.summary.imbalance_energy
+
+    return supplied([pick(1, 2)] * 4 + [0] * 4) < supplied([0] * 8) - 1e-3
+
+
+def test_on_any_site_the_clinic_is_served_as_well_as_if_there_were_no_pump():
+    assert [seed for seed in range(120) if clinic_loses_to_the_pump(seed)] == []
+
+
+def test_shedding_without_looking_ahead_is_caught(monkeypatch):
+    monkeypatch.setattr(
+        planner, "ration", lambda problem, wanted, *_, **__: (wanted, problem.drift)
+    )
+    assert any(clinic_loses_to_the_pump(seed) for seed in range(120))
+
+
+@pytest.mark.parametrize(("capacity", "big"), [(100, 3), (3, 1.9)], ids=["power", "energy"])
+def test_a_load_too_big_to_serve_does_not_black_out_a_smaller_one(capacity, big):
+    units = {"store": battery(2, capacity), "kiln": load(priority=2), "lamp": load(priority=1)}
+    ran = play(*made_up(units, {"kiln": [big] * 3, "lamp": [0.25] * 3}))
+    assert (list(ran.column("kiln", "power")), list(ran.column("lamp", "power"))) == (
+        [0] * 3,
+        [0.25] * 3,
+    )
+
+
+def test_a_restarted_controller_leaves_a_silent_unit_on_the_plan_that_it_holds():
+    units = {"store": battery(2, 8), "pump": load(priority=1), "clinic": load()}
+    actual = {"pump": [1] * 4 + [0] * 4, "clinic": [0] * 4 + [1] * 4}
+    faults = ["restart controller 1h 2h", "uplink pump 1h 4h"]
+    ran = play(*made_up(units, actual, simulation={"faults": faults}))
+    assert list(ran.column("pump", "power")) == [0] * 8
+
+
+def test_a_dead_battery_is_found_through_a_noisy_meter():
+    units = {"a": battery(power_cost=1), "b": battery(power_cost=1), "house": load()}
+    simulation = {"faults": ["dead a 1h 9h"], "noise": "extreme", "seed": 1}
+    grid = {"meter": {"hub": "meter", "noise": 0.1}}
+    ran = play(
+        *made_up(units, {"house": [0.42] * 9}, simulation=simulation, grid=grid, horizon="1h")
+    )
+    assert ran.column("a", "status")[2] == "stopped"
+
+
+def test_the_bounds_allow_for_a_device_that_keeps_its_power_until_it_reverts():
+    device = {"host": "127.0.0.1", "revert_after": "15min"}
+    units = {"store": battery(device=device), "house": load()}
+    ran = play(*made_up(units, {"house": [2, 0, 0]}, simulation={"faults": ["link store 1h 3h"]}))
+    assert ran.column("store", "soc_low") == pytest.approx([5, 3, 2], abs=1e-4)

@@ -15,9 +15,8 @@ from typing import Any
 
 import psutil
 import pytest
-from playwright.sync_api import Browser, expect
-
 from mg_tools.graph.sandbox import sandbox
+from playwright.sync_api import Browser, expect
 
 pytest.importorskip("rclpy")
 

@@ -99,6 +99,11 @@ def test_the_controller_accepts_only_fresh_reports_that_a_hub_makes_of_its_own_u
         bench.until(lambda r=reason, c=count: bench.rejected("collector", r) > c, reason)
     assert not any(step.reports for step in inputs)
 
+    bench.send(home.hello, hello, genuine.seal(home.hello, hello))
+    bench.until(lambda: bench.rejected("collector", "replayed"), "a replayed hello to be counted")
+    too_early = Measurement(inputs[-1].step + 1000, "home", [house])
+    bench.send(home.measurement, too_early, genuine.seal(home.measurement, too_early))
+
     bench.until(
         lambda: (
             send_for_next_step(home.measurement, "home", house, genuine)

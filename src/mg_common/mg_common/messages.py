@@ -31,6 +31,7 @@ class UnitReading:
     soc: float
     delivered: float
     held: bool = False
+    guessed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +50,7 @@ class UnitReport:
     plan_start: int
     fallback: float
     held: bool = False
+    guessed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -118,6 +120,7 @@ class UnitState:
     name: str
     status: Status
     power: float
+    ever_heard: bool
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,6 +32,10 @@ class Notary:
     def join(self, session: str) -> None:
         self._session, self._latest = session, {}
 
+    def forget(self, topic: Topic[object]) -> None:
+        """After a message from the future, which would otherwise shut out all before it."""
+        self._latest.pop(topic.name, None)
+
     def seal(self, topic: Topic[object], value: object) -> Seal:
         return Seal(self._session, self._mac(topic, self._session, value))
 

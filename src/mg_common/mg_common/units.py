@@ -12,7 +12,7 @@ class _Unit(Section):
     hub: Name
     """The hub that reports and commands it."""
     device: Device | None = None
-    """Its inverter or, for a load, its meter. A simulation ignores it."""
+    """Its inverter or, for a load, its meter."""
 
 
 class Pv(_Unit):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mg_common.messages import ControlSequence, Dispatch, Inputs, Plan, Setpoint
-from mg_common.site import GRID, Site
+from mg_common.site import Site
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,9 @@ def setpoints_by_hub(site: Site, dispatch: Dispatch) -> list[Setpoint]:
 
 
 def sequences_by_hub(site: Site, plan: Plan) -> list[ControlSequence]:
-    planned = {series.name: series for series in plan.setpoints}
+    known = {unit.name for unit in plan.estimate.units if unit.ever_heard}
+    planned = {series.name: series for series in plan.setpoints if series.name in known}
     return [
-        ControlSequence(plan.start, hub, [planned[name] for name in units if name != GRID])
+        ControlSequence(plan.start, hub, [planned[name] for name in units if name in planned])
         for hub, units in site.hubs.items()
     ]

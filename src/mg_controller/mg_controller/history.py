@@ -21,8 +21,9 @@ class History:
         if inputs.history is not None:
             self._restore(inputs.history)
         reports = Reports(self._layout, inputs)
-        # What a disconnected unit reports says nothing about tomorrow.
-        measured = np.where(reports.tripped, np.nan, reports.available)[self._layout.forecast]
+        # Neither a guess nor a disconnected unit says anything about tomorrow.
+        unknown = reports.tripped | reports.guessed
+        measured = np.where(unknown, np.nan, reports.available)[self._layout.forecast]
         known = ~np.isnan(measured)
         self._values[known, inputs.step % self._day] = measured[known]
 

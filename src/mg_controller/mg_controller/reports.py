@@ -27,6 +27,7 @@ class Reports:
         self.heard: Mask = ~np.isnan(connected)
         self.tripped: Mask = connected == 0
         self.held: Mask = (spread("held") == 1) & ~self.tripped
+        self.guessed: Mask = spread("guessed") == 1
         self.available = np.minimum(spread("available"), layout.power_max)
         self.soc = spread("soc")
         self.delivered = spread("delivered")

@@ -20,6 +20,7 @@ def _hub(context: LaunchContext) -> list[Node]:
             arguments=["-m", "mg_hub.cli", *arguments],
             exec_name="hub",
             output="screen",
+            sigterm_timeout="60",  # Handing slow devices back takes time.
             on_exit=Shutdown(),
         )
     ]

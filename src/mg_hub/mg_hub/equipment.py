@@ -29,15 +29,19 @@ class _Port:
         self.name = name
         self.workers = [worker]
         self._watts = watts
+        self._guessing = False
 
-    def reading(self, held: bool) -> UnitReading | None:
+    def reading(self, held: bool, whole_step: bool) -> UnitReading | None:
         """None while a device is faulty, so that the controller counts the unit as silent."""
         worker = self.workers[0]
         delivered, sample = worker.take_mean_watts() / self._watts, worker.latest
         if sample is None or any(other.latest is None for other in self.workers[1:]):
             return None
         available, soc = self._interpret(sample, sample.watts / self._watts)
-        return UnitReading(self.name, sample.connected, available, soc, delivered, held)
+        delivered = delivered if whole_step else math.nan
+        return UnitReading(
+            self.name, sample.connected, available, soc, delivered, held, self._guessing
+        )
 
     def command(self, setpoint: float | None, fresh: bool) -> None:
         """None leaves the device to itself."""
@@ -80,7 +84,8 @@ class _PvPort(_Port):
 
     def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
         power = min(max(power, 0), self._rating)
-        if power < self._limit - AT_LIMIT * self._rating:
+        self._guessing = power >= self._limit - AT_LIMIT * self._rating
+        if not self._guessing:
             self._seen_free = power
             return power, math.nan
         self._seen_free = math.inf
@@ -103,7 +108,8 @@ class _LoadPort(_Port):
             switch.command(self._in_watts(setpoint))
 
     def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
-        if all(switch.latest and switch.latest.connected for switch in self.workers[1:]):
+        self._guessing = not all(w.latest and w.latest.connected for w in self.workers[1:])
+        if not self._guessing:
             self._wanted = max(power, 0)
         return self._wanted, math.nan
 
@@ -134,8 +140,9 @@ class Equipment:
         for worker in self._workers:
             worker.start()
 
-    def readings(self, step: int, held: set[str]) -> Readings:
-        readings = (port.reading(name in held) for name, port in self._ports.items())
+    def readings(self, step: int, held: set[str], *, whole_step: bool) -> Readings:
+        """Unless a `whole_step` has passed since the last call, the mean power is not reported."""
+        readings = (port.reading(name in held, whole_step) for name, port in self._ports.items())
         return Readings(step, [reading for reading in readings if reading is not None])
 
     def command(self, setpoints: dict[str, float], fresh: set[str]) -> None:

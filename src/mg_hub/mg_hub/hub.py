@@ -53,6 +53,7 @@ class Hub:
                 plan_start=self._plan_start(unit.name),
                 fallback=self._fallback.get(unit.name, np.nan),
                 held=unit.held,
+                guessed=unit.guessed,
             )
             for unit in readings.units
         ]

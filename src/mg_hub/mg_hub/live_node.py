@@ -35,6 +35,7 @@ class LiveHubNode(ValueNode):
         self._equipment, self._state, self._dry_run = equipment, state, dry_run
         self._hub, self._file = Hub(site, name), PlanFile(site, name, state)
         self._step = NO_STEP
+        self._began_on_time: int | None = None
         self._disk_problem = self._cut_off = ""
         self._commanded: dict[str, float] = {}
 
@@ -70,9 +71,12 @@ class LiveHubNode(ValueNode):
             self._send_hello(hello)
         clock = self._time.clock
         if clock is not None and (step := clock.step) > self._step:
-            self._step = step
-            measurement = self._hub.report(self._equipment.readings(step, self._held()))
-            if clock.since_start_of(step) < self._site.report_window:
+            on_time = clock.since_start_of(step) < self._site.report_window
+            whole_step = on_time and self._began_on_time == step - 1
+            self._step, self._began_on_time = step, step if on_time else None
+            readings = self._equipment.readings(step, self._held(), whole_step=whole_step)
+            measurement = self._hub.report(readings)
+            if on_time:
                 self._send_measurement(measurement)
         self._command()
         self._report_health()
@@ -96,14 +100,16 @@ class LiveHubNode(ValueNode):
         answer = self._time.receive(sync)
         if answer == "stale":
             self.health.count_rejection(answer)
-        if answer not in ("same time", "new time") or (clock := self._time.clock) is None:
+        if answer not in ("first time", "same time", "new time"):
             return
-        if seal.session != self.notary.session:
-            self.notary.join(seal.session)
-        if answer == "new time" or self._hub.holds_plan_after(clock.step + 2):
+        # A plan counts steps as its own session did, and only an unbroken clock can vouch for that.
+        new_session = seal.session != self.notary.session
+        if answer == "new time" or (answer == "first time" and new_session):
             self._hub.forget_plans()
             self._file.discard()
-            self._step = NO_STEP
+            self._step, self._began_on_time = NO_STEP, None
+        if new_session:
+            self.notary.join(seal.session)
 
     def _receive_setpoint(self, setpoint: Setpoint) -> None:
         if setpoint.step < self._step:
@@ -112,7 +118,7 @@ class LiveHubNode(ValueNode):
         self._command()
 
     def _receive_plan(self, plan: ControlSequence) -> None:
-        if self._time.clock is None or self._hub.holds_plan_after(plan.start - 1):
+        if self._time.clock is None or not plan.units or self._hub.holds_plan_after(plan.start - 1):
             return
         self._hub.receive(plan)
         # On disk before the next report acknowledges it, so a restart never goes back to an older.
@@ -120,12 +126,13 @@ class LiveHubNode(ValueNode):
             self._file.save(plan, self.notary.session, self._time.clock)
             self._disk_problem = ""
         except OSError as error:
+            self._file.discard()
             self._disk_problem = f"the plan cannot be saved: {error}"
 
     def _load(self) -> Saved:
         try:
-            return self._file.load()
-        except DamagedError as error:
+            return self._file.load_if_writable()
+        except (DamagedError, OSError) as error:
             self._disk_problem = str(error)
             return Saved()
 

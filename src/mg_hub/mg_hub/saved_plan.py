@@ -1,5 +1,6 @@
 """A hub's plan on disk."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -56,5 +57,12 @@ class PlanFile:
             clock if content["boot"] == self.boot else None,
         )
 
+    def load_if_writable(self) -> Saved:
+        """On a card that has turned read-only, the plan may be older than the last acknowledged."""
+        if self.path.exists():
+            self.path.open("ab").close()
+        return self.load()
+
     def discard(self) -> None:
-        self.path.unlink(missing_ok=True)
+        with suppress(OSError):
+            self.path.unlink()

@@ -9,7 +9,7 @@ from mg_common.site import Site
 
 LONGEST_PAUSE_SECONDS = 5.0
 
-Answer = Literal["stale", "slow", "other site", "same time", "new time"]
+Answer = Literal["stale", "slow", "other site", "first time", "same time", "new time"]
 
 
 class Timekeeper:
@@ -42,5 +42,7 @@ class Timekeeper:
         if uptime() - self._asked > self._site.report_window / 2:
             return "slow"
         before, self.clock = self.clock, StepClock.set_to(self._site, sync.time)
-        moved = before and abs(before.offset - self.clock.offset) > self.clock.step_seconds / 2
+        if before is None:
+            return "first time"
+        moved = abs(before.offset - self.clock.offset) > self.clock.step_seconds / 2
         return "new time" if moved else "same time"

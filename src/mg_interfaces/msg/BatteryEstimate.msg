@@ -23,7 +23,7 @@ float64[] power_high
 string sensor
 
 # While suspect: the state of charge by the readings alone, and the step from which they have
-# agreed with each other. Otherwise NaN and -1.
+# agreed with each other, moved on by one for each silent step. Otherwise NaN and -1.
 float64 sensor_low
 float64 sensor_high
 int64 sensor_since

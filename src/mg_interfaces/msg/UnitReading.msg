@@ -6,3 +6,4 @@ float64 available
 float64 soc
 float64 delivered
 bool held
+bool guessed

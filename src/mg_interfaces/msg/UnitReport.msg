@@ -24,3 +24,6 @@ float64 fallback
 
 # True while an operator holds it out of control.
 bool held
+
+# True if `available` is a guess, because the unit is curtailed or switched off.
+bool guessed

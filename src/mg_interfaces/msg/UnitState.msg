@@ -13,3 +13,7 @@ string status
 # The power expected of it in StateEstimate.step, signed as in UnitSeries; if it has stopped,
 # the power that it would deliver otherwise. NaN at start-up.
 float64 power
+
+# False until it first reports after the controller's start. Until then the plan that it holds is
+# unknown, and it is sent no other.
+bool ever_heard

@@ -12,11 +12,12 @@ from mg_common.units import Battery, Load
 from mg_controller.decision import Decision
 from mg_sim.scenario import Scenario
 
-Promise = Literal["bounds", "limits", "effort", "order", "recovery", "false alarm"]
+Promise = Literal["bounds", "limits", "effort", "priority", "order", "recovery", "false alarm"]
 PROMISES: dict[Promise, str] = {
     "bounds": "The true charge is within its bounds",
     "limits": "No set-point drives a battery past a limit",
     "effort": "Imbalance is left only when nothing within reach can help",
+    "priority": "No load is shed in favour of a less important one",
     "order": "No old message replaces a newer one",
     "recovery": "Control is back within two steps of a fault's end",
     "false alarm": "An honest sensor raises no alarm",
@@ -42,6 +43,7 @@ class Referee:
             truth = {unit.name: unit for unit in outcome.units}
             found += self._bounds(truth, decision)
             found += self._effort(decision)
+            found += self._priority(decision)
             found += self._messages(truth, decision)
         return [Breach(promise, outcome.step, unit) for promise, unit in found]
 
@@ -109,12 +111,15 @@ class Referee:
                 yield "effort", name
 
     def _visible_shortfall(self, decision: Decision) -> float:
-        """From the commands and reports; the controller's own word only if a unit is silent."""
+        """From the commands, the reports and what is expected of silent units. Only where a meter
+        corrects that expectation is the controller's own word taken."""
         scenario, dispatch = self._scenario, decision.dispatch
-        if len(dispatch.setpoints) < len(scenario.units):
-            return dispatch.imbalance
         reports = {report.name: report for report in decision.inputs.reports}
-        exchange = 0.0
+        flows = zip(scenario.units.items(), dispatch.flows, strict=True)
+        silent = [f if isinstance(u, Load) else -f for (n, u), f in flows if n not in reports]
+        if silent and GRID in reports:
+            return dispatch.imbalance
+        exchange = float(sum(silent))
         for command in dispatch.setpoints:
             unit, report = scenario.units[command.name], reports[command.name]
             if isinstance(unit, Load):
@@ -125,6 +130,28 @@ class Referee:
         utility_present = decision.next_plan.estimate.units[-1].status != "tripped"
         low, high = scenario.grid.exchange_range(utility_present)
         return exchange - min(max(exchange, low), high)
+
+    def _priority(self, decision: Decision) -> Iterator[tuple[Promise, str]]:
+        units, estimate = self._scenario.units, decision.next_plan.estimate
+        wanted = {report.name: report.available for report in decision.inputs.reports}
+        reachable = {unit.name for unit in estimate.units if unit.status == "heard"}
+        loads = [
+            (
+                command.name,
+                unit.priority,
+                unit.dimmable,
+                min(command.setpoint, wanted[command.name]),
+            )
+            for command in decision.dispatch.setpoints
+            if isinstance(unit := units[command.name], Load)
+            and unit.priority is not None
+            and command.name in reachable
+        ]
+        for name, priority, dimmable, served in loads if self._scenario.compensation else ():
+            missing = wanted[name] - served
+            below = sum(power for _, lower, _, power in loads if lower < priority)
+            if min(missing, below) > 1e-6 * wanted[name] and (dimmable or below > missing):
+                yield "priority", name
 
     def _messages(
         self, truth: dict[str, UnitOutcome], decision: Decision

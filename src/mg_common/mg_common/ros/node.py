@@ -156,7 +156,8 @@ class Inbox(Generic[Value]):
 
 def run_node(make: Callable[[], ValueNode]) -> None:
     """The `main` of a node. A signal ends it at its next wait, never in the middle of a write."""
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+    for number in numbers:
         signal.signal(number, lambda received, _: _stop_signals.append(received))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = make()
@@ -165,5 +166,8 @@ def run_node(make: Callable[[], ValueNode]) -> None:
     except StoppedError:
         pass
     finally:
+        # Python drops its handlers as it exits, and a second Ctrl-C would then look like a crash.
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
         node.destroy_node()  # type: ignore[no-untyped-call]
         rclpy.shutdown()

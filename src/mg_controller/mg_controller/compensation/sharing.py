@@ -127,7 +127,8 @@ class SharingCompensator:
         bus.lean_on(pv, bus.high[pv])
 
     def _switch_loads(self, bus: _Bus, loads: Indices, batteries: Indices) -> None:
-        """Sheds what cannot be supplied, and restores what would otherwise go to waste."""
+        """Gives out by priority what the plan allows, less what cannot be supplied, and plus
+        what would otherwise go to waste."""
         if not len(loads):
             return
         priority, dimmable = self._layout.priority[loads], self._layout.dimmable[loads]
@@ -135,7 +136,5 @@ class SharingCompensator:
         headroom, footroom = bus.high - bus.power, bus.power - bus.low
         reserve = headroom[batteries].sum() + headroom[-1] - bus.shortfall
         waste = -bus.shortfall - footroom[batteries].sum()
-        if reserve < 0:
-            bus.power[loads] = -serve(served.sum() + reserve, served, priority, dimmable)
-        elif waste > 0:
-            bus.power[loads] -= serve(waste, wanted - served, priority, dimmable)
+        budget = served.sum() + min(reserve, 0) + max(waste, 0)
+        bus.power[loads] = -serve(budget, wanted, priority, dimmable)

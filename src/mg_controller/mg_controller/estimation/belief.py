@@ -115,7 +115,12 @@ class Prediction:
 
 
 def state_estimate(
-    layout: Layout, belief: Belief, prediction: Prediction, *, ellipsoid: bool
+    layout: Layout,
+    belief: Belief,
+    prediction: Prediction,
+    previous: StateEstimate | None,
+    *,
+    ellipsoid: bool,
 ) -> StateEstimate:
     now, then, sensors = belief.bounds, prediction.bounds, belief.sensors
     batteries = [
@@ -137,6 +142,10 @@ def state_estimate(
         for i, name in enumerate(layout.batteries.names)
     ]
     statuses = [*belief.statuses.tolist(), belief.grid_status]
-    units = zip([*layout.names, GRID], statuses, prediction.power.tolist(), strict=True)
-    states = [UnitState(*unit) for unit in units]
+    before = [unit.ever_heard for unit in previous.units] if previous else [False] * len(statuses)
+    units = zip([*layout.names, GRID], statuses, prediction.power.tolist(), before, strict=True)
+    states = [
+        UnitState(name, status, power, heard or status not in ("silent", "stopped"))
+        for name, status, power, heard in units
+    ]
     return StateEstimate(belief.step, prediction.start, ellipsoid, batteries, states)

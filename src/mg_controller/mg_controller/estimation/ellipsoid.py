@@ -52,7 +52,7 @@ class EllipsoidEstimator:
         belief = self._correct(inputs, None)
         unknown = np.full((len(self._layout.batteries), 1), np.nan)
         prediction = Prediction.none(belief, unknown, unknown)
-        return state_estimate(self._layout, belief, prediction, ellipsoid=True)
+        return state_estimate(self._layout, belief, prediction, None, ellipsoid=True)
 
     def update(self, inputs: Inputs, plan: Plan, dispatch: Dispatch) -> StateEstimate:
         layout, batteries = self._layout, self._layout.batteries
@@ -70,7 +70,7 @@ class EllipsoidEstimator:
             power_low=power[layout.battery, None],
             power_high=power[layout.battery, None],
         )
-        return state_estimate(layout, belief, prediction, ellipsoid=True)
+        return state_estimate(layout, belief, prediction, plan.estimate, ellipsoid=True)
 
     def _correct(self, inputs: Inputs, previous: StateEstimate | None) -> Belief:
         reports = Reports(self._layout, inputs)

@@ -20,6 +20,12 @@ class IntervalEstimator:
         self._layout = Layout(site)
         ratings = self._layout.power_max
         self._rating = float(ratings[np.isfinite(ratings)].max(initial=1e-9))
+        # A hub that hangs may still renew a set-point for one `revert_after`.
+        lingers = [
+            2 * b.device.revert_after / site.step if b.device else 0
+            for b in site.batteries.values()
+        ]
+        self._overrun = np.minimum(lingers, 1)
 
     def start(self, inputs: Inputs) -> StateEstimate:
         layout, batteries = self._layout, self._layout.batteries
@@ -29,7 +35,8 @@ class IntervalEstimator:
         belief = Belief(inputs.step, bounds, sensors, reports.statuses(), reports.grid_status(None))
         # After a restart the hubs hold plans that this controller has never seen.
         most = np.outer(batteries.power_max * (inputs.step > 0), np.ones(self._site.moves))
-        return state_estimate(layout, belief, Prediction.none(belief, -most, most), ellipsoid=False)
+        prediction = Prediction.none(belief, -most, most)
+        return state_estimate(layout, belief, prediction, None, ellipsoid=False)
 
     def update(self, inputs: Inputs, plan: Plan, dispatch: Dispatch) -> StateEstimate:
         layout = self._layout
@@ -42,7 +49,7 @@ class IntervalEstimator:
             running = stored_flows_now(self._site, layout, plan, belief.bounds.estimate)
             power = np.where(stopped, running, power)
         prediction = Prediction(inputs.step + 1, bounds, np.append(power, dispatch.grid), low, high)
-        return state_estimate(layout, belief, prediction, ellipsoid=False)
+        return state_estimate(layout, belief, prediction, plan.estimate, ellipsoid=False)
 
     def correct(self, inputs: Inputs, plan: Plan, reports: Reports) -> Belief:
         """The belief that `plan` carries, brought up to date with this step's reports."""
@@ -87,7 +94,7 @@ class IntervalEstimator:
         # Bounds that have grown wide enough to admit a wrong reading prove no repair.
         suspect = (sensors.state == "suspect") | contradicts(bounds.low, bounds.high)
         jumped = contradicts(sensors.low, sensors.high)
-        since = np.where(jumped, step, sensors.since)
+        since = np.where(jumped, step, sensors.since + ~heard)
         low, high = _intersect(sensors.low, sensors.high, least, most)
         low, high = np.where(jumped, least, low), np.where(jumped, most, high)
         steady = (step - since) * self._site.step.total_seconds()
@@ -131,6 +138,12 @@ class IntervalEstimator:
         options = [reports.fallback[layout.battery], dispatch.flows[layout.battery]]
         low[heard, 0] = np.min(options, axis=0, initial=0)[heard]
         high[heard, 0] = np.max(options, axis=0, initial=0)[heard]
+        if plan.start > previous.step:
+            # If its hub has died, a device keeps the last step's power until it reverts.
+            last_low, last_high = (r[:, 0] for r in self._ranges(previous, 0))
+            overrun = self._overrun * ~heard
+            low[:, 0] += overrun * np.minimum(last_low - low[:, 0], 0)
+            high[:, 0] += overrun * np.maximum(last_high - high[:, 0], 0)
         # Out of its hub's control, a battery may do anything.
         held = reports.held[layout.battery]
         high[held] = layout.batteries.power_max[held, None]

@@ -36,8 +36,10 @@ def find_stopped(expected: Array, stopped: Mask, total: float, noise: float) -> 
     nobody, everybody = np.zeros_like(stopped), np.ones_like(stopped)
     one_changed = stopped.copy()
     one_changed[np.abs(error(stopped) + np.where(stopped, -expected, expected)).argmin()] ^= True
-    for guess in (stopped, nobody, everybody, one_changed):
-        if abs(error(guess)) <= noise:
-            return guess, 0.0
+    if stopped.any() and abs(error(stopped)) <= noise:
+        return stopped, 0.0
+    guess = min((stopped, nobody, everybody, one_changed), key=lambda guess: abs(error(guess)))
+    if abs(error(guess)) <= noise:
+        return guess, 0.0
     guess = stopped if abs(error(stopped)) < abs(error(nobody)) and not stopped.all() else nobody
     return guess, error(guess)

@@ -1,6 +1,7 @@
 """Keeps a live site's time, and publishes the inputs accepted in each step."""
 
 import time
+from collections import deque
 from pathlib import Path
 
 from mg_common import topics
@@ -20,6 +21,8 @@ SAVE_SECONDS = 60.0
 STUCK_SECONDS = 300.0
 """A plan that takes longer than this lets systemd's watchdog restart the controller."""
 CLOCK_TOLERANCE_SECONDS = 60.0
+MOST_STEPS_BEHIND = 8
+REMEMBERED_NONCES = 1000
 
 
 class LiveCollectorNode(ValueNode):
@@ -33,7 +36,8 @@ class LiveCollectorNode(ValueNode):
         self._collector, self._history = Collector(site), History(site)
         self._reported: dict[str, int] = {}
         self._other_sites: set[str] = set()
-        self._closed = NO_STEP
+        self._closed = self._planned = NO_STEP
+        self._nonces: deque[str] = deque(maxlen=REMEMBERED_NONCES)
         self._planning_since: float | None = None
         self._saved, self._disk_problem, self._silence = uptime(), "", ""
 
@@ -52,8 +56,8 @@ class LiveCollectorNode(ValueNode):
             while True:
                 step = self._wait_for_step_after(step)
                 self._wait_for_reports(step)
-                # Rather than fall ever further behind a slow solver, leave the step to the hubs.
-                if self._planning_since is None:
+                # A gap makes the controller start afresh, so it is the last resort.
+                if self._planning_since is None or step - self._planned < MOST_STEPS_BEHIND:
                     self._publish(self._collector.close(step, step * self._site_clock.step_seconds))
         finally:
             self._save()
@@ -74,13 +78,19 @@ class LiveCollectorNode(ValueNode):
 
     def _publish(self, inputs: Inputs) -> None:
         self._send(inputs)
-        self._closed, self._planning_since = inputs.step, uptime()
+        self._closed = inputs.step
+        if self._planning_since is None:
+            self._planning_since, self._planned = uptime(), inputs.step
         self._silence = silence_alarm(self._site, inputs)
         self._history.learn(inputs)
         if uptime() - self._saved >= SAVE_SECONDS:
             self._save()
 
     def _receive_hello(self, hello: Hello) -> None:
+        if hello.nonce in self._nonces:
+            self.health.count_rejection("replayed")
+            return
+        self._nonces.append(hello.nonce)
         self._answer[hello.hub](
             Sync(hello.hub, hello.nonce, self._site.digest, self._site_clock.time)
         )
@@ -92,6 +102,8 @@ class LiveCollectorNode(ValueNode):
         now = self._site_clock.step
         if measurement.step <= self._closed or not now <= measurement.step <= now + 1:
             self.health.count_rejection("stale")
+            if self.notary is not None and measurement.step > now:
+                self.notary.forget(topics.HubTopics(measurement.hub).measurement)
         elif not {unit.name for unit in measurement.units} <= {*self._site.hubs[measurement.hub]}:
             self.health.count_rejection("impostor")
         else:
@@ -99,8 +111,8 @@ class LiveCollectorNode(ValueNode):
             self._collector.receive(measurement)
 
     def _receive_plan(self, plan: Plan) -> None:
-        if plan.start > self._closed:
-            self._planning_since = None
+        self._planned = plan.start
+        self._planning_since = None if plan.start > self._closed else uptime()
 
     def _load(self) -> None:
         try:

@@ -108,16 +108,16 @@ class Planner:
         problem = self._problem(estimate, commanded, offered, -layout.sign @ flows)
 
         wanted = offered[sheddable]
-        flows[sheddable] = served = ration(
+        served, drift = ration(
             problem,
             wanted,
             layout.priority[sheddable],
             layout.dimmable[sheddable],
             others_come_first=bool(flows[layout.load].any()),
         )
-        setpoints[sheddable] = load_setpoints(served, wanted)
+        flows[sheddable], setpoints[sheddable] = served, load_setpoints(served, wanted)
 
-        problem = replace(problem, demand=problem.demand + served.sum(axis=0))
+        problem = replace(problem, demand=problem.demand + served.sum(axis=0), drift=drift)
         solution = optimise(problem)
         flows[pv] = setpoints[pv] = solution.pv
         flows[batteries] = setpoints[batteries] = solution.battery
@@ -145,6 +145,7 @@ class Planner:
             power_cost=batteries.power_cost[rows, None],
             band_cost=batteries.band_cost[rows, None],
             disturbance=batteries.disturbance[rows, None],
+            drift=np.zeros((rows.sum(), 1)),
             grid_low=grid_low,
             grid_high=grid_high,
             quadratic_cost=site.grid.quadratic_cost,

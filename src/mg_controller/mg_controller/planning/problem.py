@@ -6,7 +6,7 @@ import numpy as np
 
 from mg_common.layout import Indices
 from mg_common.messages import Array
-from mg_controller.planning.program import Program
+from mg_controller.planning.program import Program, Term
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class Problem:
     power_cost: Array
     band_cost: Array
     disturbance: Array
+    drift: Array
+    """The part of `disturbance` that the plan takes to drain each battery, in each move."""
     grid_low: float
     grid_high: float
     quadratic_cost: float
@@ -63,6 +65,7 @@ class Problem:
             power_cost=self.power_cost * power**2,
             band_cost=self.band_cost * power**2,
             disturbance=self.disturbance / power,
+            drift=self.drift / power,
             grid_low=self.grid_low / power,
             grid_high=self.grid_high / power,
             quadratic_cost=self.quadratic_cost * power**2,
@@ -73,7 +76,7 @@ class Problem:
 def add_charge(
     program: Program, problem: Problem, drains: list[Indices], *, strict: bool
 ) -> Indices:
-    """Adds the charge after each move, x' = x - hours * sum(drains), within its limits.
+    """Adds the charge after each move, x' = x - hours * (sum(drains) + drift), within its limits.
 
     Unless `strict`, a battery that starts beyond a limit may stay there, but go no further.
     """
@@ -84,7 +87,6 @@ def add_charge(
     start = program.variables(problem.soc.shape, problem.soc, problem.soc)
     after = program.variables(shape, low, high)
     before = np.hstack([start, after[:, :-1]])
-    program.equal(
-        [(1, after), (-1, before), *((problem.hours, drain) for drain in drains)], np.zeros(shape)
-    )
+    terms: list[Term] = [(1, after), (-1, before), *((problem.hours, drain) for drain in drains)]
+    program.equal(terms, np.broadcast_to(-problem.hours * problem.drift, shape))
     return after

@@ -184,6 +184,7 @@ def _actions(
             remappings=list(node.remappings.items()),
             env=box.environment,
             output="screen",
+            sigterm_timeout="30",
             on_exit=on_exit(node.name) if node.essential else None,
         )
         for node in nodes
