@@ -34,7 +34,7 @@ demo: install
 		$(BIN)/microgrid $(RUN) $$case --out $(DEMO)/$$case || exit; echo; \
 	done
 	@$(BIN)/microgrid $(RUN) case2_compensation --out $(DEMO)/case2_no_compensation \
-		--set compensation=false --set "name=Case 2, without compensation"
+		--set compensation=false --set "name=Case 2 with compensation off, which is meant to lose the balance"
 	@echo
 	@$(BIN)/microgrid report $(sort $(addprefix $(DEMO)/,$(CASES) case2_no_compensation)) \
 		--out $(DEMO)/report.html

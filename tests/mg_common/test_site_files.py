@@ -45,6 +45,7 @@ def test_percentages_are_of_capacity_and_on_is_text(tmp_path):
         SITE.replace("\n", "\r"),
         SITE.replace("  ", "\xa0\xa0"),
         SITE.replace("kind: pv", "kind: PV") + "power_unit: KW\ngrid: {mode: Islanded}\n",
+        SITE + "grid:\nstep:\n",
         "---\n" + SITE + "\n\n",
         SITE.encode().replace("Größe".encode(), "Größe".encode("cp1252")),
     ],
@@ -66,6 +67,9 @@ def test_a_file_as_an_editor_saves_it_reads_like_a_clean_one(tmp_path, saved):
         (SITE.replace("4}", "4 kW}"), "line 4: units.roof.power_max: should be a plain number"),
         (SITE.replace("roof", "=roof"), "spreadsheets read it as a formula"),
         (SITE.replace("roof", "grid"), "'grid' is reserved"),
+        (SITE.replace("soc_min: 20%", "soc_min:20%"), "put a space after the colon"),
+        (SITE.replace("capacity: 10", "capacity: 10,5"), "write numbers like 1234.5"),
+        (SITE + "horizn:\n", "did you mean 'horizon'"),
         ("", "should hold keys and values"),
         ("- a list", "should hold keys and values"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a YAML text file"),
@@ -105,6 +109,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, message):
         ("units.load1.dimmable=true", "a dimmable load needs a priority"),
         ("units.pv1.hub=pv2", "'pv2' names both a unit and a hub"),
         ("power_unit=mW", "not 'mW'"),
+        ("units.batery1=null", "units.batery1: should hold keys and values"),
         ("step=15", "'15' is not a duration"),
         ("step=7min", "must be at least 1s and divide a day"),
         ("horizon=20min", "must be a whole number of steps"),
@@ -171,3 +176,17 @@ def test_a_duration_reads_back_as_written(milliseconds):
 def test_any_hub_name_gives_a_topic_of_its_own(first, second):
     assert re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", token(first))
     assert (token(first) == token(second)) == (first == second)
+
+
+@pytest.mark.parametrize(
+    ("setting", "note"),
+    [
+        ("grid.import_max=5", "import_max and export_max have no effect"),
+        ("grid.power=5", "grid.power has no effect"),
+        ("units.pv1.hub=Hub1", "differ only in case"),
+        ("units.battery1.soc_min=50%", "battery1 starts at 3 puh, below its soc_min"),
+        ("simulation.duration=2h", "begins after the run has ended"),
+    ],
+)
+def test_a_likely_slip_gets_a_note(setting, note):
+    assert note in load_scenario("case1_link_fault", [setting]).notes[-1]

@@ -48,11 +48,28 @@ def test_any_damage_to_a_saved_plan_is_noticed_and_the_file_is_kept(tmp_path):
 def test_a_hub_takes_the_time_only_from_the_answer_to_its_latest_question(monkeypatch):
     keeper = Timekeeper(SITE, "hub1", None)
     answer = Sync("hub1", keeper.hello_if_due().nonce, SITE.digest, 9000.0)
-    assert keeper.receive(replace(answer, nonce="old")) == "stale"
+    assert keeper.receive(replace(answer, nonce="old"), own_session=False) == "stale"
     assert keeper.clock is None
-    assert [keeper.receive(answer), keeper.receive(answer)] == ["first time", "stale"]
+    assert keeper.receive(answer, own_session=False) == "first time"
+    assert keeper.receive(answer, own_session=True) == "stale"
     monkeypatch.setattr("time.time", lambda: 0.0)
     assert keeper.clock.step == 10
+
+
+def test_a_hub_follows_a_second_controller_only_once_its_own_has_gone_quiet(monkeypatch):
+    now = [1000.0]
+    monkeypatch.setattr("mg_hub.timekeeper.uptime", lambda: now[0])
+    keeper = Timekeeper(SITE, "hub1", None)
+
+    def ask(*sessions):
+        now[0] += 6
+        sync = Sync("hub1", keeper.hello_if_due().nonce, SITE.digest, 9000.0)
+        return [keeper.receive(sync, own_session=session == "own") for session in sessions]
+
+    assert ask("new", "second") == ["first time", "rival"]
+    assert ask("second", "own") == ["rival", "same time"]
+    assert keeper.hears_a_rival
+    assert ask("second") + ask("second") + ask("second") == ["rival", "rival", "same time"]
 
 
 def test_the_digest_follows_the_meaning_of_a_site_and_not_its_spelling():

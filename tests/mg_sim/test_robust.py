@@ -171,7 +171,9 @@ def clinic_loses_to_the_pump(seed):
         ran = play(*made_up(units, actual, simulation=simulation, grid=grid))
         return ran.column("clinic", "power").sum() - ran.summary.imbalance_energy
 
-    return supplied([pick(1, 2)] * 4 + [0] * 4) < supplied([0] * 8) - 1e-3
+    # How full a full battery gets depends on the step in which it fills, by its errors' luck.
+    luck = 2 * sum(errors.values()) * (len(units) - 3) + 1e-3
+    return supplied([pick(1, 2)] * 4 + [0] * 4) < supplied([0] * 8) - luck
 
 
 def test_on_any_site_the_clinic_is_served_as_well_as_if_there_were_no_pump():
@@ -185,7 +187,7 @@ def test_shedding_without_looking_ahead_is_caught(monkeypatch):
     assert any(clinic_loses_to_the_pump(seed) for seed in range(120))
 
 
-@pytest.mark.parametrize(("capacity", "big"), [(100, 3), (3, 1.9)], ids=["power", "energy"])
+@pytest.mark.parametrize(("capacity", "big"), [(100, 3), (1.6, 1.9)], ids=["power", "energy"])
 def test_a_load_too_big_to_serve_does_not_black_out_a_smaller_one(capacity, big):
     units = {"store": battery(2, capacity), "kiln": load(priority=2), "lamp": load(priority=1)}
     ran = play(*made_up(units, {"kiln": [big] * 3, "lamp": [0.25] * 3}))
@@ -218,3 +220,20 @@ def test_the_bounds_allow_for_a_device_that_keeps_its_power_until_it_reverts():
     units = {"store": battery(device=device), "house": load()}
     ran = play(*made_up(units, {"house": [2, 0, 0]}, simulation={"faults": ["link store 1h 3h"]}))
     assert ran.column("store", "soc_low") == pytest.approx([5, 3, 2], abs=1e-4)
+
+
+WEAK_GRID = {"mode": "variable", "import_max": 0.4}
+
+
+def test_a_weak_grid_is_saved_up_for_a_load_that_it_cannot_carry_alone():
+    units = {"store": battery(), "pump": load(priority=1)}
+    empty = {"soc": {"store": 0}}
+    ran = play(*made_up(units, {"pump": [0.59] * 9}, simulation=empty, grid=WEAK_GRID))
+    assert (ran.column("pump", "power") > 0).sum() == 6
+    assert ran.summary.imbalance_energy == 0
+
+
+def test_a_load_that_turns_out_small_enough_is_served_from_spare_import():
+    units = {"pump": load(priority=1)}
+    ran = play(*made_up(units, {"pump": [0.3] * 3}, {"pump": [0.6] * 3}, grid=WEAK_GRID))
+    assert ran.column("pump", "power") == pytest.approx([0.3] * 3)

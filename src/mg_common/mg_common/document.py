@@ -96,8 +96,9 @@ def read_document(path: Path, find: Callable[[str, Path], Path]) -> Document:
 
 def _merge(base: dict[str, Any], update: dict[str, Any], folder: Path) -> None:
     for name, value in update.items():
-        if value is None:
-            base.pop(name, None)
+        # A null that removes nothing stays, so that a key such as `soc_min:10%` is seen.
+        if value is None and name in base:
+            del base[name]
         elif isinstance(value, dict):
             if not isinstance(base.get(name), dict):
                 base[name] = {}

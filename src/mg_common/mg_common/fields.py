@@ -17,14 +17,15 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _choices_in_any_case(cls, data: Any) -> Any:
+    def _as_people_type(cls, data: Any) -> Any:
+        """A known key left empty takes its default, and a choice may be in any case."""
         if not isinstance(data, dict):
             return data
+        known = cls.model_fields
         return {
-            key: _as_spelt(value, cls.model_fields[key].annotation)
-            if key in cls.model_fields
-            else value
+            key: _as_spelt(value, known[key].annotation) if key in known else value
             for key, value in data.items()
+            if value is not None or key not in known
         }
 
 

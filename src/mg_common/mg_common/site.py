@@ -3,6 +3,7 @@
 import hashlib
 import math
 from datetime import timedelta
+from difflib import get_close_matches
 from functools import cached_property
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -11,7 +12,6 @@ from pydantic import Field, field_validator, model_validator
 
 from mg_common.device import Device
 from mg_common.durations import Duration, format_duration
-from mg_common.errors import choices
 from mg_common.fields import Name, NonNegative, Number, Section
 from mg_common.policy import POLICIES, Policy, PolicyName
 from mg_common.units import Battery, Unit
@@ -165,7 +165,8 @@ class Site(Section):
         try:
             ZoneInfo(name)
         except (KeyError, ValueError, OSError):
-            hint = choices(name, sorted(available_timezones()))
+            close = get_close_matches(name, available_timezones(), n=1, cutoff=0.8)
+            hint = f"did you mean '{close[0]}'?" if close else "write it like Europe/Berlin"
             raise ValueError(f"unknown time zone '{name}'; {hint}") from None
         return name
 

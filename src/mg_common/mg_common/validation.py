@@ -37,7 +37,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Key, str]:
     context = first.get("ctx", {})
     match first["type"]:
         case "extra_forbidden":
-            return key, f"unknown key; {choices(str(key[-1]), section.model_fields)}"
+            return key, f"unknown key; {_hint(str(key[-1]), section)}"
         case "missing":
             return key, "is required" if isinstance(key[-1], str) else "needs [low, high]"
         case "union_tag_not_found":
@@ -58,6 +58,12 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Key, str]:
         case _:
             expected = first["msg"].removeprefix("Input ")
     return key, f"{expected}, not {repr(first['input'])[:LONGEST_QUOTE]}"
+
+
+def _hint(key: str, section: type[BaseModel]) -> str:
+    if key[:1].isdigit():
+        return "a comma inside {} starts a new key, so write numbers like 1234.5"
+    return "put a space after the colon" if ":" in key else choices(key, section.model_fields)
 
 
 def _follow(location: Key, model: type[BaseModel]) -> tuple[Key, type[BaseModel]]:

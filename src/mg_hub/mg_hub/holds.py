@@ -22,6 +22,8 @@ def set_hold(site: Site, unit: str, folder: Path, *, held: bool) -> str:
             f"{hub}, the hub of {unit}, does not keep its state in {folder}; "
             "run this on that hub, with the same --state"
         )
+    if not held and not is_held(folder, unit):
+        return f"{unit} was not held."
     if not held:
         _marker(folder, unit).unlink(missing_ok=True)
         return f"{unit} is released: {hub} takes it back under control."

@@ -97,13 +97,13 @@ class LiveHubNode(ValueNode):
         self._commanded = setpoints
 
     def _receive_sync(self, sync: Sync, seal: Seal) -> None:
-        answer = self._time.receive(sync)
+        new_session = seal.session != self.notary.session
+        answer = self._time.receive(sync, own_session=not new_session)
         if answer == "stale":
             self.health.count_rejection(answer)
         if answer not in ("first time", "same time", "new time"):
             return
         # A plan counts steps as its own session did, and only an unbroken clock can vouch for that.
-        new_session = seal.session != self.notary.session
         if answer == "new time" or (answer == "first time" and new_session):
             self._hub.forget_plans()
             self._file.discard()
@@ -143,6 +143,8 @@ class LiveHubNode(ValueNode):
         errors = self._equipment.problems
         clock, held = self._time.clock, self._held()
         warnings = [self._disk_problem, *(f"{unit} is held" for unit in sorted(held))]
+        if self._time.hears_a_rival:
+            warnings.append("a second controller is answering, and is being ignored")
         if self._time.sites_differ:
             errors.append("its site file differs from the controller's, so it commands nothing")
         elif clock is None:

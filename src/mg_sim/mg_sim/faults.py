@@ -64,6 +64,8 @@ def parse_fault(text: str, site: Site) -> Fault:
     kind, target, start, end, *settings = words
     if kind not in KINDS:
         raise ValueError(f"unknown kind of fault '{kind}'; {choices(kind, KINDS)}")
+    if any(name.startswith(f"{target} {start}") for name in [*site.units, *site.hubs]):
+        raise ValueError("put quotes round a name that has a space in it")
     fault = Fault(kind, target, parse_duration(start), parse_duration(end), _amount(kind, settings))
     _check_target(fault, site)
     if fault.end <= fault.start:

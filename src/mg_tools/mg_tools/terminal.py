@@ -1,5 +1,6 @@
 """What the commands print. Users' text is never read as markup."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -49,6 +50,8 @@ def print_summary(results: Results) -> None:
         console.print(f"  Balance: held in all {summary.steps} steps", style="green")
     if summary.bound_violations:
         console.print(f"  Bounds:  broken {summary.bound_violations} times", style="red")
+    elif all(math.isnan(row.soc_low) for row in results.rows):
+        console.print("  Bounds:  there were none to check")
     else:
         console.print("  Bounds:  held for every battery", style="green")
     energies = {
@@ -57,9 +60,13 @@ def print_summary(results: Results) -> None:
         "imported": summary.import_energy,
         "exported": summary.export_energy,
     }
-    listed = ", ".join(f"{energy:.2f} {word}" for word, energy in energies.items())
+    listed = ", ".join(f"{round(energy, 6):.4g} {word}" for word, energy in energies.items())
     console.print(f"  Energy:  {listed} ({unit}h)")
     if summary.degraded_steps:
-        console.print(f"  {summary.degraded_steps} steps were degraded", style="yellow")
+        why = next(row.degraded for row in results.rows if row.degraded)
+        console.print(
+            f"  Degraded: no plan met every limit in {summary.degraded_steps} steps (first: {why})",
+            style="yellow",
+        )
     if suspects := dict.fromkeys(row.unit for row in results.rows if row.sensor == "suspect"):
         console.print(f"  Sensor alarm: {', '.join(suspects)}", style="red")

@@ -45,7 +45,11 @@ class Health:
         changed = (problem or "ok") != self._message
         self._step, self._level, self._message = step, level if problem else "ok", problem or "ok"
         if changed:
-            self.log.info(self._message)
+            # rclpy ties a severity to each line that logs, so these must be two.
+            if problem:
+                self.log.warning(problem)
+            else:
+                self.log.info("ok")
             self._publish()
 
     def count_rejection(self, reason: str) -> None:

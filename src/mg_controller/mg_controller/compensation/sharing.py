@@ -128,7 +128,7 @@ class SharingCompensator:
 
     def _switch_loads(self, bus: _Bus, loads: Indices, batteries: Indices) -> None:
         """Gives out by priority what the plan allows, less what cannot be supplied, and plus
-        what would otherwise go to waste."""
+        what would otherwise go unused."""
         if not len(loads):
             return
         priority, dimmable = self._layout.priority[loads], self._layout.dimmable[loads]
@@ -137,4 +137,8 @@ class SharingCompensator:
         reserve = headroom[batteries].sum() + headroom[-1] - bus.shortfall
         waste = -bus.shortfall - footroom[batteries].sum()
         budget = served.sum() + min(reserve, 0) + max(waste, 0)
-        bus.power[loads] = -serve(budget, wanted, priority, dimmable)
+        # Import that the plan leaves unused costs no other load anything.
+        importable = min(max(reserve - max(waste, 0), 0), headroom[-1])
+        served = serve(budget + importable, wanted, priority, dimmable)
+        bus.power[loads] = -served
+        bus.power[-1] += np.clip(served.sum() - budget, 0, importable)

@@ -134,6 +134,8 @@ class LiveCollectorNode(ValueNode):
     def _report_health(self) -> None:
         errors = [f"{hub} has another site file" for hub in sorted(self._other_sites)]
         warnings = [self._silence, self._disk_problem]
+        if self.count_publishers(topics.INPUTS.name) > 1:
+            warnings.append("another controller is on the network, or was until a moment ago")
         if abs(drift := time.time() - self._site_clock.time) > CLOCK_TOLERANCE_SECONDS:
             warnings.append(f"the system clock moved by {drift / 60:.0f} min; restart to follow it")
         problems = "; ".join(filter(None, errors + warnings))

@@ -9,7 +9,8 @@ from mg_controller.planning.program import Program
 from mg_controller.shedding import serve
 
 SOLVER_ERROR = 1e-5
-MOST_ROUNDS = 4
+CUSHION = 10 * SOLVER_ERROR
+"""Set aside in each move, so that rounding never makes a load fall just short in the next plan."""
 
 
 def ration(
@@ -28,25 +29,30 @@ def ration(
     size = max(problem.typical_power, wanted.sum(axis=0).max())
     scaled, error = problem.in_units_of(size), SOLVER_ERROR * size
 
-    strongest = _supply(problem) + problem.power_max.sum() - problem.demand
-    wanted = np.where(dimmable[:, None] | (wanted <= strongest + error), wanted, 0)
-    for _ in range(MOST_ROUNDS):
-        asked = in_level @ wanted
+    usable = (problem.ceiling - problem.floor) / problem.hours
+    strongest = _supply(problem) + np.minimum(problem.power_max, usable).sum() - problem.demand
+    served = np.where(dimmable[:, None] | (wanted <= strongest + error), wanted, 0)
+    # A level that cannot use its budget in whole loads saves it up for later moves, and a second
+    # round checks that the batteries can do that. What is still left goes to no lower level: it
+    # may yet be enough.
+    for storage in (float(usable.sum()), 0.0):
+        asked = in_level @ served
         budgets, drift = (size * x for x in _budgets(scaled, asked / size, others_come_first))
-        budgets[budgets < error] = 0
-        served = wanted.copy()
-        for row, move in np.argwhere(budgets < asked - error):
-            loads = in_level[row]
-            served[loads, move] = serve(
-                budgets[row, move], wanted[loads, move], priority[loads], dimmable[loads]
-            )
-        # What a whole load could not use is offered again, if a lower one went without.
-        unused = budgets - in_level @ served > error
-        short = np.flatnonzero((budgets < asked - error).any(axis=1))
-        if not unused.any() or not unused[short.min() + 1 :].any():
+        budgets = np.where(budgets > asked - error, asked, budgets * (budgets > error))
+        for loads, budget in zip(in_level, budgets, strict=True):
+            served[loads] = _round(budget, served[loads], dimmable[loads], storage)
+        if np.allclose(in_level @ served, budgets, rtol=0, atol=error):
             break
-        wanted = np.where(unused[level], served, wanted)
     return served, np.maximum(drift - error, 0)
+
+
+def _round(budget: Array, wanted: Array, dimmable: Mask, storage: float) -> Array:
+    """Shares out one level's budget, carrying up to `storage` of what is left to the next move."""
+    served, carried, equals = wanted.copy(), 0.0, np.zeros(len(wanted))
+    for move in np.flatnonzero(budget < wanted.sum(axis=0)):
+        served[:, move] = serve(budget[move] + carried, wanted[:, move], equals, dimmable)
+        carried = min(carried + budget[move] - served[:, move].sum(), storage)
+    return served
 
 
 def _supply(problem: Problem) -> Array:
@@ -69,7 +75,7 @@ def _budgets(problem: Problem, wanted: Array, others_come_first: bool) -> tuple[
     # The worst disturbance is one more load, which yields only to the most important ones.
     drift_weight = levels + (0.5 if others_come_first else -0.5)
     shape = (len(problem.soc), moves)
-    drift = program.variables(shape, 0, problem.disturbance, -drift_weight - sooner)
+    drift = program.variables(shape, 0, problem.disturbance + CUSHION, -drift_weight - sooner)
     battery = program.variables(shape, -problem.power_max, problem.power_max)
     add_charge(program, problem, [battery, drift], strict=False)
     program.at_most(

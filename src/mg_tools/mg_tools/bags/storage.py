@@ -27,7 +27,10 @@ class Stored:
 class Storage:
     def __init__(self, path: Path) -> None:
         if (bag := find_bag(path)) is None:
-            raise InputError(f"{path}: is not a bag: an .mcap or .db3 file, or a folder of them")
+            raise InputError(
+                f"{path}: is not a bag: an .mcap or .db3 file, or a folder of them. "
+                "`controller --record DIR` makes one inside DIR at each start."
+            )
         self.path = bag
         self.labels: dict[str, str] = {}
         """What our recorder notes at the start of each file."""
