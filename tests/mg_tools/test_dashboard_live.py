@@ -15,8 +15,9 @@ from typing import Any
 
 import psutil
 import pytest
-from mg_tools.graph.sandbox import sandbox
 from playwright.sync_api import Browser, expect
+
+from mg_tools.graph.venue import sandbox
 
 pytest.importorskip("rclpy")
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mg_common.layout import Layout, Mask
-from mg_common.messages import NO_STEP, Array, Inputs, StateEstimate, Status
+from mg_common.messages import NO_STEP, Array, Inputs, StateEstimate, Status, UnitSetpoint
 from mg_common.site import GRID
 
 Statuses = NDArray[np.str_]
@@ -14,6 +14,7 @@ class Reports:
     """The fields of `UnitReport` over a site's units; NaN for a unit that is silent."""
 
     def __init__(self, layout: Layout, inputs: Inputs) -> None:
+        self._names = layout.names
         self.meter = next((report for report in inputs.reports if report.name == GRID), None)
         reports = [report for report in inputs.reports if report.name != GRID]
         rows = [layout.index[report.name] for report in reports]
@@ -44,6 +45,12 @@ class Reports:
     def left_alone(self) -> Array:
         """What a held unit is expected to do: PV and loads run free, and a battery rests."""
         return np.nan_to_num(self.available)
+
+    def answers(self, setpoints: Array) -> list[UnitSetpoint]:
+        """Only a unit that reported is sent a set-point."""
+        return [
+            UnitSetpoint(self._names[i], float(setpoints[i])) for i in np.flatnonzero(self.heard)
+        ]
 
     def grid_status(self, previous: StateEstimate | None) -> Status:
         """A utility that was last seen gone stays gone until the meter says otherwise."""

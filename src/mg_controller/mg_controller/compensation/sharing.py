@@ -6,7 +6,7 @@ import numpy as np
 
 from mg_common.layout import Indices, Layout, Mask
 from mg_common.limits import safe_power
-from mg_common.messages import Array, Dispatch, Inputs, Plan, UnitSetpoint
+from mg_common.messages import Array, Dispatch, Inputs, Plan
 from mg_common.site import Site
 from mg_controller.estimation.belief import Belief
 from mg_controller.estimation.intervals import IntervalEstimator
@@ -78,10 +78,7 @@ class SharingCompensator:
         exchange = bus.power[-1] + bus.shortfall
         return Dispatch(
             step=inputs.step,
-            setpoints=[
-                UnitSetpoint(layout.names[index], float(setpoints[index]))
-                for index in np.flatnonzero(reports.heard)
-            ],
+            setpoints=reports.answers(setpoints),
             flows=flows,
             grid=float(bus.power[-1]),
             imbalance=float(exchange - np.clip(exchange, bus.low[-1], bus.high[-1])),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mg_common.layout import Layout, Mask
-from mg_common.messages import Array, Dispatch, Inputs, Plan, UnitSetpoint, column
+from mg_common.messages import Array, Dispatch, Inputs, Plan, column
 from mg_common.site import Site
 from mg_controller.reports import Reports
 from mg_controller.stored_flows import first_setpoints, stored_flows_now
@@ -41,10 +41,7 @@ class SigmaCompensator:
         exchange = float(-layout.sign @ flows)
         return Dispatch(
             step=inputs.step,
-            setpoints=[
-                UnitSetpoint(layout.names[index], float(setpoints[index]))
-                for index in np.flatnonzero(reports.heard)
-            ],
+            setpoints=reports.answers(setpoints),
             flows=flows,
             grid=grid,
             imbalance=exchange - float(np.clip(exchange, *allowed)),
