@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALLED := .venv/.installed
+# An editable install remembers where each module is, so a file that moves needs a new one.
+INSTALLED := .venv/.installed-$(firstword $(shell find src -name '*.py' | sort | cksum))
 DEMO := results/demo
 CASES := case1_link_fault case2_compensation case3_variable_grid case3_fixed_grid case4_power_fault
 
@@ -26,7 +27,7 @@ $(INSTALLED): pyproject.toml constraints.txt cmake/wheel.cmake \
 	@echo "Installing, and building the ROS 2 messages. This takes a minute or two."
 	$(BIN)/uv pip install --quiet --python .venv --compile-bytecode --constraint constraints.txt \
 		--reinstall-package microgrid-ems --editable ".[dev]"
-	@touch $@
+	@rm -f .venv/.installed-* && touch $@
 
 demo: RUN = $(shell $(BIN)/python -c "import rclpy" 2>/dev/null && echo run || echo simulate)
 demo: install

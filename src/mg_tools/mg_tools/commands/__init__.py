@@ -1,1 +1,1 @@
-"""What each `microgrid` command does. `cli.py` imports one only when it is asked for."""
+"""What each `microgrid` command does. `cli` imports one only when it is asked for."""

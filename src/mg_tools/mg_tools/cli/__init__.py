@@ -1,0 +1,36 @@
+"""The `microgrid` command: its arguments and help. Each command imports what it needs."""
+
+import io
+import os
+import sys
+
+import typer
+
+from mg_common.errors import InputError
+from mg_tools.cli import live, looking, simulating
+from mg_tools.errors import RunError
+
+app = typer.Typer(
+    help="An energy manager for solar and battery microgrids, which keeps the balance when links "
+    "drop and devices fail.\n\nStart with `microgrid run case1_link_fault`, and open the report "
+    "that it names. Each command has its own `--help`.",
+    epilog="Exit status: 0 on success, 2 for bad input, 1 for anything else.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
+for group in (simulating, looking, live):
+    app.add_typer(group.app)
+
+
+def main() -> None:
+    # The matrices are small, and one thread gives the same sums as the nodes get.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name may not fit the terminal's encoding.
+    try:
+        app(prog_name="microgrid")
+    except (InputError, RunError, OSError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

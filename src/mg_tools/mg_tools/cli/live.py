@@ -1,0 +1,124 @@
+"""The commands for a real site."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mg_tools.bundled import find_scenario
+from mg_tools.cli.options import Faults, ScenarioName, Settings, load
+
+if TYPE_CHECKING:
+    from mg_common.site import Site
+
+app = typer.Typer()
+
+
+SiteName = Annotated[
+    str, typer.Argument(metavar="SITE", help="A site file. A scenario's simulation is ignored.")
+]
+Keys = Annotated[Path, typer.Option(metavar="DIR", help="The folder that `microgrid keys` made.")]
+State = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="Where plans, holds and history are kept. By default ~/.local/state/microgrid.",
+    ),
+]
+UnitName = Annotated[str, typer.Argument(metavar="UNIT", help="Its name in the site file.")]
+LIVE = "On a real site"
+
+
+@app.command(rich_help_panel=LIVE)
+def keys(
+    site: SiteName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for them.")],
+) -> None:
+    """Make a key for each hub and one for the controller. Keys that exist are kept.
+
+    The controller needs them all. Give each hub its own, and no other.
+    """
+    from mg_common.keys import key_file, make_keys
+
+    for owner, is_new in make_keys(_site(site), out).items():
+        typer.echo(f"{key_file(out, owner)}: {'made' if is_new else 'kept'}, for {owner}")
+
+
+@app.command(rich_help_panel=LIVE)
+def controller(
+    site: SiteName,
+    keys: Keys,
+    state: State = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keeps a bag here for each start.")
+    ] = None,
+) -> None:
+    """Control a real site, on the wall clock. Hubs may start before or after it."""
+    from mg_tools.commands.controller import controller
+
+    controller(_site(site), keys, _state(state), record)
+
+
+@app.command(rich_help_panel=LIVE)
+def hub(
+    site: SiteName,
+    name: Annotated[str, typer.Argument(metavar="HUB", help="Its name in the site file.")],
+    keys: Keys,
+    state: State = None,
+    dry_run: Annotated[
+        bool,
+        typer.Option(
+            "--dry-run", help="Reads, reports and logs, but writes nothing. Use it the first day."
+        ),
+    ] = False,
+) -> None:
+    """Report and command one hub's devices. When stopped, it hands them back."""
+    from mg_hub.cli import serve
+    from mg_tools.graph.venue import require_ros
+
+    require_ros()
+    serve(_site(site), name, keys, _state(state), dry_run=dry_run)
+
+
+@app.command(rich_help_panel=LIVE)
+def hold(site: SiteName, unit: UnitName, state: State = None) -> None:
+    """At a hub: take a unit out of control, for maintenance."""
+    from mg_hub.holds import set_hold
+
+    typer.echo(set_hold(_site(site), unit, _state(state), held=True))
+
+
+@app.command(rich_help_panel=LIVE)
+def release(site: SiteName, unit: UnitName, state: State = None) -> None:
+    """At a hub: put a held unit back under control."""
+    from mg_hub.holds import set_hold
+
+    typer.echo(set_hold(_site(site), unit, _state(state), held=False))
+
+
+@app.command(rich_help_panel=LIVE, epilog="Example:\n\n`microgrid plant lab`")
+def plant(
+    scenario: ScenarioName,
+    fault: Faults = None,
+    settings: Settings = None,
+    log: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Writes what really happens, as CSV.")
+    ] = None,
+) -> None:
+    """Serve a scenario's units as SunSpec devices, in real time, to rehearse against."""
+    loaded = load(scenario, None, None, fault, settings)
+    from mg_tools.commands.plant import plant
+
+    plant(loaded, log)
+
+
+def _site(name: str) -> "Site":
+    from mg_common.site_file import read_site
+
+    return read_site(name, find=find_scenario)
+
+
+def _state(given: Path | None) -> Path:
+    from mg_common.state_files import default_state_folder
+
+    return given or default_state_folder()

@@ -1,0 +1,93 @@
+"""The arguments that several commands share."""
+
+import math
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mg_tools.bundled import bundled_names
+
+if TYPE_CHECKING:
+    from mg_tools.loading import Loaded
+
+
+class PolicyChoice(str, Enum):
+    paper = "paper"
+    robust = "robust"
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("must be a number above 0")
+    return value
+
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO",
+        help=f"A YAML file, or a bundled scenario: {', '.join(bundled_names())}.",
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The folder for the results, which replace an earlier run's. "
+        "By default a new one under results/.",
+    ),
+]
+Seed = Annotated[int | None, typer.Option(help="Fixes the noise and the lost messages.")]
+Policy = Annotated[
+    PolicyChoice | None,
+    typer.Option(help="paper is the published algorithm; robust is the one to run a site on."),
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault",
+        metavar="FAULT",
+        help='Adds a fault, as "KIND TARGET FROM TO", counted from the start. May be repeated. '
+        "Kinds: link, power, dead, uplink, downlink, restart, island, and with a setting after TO, "
+        "loss (rate=0.3), delay (by=20min), sensor (offset=2).",
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Changes a key of the scenario, like grid.mode=variable. May be repeated.",
+    ),
+]
+SiteFile = Annotated[
+    str | None,
+    typer.Option("--site", metavar="FILE", help="The site file, for a bag that does not hold one."),
+]
+Host = Annotated[str, typer.Option(help="The address that the live page listens on.")]
+Port = Annotated[int, typer.Option(min=0, max=65535, help="Its port; 0 takes any free one.")]
+LOOPBACK, PORT = "127.0.0.1", 8050
+
+
+def assignments(
+    settings: list[str] | None, policy: PolicyChoice | None, seed: int | None = None
+) -> list[str]:
+    flags = {"policy": policy and policy.value, "simulation.seed": seed}
+    return [*(settings or []), *(f"{k}={value}" for k, value in flags.items() if value is not None)]
+
+
+def load(
+    scenario: str,
+    seed: int | None,
+    policy: PolicyChoice | None,
+    faults: list[str] | None,
+    settings: list[str] | None,
+) -> "Loaded":
+    from mg_tools.loading import load_scenario
+
+    loaded = load_scenario(scenario, assignments(settings, policy, seed), faults or [])
+    for note in loaded.notes:
+        typer.echo(f"Note: {note}")
+    return loaded

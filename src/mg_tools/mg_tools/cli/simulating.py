@@ -1,0 +1,102 @@
+"""The commands that run a scenario."""
+
+from typing import Annotated
+
+import typer
+
+from mg_tools.cli.options import (
+    LOOPBACK,
+    PORT,
+    Faults,
+    Host,
+    Out,
+    Policy,
+    Port,
+    ScenarioName,
+    Seed,
+    Settings,
+    load,
+    positive,
+)
+
+app = typer.Typer()
+
+
+@app.command(
+    epilog="Examples:\n\n"
+    "`microgrid run case1_link_fault`\n\n"
+    '`microgrid run three_microgrids --fault "dead hub2 18h 20h" --policy robust`'
+)
+def run(
+    scenario: ScenarioName,
+    out: Out = None,
+    seed: Seed = None,
+    policy: Policy = None,
+    fault: Faults = None,
+    settings: Settings = None,
+    speed: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N",
+            callback=positive,
+            help="Paces the run at N times real time. By default it goes as fast as it can.",
+        ),
+    ] = None,
+    dashboard: Annotated[
+        bool, typer.Option("--dashboard", help="Serves the live page. Try it with --speed 900.")
+    ] = False,
+    host: Host = LOOPBACK,
+    port: Port = PORT,
+) -> None:
+    """Run a scenario on a ROS 2 graph, with a process for each node.
+
+    Writes units.csv, summary.json, report.html and a recording in bag/. The graph stays on this
+    machine. Ctrl-C stops it and keeps the steps so far.
+    """
+    loaded = load(scenario, seed, policy, fault, settings)
+    from mg_tools.commands.run import run
+
+    run(loaded, out, speed or 0, (host, port) if dashboard else None)
+
+
+@app.command(
+    epilog="Example:\n\n"
+    "`microgrid simulate case2_compensation --set compensation=false --out results/off`"
+)
+def simulate(
+    scenario: ScenarioName,
+    out: Out = None,
+    seed: Seed = None,
+    policy: Policy = None,
+    fault: Faults = None,
+    settings: Settings = None,
+) -> None:
+    """Run a scenario in one process, without ROS 2.
+
+    It is faster than `run`, and writes the same units.csv, summary.json and report.html.
+    """
+    loaded = load(scenario, seed, policy, fault, settings)
+    from mg_tools.commands.simulate import simulate
+
+    simulate(loaded, out)
+
+
+@app.command(epilog="Example:\n\n`microgrid stress three_microgrids --runs 200`")
+def stress(
+    scenario: ScenarioName,
+    runs: Annotated[int, typer.Option(min=1, max=100_000, help="How many storms.")] = 100,
+    seed: Annotated[int | None, typer.Option(help="Chooses the storms.")] = None,
+    fault: Faults = None,
+    settings: Settings = None,
+    out: Out = None,
+) -> None:
+    """Put a scenario through random storms of faults, under both policies, on every core.
+
+    Writes report.html and storms.csv, and prints a command that runs the worst storm again.
+    """
+    loaded = load(scenario, seed, None, fault, settings)
+    from mg_tools.commands.stress import stress
+
+    given = {"--set": settings or [], "--fault": fault or []}
+    flags = [word for flag, values in given.items() for value in values for word in (flag, value)]
+    stress(loaded, [scenario, *flags], runs, out)
