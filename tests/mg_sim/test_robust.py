@@ -237,3 +237,10 @@ def test_a_load_that_turns_out_small_enough_is_served_from_spare_import():
     units = {"pump": load(priority=1)}
     ran = play(*made_up(units, {"pump": [0.3] * 3}, {"pump": [0.6] * 3}, grid=WEAK_GRID))
     assert ran.column("pump", "power") == pytest.approx([0.3] * 3)
+
+
+def test_imbalance_counts_as_avoidable_only_if_it_could_be_seen():
+    unseen = simulate("three_microgrids", ROBUST, faults=["dead pv3 11h 13h"]).summary
+    seen = simulate("case2_compensation", ROBUST, "compensation=false").summary
+    assert (unseen.imbalance_energy > 1, unseen.avoidable_imbalance_energy) == (True, 0)
+    assert seen.avoidable_imbalance_energy == pytest.approx(seen.imbalance_energy)

@@ -4,11 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from textwrap import shorten
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from mg_sim.results.folder import Results
+
+LONGEST_TITLE = 52
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
@@ -18,7 +21,7 @@ def progress_bar(title: str, total: int | None) -> Iterator[Callable[[int], None
     """Gives a function that takes the count done so far."""
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
     with Progress(*columns, TimeElapsedColumn(), console=console) as bar:
-        task = bar.add_task(title, total=total)
+        task = bar.add_task(shorten(title, LONGEST_TITLE, placeholder="…"), total=total)
         yield lambda done: bar.update(task, completed=done)
 
 

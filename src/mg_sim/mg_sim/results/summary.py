@@ -46,7 +46,11 @@ class Summary:
         self.cost += site.hours * price * exchange
         largest = max((row.power for row in units if row.power > 0), default=0)
         if not site.is_negligible(excess, largest):
-            room = sum(_room(site, row, excess) for row in units if row.heard and row.connected)
+            # What a silent unit does cannot be seen, and a deaf or held one cannot be moved.
+            in_sight = all(row.heard for row in units)
+            room = (
+                sum(_room(site, row, excess) for row in units if row.status == "heard") * in_sight
+            )
             self.unbalanced_steps += 1
             self.imbalance_energy += site.hours * abs(excess)
             self.avoidable_imbalance_energy += site.hours * min(abs(excess), room)

@@ -28,7 +28,7 @@ def balance_verdict(run: Run) -> Finding:
         return Finding("good", "The balance held", f"{_what_held(run)} throughout {steps}.")
     energy, avoidable = summary.imbalance_energy, summary.avoidable_imbalance_energy
     if avoidable < 0.001 * energy:
-        blame = "None of it was avoidable: no unit within reach had room to spare."
+        blame = "None of it was avoidable: a unit was silent, or none had room to spare."
     else:
         part = "All" if avoidable > 0.999 * energy else amount(avoidable, run.energy_unit)
         blame = f"{part} of it was avoidable: units within reach had room to spare."
