@@ -3,12 +3,12 @@ import re
 from datetime import timedelta
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from mg_common.durations import format_duration, parse_duration
 from mg_common.errors import InputError
-from mg_common.topics import token
+from mg_common.topics import hub_node_name, token
 from mg_sim.scenario import Scenario
 from mg_tools.loading import load_scenario, load_site
 
@@ -173,9 +173,11 @@ def test_a_duration_reads_back_as_written(milliseconds):
 
 
 @given(st.text(min_size=1), st.text(min_size=1))
-def test_any_hub_name_gives_a_topic_of_its_own(first, second):
-    assert re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", token(first))
-    assert (token(first) == token(second)) == (first == second)
+@example("cabin", "hub_cabin")
+def test_any_hub_name_gives_a_topic_and_a_node_of_its_own(first, second):
+    for spelt in (token, hub_node_name):
+        assert re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", spelt(first))
+        assert (spelt(first) == spelt(second)) == (first == second)
 
 
 @pytest.mark.parametrize(

@@ -114,10 +114,10 @@ def bad_messages(desk):
 def test_a_rejected_message_is_counted_and_changes_no_register(obeying, kind):
     bench = obeying.bench
     name, (reason, topic, value, seal) = list(bad_messages(obeying).items())[kind]
-    bench.until(lambda: bench.says("hub__shed"), "diagnostics")
-    before, count = [bench.controls(unit) for unit in (1, 2)], bench.rejected("hub__shed", reason)
+    bench.until(lambda: bench.says("hub_shed"), "diagnostics")
+    before, count = [bench.controls(unit) for unit in (1, 2)], bench.rejected("hub_shed", reason)
     bench.send(topic, value, seal)
-    bench.until(lambda: bench.rejected("hub__shed", reason) > count, f"a message {name} to count")
+    bench.until(lambda: bench.rejected("hub_shed", reason) > count, f"a message {name} to count")
     time.sleep(0.5)
     assert [bench.controls(unit) for unit in (1, 2)] == before
     assert bench.watts(STORE) == pytest.approx(1000, abs=2)
@@ -129,7 +129,7 @@ def test_a_rejected_message_is_counted_and_changes_no_register(obeying, kind):
 )
 def test_a_live_node_refuses_parameter_changes(obeying, parameter):
     bench = obeying.bench
-    client = bench.node.create_client(SetParameters, "hub__shed/set_parameters")
+    client = bench.node.create_client(SetParameters, "hub_shed/set_parameters")
     bench.until(client.service_is_ready, "the service")
     answer = client.call_async(SetParameters.Request(parameters=[parameter.to_parameter_msg()]))
     bench.until(answer.done, "its answer")
@@ -147,7 +147,7 @@ def test_a_held_unit_is_handed_back_and_so_is_everything_when_the_hub_stops(desk
 
     assert microgrid("hold", bench.file, "store", *state).returncode == 0
     desk.wait_for_watts(0)
-    bench.until(lambda: "store is held" in bench.says("hub__shed"), "the hold to show")
+    bench.until(lambda: "store is held" in bench.says("hub_shed"), "the hold to show")
     assert microgrid("release", bench.file, "store", *state).returncode == 0
     desk.wait_for_watts(-1500)
 
@@ -170,9 +170,9 @@ def test_a_hub_with_another_site_file_says_so_and_does_not_act(desk):
     bench, desk.digest = desk.bench, "something else"
     before = bench.controls(STORE)
     bench.start("hub", "shed")
-    bench.until(lambda: "site file differs" in bench.says("hub__shed"), "the complaint")
+    bench.until(lambda: "site file differs" in bench.says("hub_shed"), "the complaint")
     desk.send(SHED.setpoint, desk.setpoint(1.0))
-    bench.until(lambda: bench.rejected("hub__shed", "stale"), "the set-point to be turned away")
+    bench.until(lambda: bench.rejected("hub_shed", "stale"), "the set-point to be turned away")
     assert (bench.controls(STORE), desk.reports) == (before, [])
 
 

@@ -100,6 +100,7 @@ def test_a_site_with_more_hubs_than_dds_looks_for_still_runs(tmp_path):
     extra = "units.b{0}={{kind: battery, hub: Haus {0}ä, power_max: 1, capacity: 2}}"
     arguments = ["case1_link_fault", "--set=simulation.duration=1h", "--set=horizon=2h"]
     arguments += [f"--set={extra.format(number)}" for number in range(32)]
+    arguments += ["--set=units.pv1.hub=mpc", "--set=units.pv2.hub=hub_mpc"]
     for command in ("run", "simulate"):
         result = microgrid(command, *arguments, "--out", tmp_path / command)
         assert result.returncode == 0, result.stderr

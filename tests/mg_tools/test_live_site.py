@@ -26,13 +26,13 @@ def test_a_site_started_in_any_order_balances_records_and_keeps_its_history(benc
     record = ("--record", bench.folder / "bags")
     bench.start("hub", "shed")
     controller = bench.start("controller", *record)
-    bench.until(lambda: "store is faulty" in bench.says("hub__shed"), "the absent device to show")
+    bench.until(lambda: "store is faulty" in bench.says("hub_shed"), "the absent device to show")
     bench.start("plant")
     bench.start("hub", "home")
     bench.until(
         lambda: bench.watts(STORE) == pytest.approx(-2000, abs=10), "the surplus to be stored"
     )
-    bench.until(lambda: bench.says("hub__shed") == bench.says("collector") == "ok", "good health")
+    bench.until(lambda: bench.says("hub_shed") == bench.says("collector") == "ok", "good health")
     assert bench.stop(controller) == 0
 
     (first,) = (bench.folder / "bags").iterdir()

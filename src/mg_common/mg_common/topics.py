@@ -70,7 +70,7 @@ def token(name: str) -> str:
 def hub_node_name(hub: str) -> str:
     """Always starts with `hub`, which keeps a hub called `mpc` apart from the MPC."""
     name = token(hub)
-    return name if name.startswith("hub") else f"hub__{name}"
+    return name if re.match("hub(?!_)", name) else f"hub_{name}"
 
 
 class HubTopics:
