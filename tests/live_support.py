@@ -63,12 +63,12 @@ class Bench(ExitStack):
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._note_health, 50)
         self._publishers = {}
 
-    def start(self, command, *arguments, site=None):
+    def start(self, command, *arguments, state="state"):
         log = self.folder / f"{command}-{time.monotonic_ns()}.log"
         if command != "plant":
-            arguments += ("--keys", self.folder / "keys", "--state", self.folder / "state")
+            arguments += ("--keys", self.folder / "keys", "--state", self.folder / state)
         process = subprocess.Popen(
-            [*MICROGRID, command, site or self.file, *arguments],
+            [*MICROGRID, command, self.file, *arguments],
             env=os.environ | {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(self.folder)},
             stdout=self.enter_context(log.open("w")),
             stderr=subprocess.STDOUT,

@@ -3,6 +3,7 @@ import json
 import os
 import shutil
 import signal
+import threading
 
 import pytest
 from mcap.reader import make_reader
@@ -19,6 +20,10 @@ from mg_tools.bags.recording import Recording
 from mg_tools.bags.results import recorded_results
 from mg_tools.bags.sites import changed_site, recorded_site
 from mg_tools.bundled import bundled_names
+from mg_tools.graph.description import SIMULATOR, simulation_nodes
+from mg_tools.graph.supervisor import supervise
+from mg_tools.graph.venue import sandbox
+from mg_tools.loading import load_scenario
 from support import microgrid, needs_ros, start_microgrid, steps_written, wait_for
 
 pytestmark = needs_ros
@@ -234,3 +239,14 @@ def test_a_bag_of_a_newer_format_says_so(tmp_path):
 def test_a_replay_cannot_change_what_the_inputs_fix(night, setting):
     with pytest.raises(InputError, match=r"fix the site's|no simulation to change"):
         changed_site(Recording(night), None, [setting])
+
+
+def test_a_file_that_has_grown_large_gives_way_to_one_that_replays_alone(tmp_path):
+    loaded = load_scenario("case1_link_fault", ["simulation.duration=4h"])
+    with sandbox() as venue:
+        nodes = simulation_nodes(loaded.scenario, loaded.weather, tmp_path, 0, venue.folder)
+        next(n for n in nodes if n.name == "recorder").parameters["split_megabytes"] = 0.05
+        supervise(nodes, venue, threading.Event(), SIMULATOR)
+    files = sorted((tmp_path / "bag").glob("*.mcap"))
+    assert len(files) > 2
+    assert microgrid("replay", files[1], "--check").returncode == 0

@@ -2,6 +2,7 @@
 
 import math
 
+import psutil
 import pytest
 
 from support import microgrid
@@ -51,10 +52,7 @@ def test_a_site_started_in_any_order_balances_records_and_keeps_its_history(benc
 
 
 def test_a_curtailed_array_finds_its_way_back_up(bench):
-    bench.start("plant")
-    for command in (["hub", "shed"], ["hub", "home"], ["controller"]):
-        bench.start(*command)
-    bench.until(lambda: bench.watts(STORE) < -1900, "control")
+    start_whole_site(bench)
     hold = (bench.file, "store", "--state", bench.folder / "state")
     microgrid("hold", *hold)
     bench.until(
@@ -117,3 +115,37 @@ def test_the_controller_accepts_only_fresh_reports_that_a_hub_makes_of_its_own_u
     bench.send(topics.INPUTS, Inputs(inputs[-1].step + 1000, 0, [store]))
     bench.until(lambda: bench.rejected("compensator", "unsigned"), "forged inputs to be counted")
     assert all(command.name != "store" for d in dispatches for command in d.setpoints)
+
+
+def start_whole_site(bench):
+    bench.start("plant")
+    for hub in ("shed", "home"):
+        bench.start("hub", hub)
+    controller = bench.start("controller")
+    bench.until(lambda: bench.watts(STORE) < -1900, "control")
+    return controller
+
+
+def test_a_late_plan_costs_the_controller_nothing_that_it_knew(bench):
+    plans = []
+    controller = start_whole_site(bench)
+    bench.listen(topics.PLAN, plans.append)
+    mpc = next(p for p in psutil.Process(controller.pid).children() if "__node:=mpc" in p.cmdline())
+    mpc.suspend()
+    try:
+        bench.until(lambda: "no fresh set-point" in bench.says("hub_shed"), "the hub to notice")
+    finally:
+        mpc.resume()
+    bench.until(lambda: bench.says("hub_shed") == "ok", "control to return")
+    assert [plan.start for plan in plans] == list(range(plans[0].start, plans[-1].start + 1))
+
+
+def test_hubs_stay_with_their_controller_when_a_second_is_started(bench):
+    start_whole_site(bench)
+    reports = []
+    bench.listen(topics.HubTopics("shed").measurement, reports.append, field="seal")
+    bench.start("controller", state="second")
+    bench.until(lambda: "a second controller" in bench.says("hub_shed"), "the warning")
+    seen = len(reports)
+    bench.until(lambda: len(reports) > seen + 2, "three more steps")
+    assert len({seal.session for seal in reports}) == 1
