@@ -18,7 +18,7 @@ def table(header: str, *rows: str, separator: str = ";") -> str:
 
 
 def hourly(profile: Profile, count: int) -> list[float]:
-    return list(profile.mean_power(profile.start, timedelta(hours=1), count))
+    return list(profile.mean(profile.start, timedelta(hours=1), count))
 
 
 @pytest.mark.parametrize("asked", ["PV Roof (kW)", "pv_roof", " PVROOF ", "pv roof [kw]"])

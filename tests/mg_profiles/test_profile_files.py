@@ -56,7 +56,7 @@ FORMS: dict[str, str | bytes] = {
 def test_saved_form_reads_like_the_clean_file(read: Read, form: str) -> None:
     profile = read(FORMS[form])
     assert (profile.start, profile.end) == (START, START + 2 * HOUR)
-    assert profile.mean_power(START, HOUR, 2).tolist() == [1.5, 2.25]
+    assert profile.mean(START, HOUR, 2).tolist() == [1.5, 2.25]
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_saved_form_reads_like_the_clean_file(read: Read, form: str) -> None:
 )
 def test_column_is_found_in_a_legacy_code_page(read: Read, name: str, encoding: str) -> None:
     profile = read(CLEAN.replace("pv", f"{name} (kW)").encode(encoding), name)
-    assert (profile.unit, profile.mean_power(START, HOUR, 1)[0]) == ("kW", 1.5)
+    assert (profile.unit, profile.mean(START, HOUR, 1)[0]) == ("kW", 1.5)
 
 
 def test_only_a_file_with_skipped_lines_has_notes(read: Read) -> None:
@@ -122,4 +122,4 @@ def test_file_is_parsed_again_only_when_it_changes(tmp_path: Path) -> None:
     file.write_text(CLEAN.replace(",7", ",9"))
     for stamp, expected in [(modified, 7), (modified + 10**10, 9)]:
         os.utime(file, ns=(stamp, stamp))
-        assert read_profile(file, "load", timezone=UTC).mean_power(START, HOUR, 1)[0] == expected
+        assert read_profile(file, "load", timezone=UTC).mean(START, HOUR, 1)[0] == expected

@@ -20,7 +20,7 @@ def test_clean_file_comes_back_exactly(name: str, column: str, minutes: int) -> 
     expected = [float(row[column]) for row in csv.DictReader((DATA / name).read_text().split("\n"))]
     profile = read_profile(DATA / name, column, timezone=ZoneInfo("UTC"))
     step = timedelta(minutes=minutes)
-    assert profile.mean_power(profile.start, step, len(expected)).tolist() == expected
+    assert profile.mean(profile.start, step, len(expected)).tolist() == expected
     assert (profile.end - profile.start, profile.notes) == (step * len(expected), ())
 
 
@@ -30,5 +30,5 @@ def test_clean_file_comes_back_exactly(name: str, column: str, minutes: int) -> 
 )
 def test_export_holds_its_known_energy(name: str, column: str, hours: int, watt_hours: int) -> None:
     profile = read_profile(DATA / "exports" / name, column, timezone=ZoneInfo("UTC"))
-    energy = profile.mean_power(profile.start, timedelta(hours=1), hours).sum()
+    energy = profile.mean(profile.start, timedelta(hours=1), hours).sum()
     assert energy == pytest.approx(watt_hours, abs=1)

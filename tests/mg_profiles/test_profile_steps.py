@@ -37,7 +37,7 @@ def test_steps_within_a_row_get_its_exact_value(
     values: list[float], interval: int, parts: int
 ) -> None:
     profile = profile_of(range(0, 3000, interval), values)
-    means = profile.mean_power(START, interval * MINUTE / parts, len(values) * parts)
+    means = profile.mean(START, interval * MINUTE / parts, len(values) * parts)
     assert_array_equal(means, np.repeat(values, parts))
 
 
@@ -49,7 +49,7 @@ def test_every_step_holds_the_energy_of_its_minutes(
     by_minute = np.concatenate([np.repeat(values, interval), np.full(3000, nan)])
     expected = by_minute[offset : offset + 10 * step].reshape(10, step).mean(axis=1)
     profile = profile_of(range(0, 3000, interval), values)
-    means = profile.mean_power(START + offset * MINUTE, step * MINUTE, 10)
+    means = profile.mean(START + offset * MINUTE, step * MINUTE, 10)
     assert_allclose(means, expected, atol=1e-6)
 
 
@@ -58,18 +58,18 @@ def test_every_step_holds_the_energy_of_its_minutes(
 def test_drifting_rows_conserve_energy(values: list[float], spacing: list[int], count: int) -> None:
     minutes = np.cumsum([0, *spacing[: len(values) - 1]]).tolist()
     step = minutes[-1] * MINUTE / count
-    energy = profile_of(minutes, values).mean_power(START, step, count).sum() * (step / MINUTE)
+    energy = profile_of(minutes, values).mean(START, step, count).sum() * (step / MINUTE)
     assert energy == pytest.approx(np.dot(values[:-1], np.diff(minutes)), abs=1e-3)
 
 
 def test_step_that_sticks_out_of_the_data_is_nan() -> None:
-    means = profile_of([0, 10], [2, 4]).mean_power(START - 15 * MINUTE, 10 * MINUTE, 5)
+    means = profile_of([0, 10], [2, 4]).mean(START - 15 * MINUTE, 10 * MINUTE, 5)
     assert_array_equal(means, [nan, nan, 3, nan, nan])
 
 
 def test_missing_rows_and_empty_cells_are_noted_gaps() -> None:
     profile = profile_of([0, 10, 30, 40, 50, 60], [1, 2, 3, "", 5, 6])
-    assert_array_equal(profile.mean_power(START, 10 * MINUTE, 7), [1, 2, nan, 3, nan, 5, 6])
+    assert_array_equal(profile.mean(START, 10 * MINUTE, 7), [1, 2, nan, 3, nan, 5, 6])
     assert profile.notes == (
         "no value, so a gap: line 5",
         "rows are missing, so a gap, after line 3",
@@ -78,17 +78,17 @@ def test_missing_rows_and_empty_cells_are_noted_gaps() -> None:
 
 def test_change_of_logging_rate_is_no_gap() -> None:
     profile = profile_of([*range(0, 1200, 60), *range(1200, 1800, 15)], [1] * 20 + [2] * 40)
-    assert profile.mean_power(START, 60 * MINUTE, 30).tolist() == [1] * 20 + [2] * 10
+    assert profile.mean(START, 60 * MINUTE, 30).tolist() == [1] * 20 + [2] * 10
     assert profile.end == START + 1800 * MINUTE
 
 
 def test_no_steps_give_an_empty_array() -> None:
-    assert profile_of([0, 10], [1, 2]).mean_power(START, MINUTE, 0).shape == (0,)
+    assert profile_of([0, 10], [1, 2]).mean(START, MINUTE, 0).shape == (0,)
 
 
 def test_naive_start_and_empty_step_are_refused() -> None:
     profile = profile_of([0, 10], [1, 2])
     with pytest.raises(ValueError, match="time zone"):
-        profile.mean_power(START.replace(tzinfo=None), MINUTE, 1)
+        profile.mean(START.replace(tzinfo=None), MINUTE, 1)
     with pytest.raises(ValueError, match="positive"):
-        profile.mean_power(START, timedelta(0), 1)
+        profile.mean(START, timedelta(0), 1)

@@ -102,13 +102,13 @@ def test_local_time_runs_on_across_a_clock_change(
     step, start = timedelta(minutes=minutes), utc(first)
     rows = [f"{(start + n * step).astimezone(ZoneInfo(zone)):{spelling}},{n}" for n in range(30)]
     profile = read("\n".join(["time,pv", *rows[::direction]]), zone=zone)
-    assert profile.mean_power(start, step, 30).tolist() == list(range(30))
+    assert profile.mean(start, step, 30).tolist() == list(range(30))
     assert (profile.end - profile.start, profile.notes) == (30 * step, ())
 
 
 def test_repeated_hour_given_once_leaves_a_gap(read: Read) -> None:
     profile = read(table([f"2024-10-27 0{hour}:00" for hour in range(5)]), zone="Europe/Berlin")
-    assert str(profile.mean_power(profile.start, HOUR, 6)) == "[ 0.  1.  2. nan  3.  4.]"
+    assert str(profile.mean(profile.start, HOUR, 6)) == "[ 0.  1.  2. nan  3.  4.]"
     assert "comes twice" in profile.notes[0]
 
 
@@ -120,7 +120,7 @@ def test_repeated_hour_in_shuffled_rows_is_refused(read: Read) -> None:
 def test_skipped_hour_may_hold_only_padding(read: Read) -> None:
     content = "time,pv\n2024-03-31 01:00,5\n2024-03-31 02:00,{}\n2024-03-31 03:00,6\n"
     profile = read(content.format(0), zone="Europe/Berlin")
-    assert profile.mean_power(profile.start, HOUR, 2).tolist() == [5, 6]
+    assert profile.mean(profile.start, HOUR, 2).tolist() == [5, 6]
     assert "line 3" in profile.notes[0]
     with pytest.raises(ProfileError, match=r"line 3.*does not exist in Europe/Berlin"):
         read(content.format(4), zone="Europe/Berlin")

@@ -2,6 +2,6 @@
 
 from mg_profiles.errors import ProfileError
 from mg_profiles.profile import Profile
-from mg_profiles.reader import read_profile
+from mg_profiles.reader import list_columns, read_prices, read_profile
 
-__all__ = ["Profile", "ProfileError", "read_profile"]
+__all__ = ["Profile", "ProfileError", "list_columns", "read_prices", "read_profile"]

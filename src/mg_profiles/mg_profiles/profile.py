@@ -30,7 +30,7 @@ class Profile:
     _edges: NDArray[np.int64] = field(repr=False)  # microseconds since 1970
     _power: NDArray[np.float64] = field(repr=False)  # between edges; NaN in a gap
 
-    def mean_power(self, start: datetime, step: timedelta, count: int) -> NDArray[np.float64]:
+    def mean(self, start: datetime, step: timedelta, count: int) -> NDArray[np.float64]:
         """Mean power, in `unit`, over each of `count` steps of elapsed time from `start`.
 
         mean = Σ power × overlap / step, over the rows that overlap the step, which conserves

@@ -30,7 +30,17 @@ class _Version(NamedTuple):
 
 
 def read_profile(
-    file: Path, column: str, *, timezone: ZoneInfo, unit: str | None = None
+    file: Path,
+    column: str,
+    *,
+    timezone: ZoneInfo,
+    unit: str | None = None,
+    kind: str | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    stamps: str | None = None,
+    sheet: str | None = None,
+    year: int | None = None,
 ) -> Profile:
     """Read one column of power from a CSV file, or raise ProfileError saying what is wrong.
 
@@ -45,6 +55,27 @@ def read_profile(
         raise ProfileError(f"{file}: cannot be read: {error.strerror}") from None
     except ProfileError as error:
         raise ProfileError(f"{file}: {error}") from None
+
+
+def read_prices(
+    file: Path,
+    column: str,
+    *,
+    timezone: ZoneInfo,
+    dates: str | None = None,
+    decimal: str | None = None,
+    stamps: str | None = None,
+    sheet: str | None = None,
+    year: int | None = None,
+) -> Profile:
+    """Read one column of prices."""
+    return read_profile(file, column, timezone=timezone)
+
+
+def list_columns(file: Path, *, sheet: str | None = None) -> list[str]:
+    """The names of the columns that hold numbers, in order."""
+    table = _table(_version(file))
+    return [table.names[index] for index in table.value_columns]
 
 
 def _version(file: Path) -> _Version:

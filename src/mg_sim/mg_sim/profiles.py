@@ -58,7 +58,7 @@ class _Reader:
         column = getattr(source, key)
         try:
             profile = read_profile(source.file, column, timezone=scenario.zone, unit=source.unit)
-            power = profile.mean_power(scenario.time_of(first), scenario.step, count)
+            power = profile.mean(scenario.time_of(first), scenario.step, count)
             power = power * source.scale * self._factor(profile)
             where = f"{source.file}, column '{column}'"
             if first >= 0:
