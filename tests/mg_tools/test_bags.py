@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import signal
 import threading
@@ -158,7 +159,11 @@ def test_a_truncated_bag_replays_up_to_the_damage_and_says_where(night, tmp_path
     result = microgrid("replay", tmp_path / "cut.mcap", "--check")
     assert result.returncode == 0, result.stderr
     assert "cut.mcap is cut short or damaged after message" in result.stdout
-    assert "The last whole step is 1" in result.stdout
+    # How many steps fit into half the file depends on how often the nodes' health changed.
+    _, intact = steps_of(night / "bag" / "bag_1.mcap")
+    matched = int(re.search(r"match in all (\d+) steps", result.stdout)[1])
+    assert 0 < matched < len(intact)
+    assert f"The last whole step is {intact[matched - 1].decision.inputs.step}" in result.stdout
 
 
 @pytest.mark.parametrize("harm", ["cut", "zeros", "flip"])
