@@ -5,9 +5,11 @@ from datetime import timedelta
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from mg_common.columns import Column
 from mg_common.device import Device
 from mg_common.durations import format_duration
-from mg_common.site import Grid, Meter
+from mg_common.grid import Grid, Meter
+from mg_common.site import OutsideForecast
 from mg_common.units import Battery, Load, Pv
 from mg_sim.scenario import ProfileSource, Scenario, Simulation
 
@@ -15,12 +17,14 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "Top level": Scenario,
     "`grid`": Grid,
     "`grid.meter`": Meter,
+    "A price from a file": Column,
     "A PV array": Pv,
     "A load": Load,
     "A battery": Battery,
     "`device` and `switch`": Device,
+    "`outside_forecast`": OutsideForecast,
     "`simulation`": Simulation,
-    "`simulation.profiles.NAME`": ProfileSource,
+    "`simulation.profiles.NAME` and `outside_forecast.profiles.NAME`": ProfileSource,
 }
 
 
@@ -39,4 +43,4 @@ print("Made from the model by `make docs`. [Scenarios](scenarios.md) explains th
 for title, model in SECTIONS.items():
     print(f"\n## {title}\n\n| key | default | meaning |\n| --- | --- | --- |")
     for key, field in model.model_fields.items():
-        print(f"| `{key}` | {default_of(field)} | {field.description} |")
+        print(f"| `{key}` | {default_of(field)} | {' '.join(str(field.description).split())} |")

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from mg_controller.tariff import stated_prices
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
 from mg_sim.promises import Referee
@@ -95,7 +96,10 @@ def made_up(units, actual, forecast=None, simulation=None, **site):
         return np.array(rows).reshape(len(names), length)
 
     predicted = table(forecast or actual, steps + scenario.moves)
-    return scenario, Weather(table(actual, steps), predicted, np.full((len(names), 24), np.nan))
+    prices = stated_prices(scenario, scenario.time_of(0).timestamp(), steps + scenario.moves)
+    return scenario, Weather(
+        table(actual, steps), predicted, np.full((len(names), 24), np.nan), prices
+    )
 
 
 def battery(power_max=2, capacity=10, **keys):

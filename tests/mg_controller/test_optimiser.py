@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from mg_controller.planning.optimiser import optimise
-from mg_controller.planning.problem import Problem
+from mg_controller.planning.problem import Connection, Problem, Storage
 from mg_controller.reference import printed_cost, printed_mpc
 
 GRIDS = [(0, 0), (-0.3, -0.3), (-np.inf, np.inf), (-0.5, 1.0)]
@@ -22,11 +22,7 @@ def random_problem(seed, grid):
         return random.uniform(low, high, (batteries, 1))
 
     capacity = each(4, 20)
-    return Problem(
-        hours=random.choice([0.25, 1.0]),
-        demand=random.uniform(-0.5, 3, moves),
-        offered=random.uniform(-1, 3, (arrays, moves)).clip(0),
-        reward=random.choice([0.5, 1.0], arrays),
+    storage = Storage(
         soc=capacity * each(0.1, 0.9),
         floor=capacity * 0.1,
         ceiling=capacity * 0.9,
@@ -36,11 +32,23 @@ def random_problem(seed, grid):
         power_cost=each(0.05, 0.5),
         band_cost=each(-0.2, 0.5).clip(0),
         disturbance=each(0, 0),
+        charge_efficiency=each(1, 1),
+        discharge_efficiency=each(1, 1),
         drift=each(0, 0),
-        grid_low=grid[0],
-        grid_high=grid[1],
-        quadratic_cost=random.uniform(0.1, 1),
-        linear_cost=random.uniform(-0.2, 0.5),
+        direction=each(0, 0),
+    )
+    priced = random.integers(2)
+    export_price = random.uniform(-0.2, 0.5) + priced * random.uniform(0, 0.2, moves)
+    import_price = export_price + priced * random.uniform(0, 0.3, moves)
+    limits = (np.full(moves, limit, dtype=float) for limit in grid)
+    return Problem(
+        hours=random.choice([0.25, 1.0]),
+        demand=random.uniform(-0.5, 3, moves),
+        offered=random.uniform(-1, 3, (arrays, moves)).clip(0),
+        reward=random.choice([0.5, 1.0], arrays),
+        storage=storage,
+        grid=Connection(*limits, import_price, export_price, random.uniform(0.1, 1)),
+        leftover_price=priced * random.uniform(0, 0.2),
     )
 
 
@@ -51,13 +59,14 @@ def cost(problem, solution):
 
 def least_imbalance(problem):
     """By HiGHS, with a variable for each battery's power and two for each move's imbalance."""
-    batteries, moves = len(problem.soc), problem.moves
+    storage, grid = problem.storage, problem.grid
+    batteries, moves = len(storage), problem.moves
     eye = np.eye(moves)
     drained = np.kron(np.eye(batteries), problem.hours * np.tri(moves))
     drained = np.hstack([drained, np.zeros((len(drained), 3 * moves))])
-    room = np.repeat([problem.soc - problem.floor, problem.ceiling - problem.soc], moves)
-    limits = [(-most, most) for most in np.repeat(problem.power_max, moves)]
-    limits += [(problem.grid_low, problem.grid_high + sun) for sun in problem.offered.sum(axis=0)]
+    room = np.repeat([storage.soc - storage.floor, storage.ceiling - storage.soc], moves)
+    limits = [(-most, most) for most in np.repeat(storage.power_max, moves)]
+    limits += zip(grid.low, grid.high + problem.offered.sum(axis=0), strict=True)
     return linprog(
         np.repeat([0] * (batteries + 1) + [1, 1], moves),
         np.vstack([drained, -drained]),

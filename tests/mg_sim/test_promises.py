@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from mg_common.messages import ControlSequence
-from mg_controller.compensation import sharing
+from mg_controller.compensation import bus, sharing
 from mg_controller.estimation.intervals import IntervalEstimator
 from mg_hub.hub import Hub
 from mg_sim.faults import KINDS, Fault, targets_of
@@ -24,6 +24,13 @@ GRIDS = [
     {"mode": "fixed", "power": 0.3},
     {"mode": "variable", "quadratic_cost": 0.3},
     {"mode": "variable", "import_max": 0.5, "export_max": 0.2},
+    {"mode": "variable", "import_max": 1, "import_price": {"02:00": -0.2, "07:00": 0.3}},
+    {
+        "mode": "variable",
+        "export_max": 1,
+        "import_price": 0.1,
+        "export_price": {"00:00": 0.3, "05:00": -0.1},
+    },
 ]
 
 
@@ -36,7 +43,7 @@ def random_world(seed):
     def hub():
         return pick("north", "south", "east")
 
-    units, soc = {}, {}
+    units, soc, worst = {}, {}, pick(1, 0.95, 0.7)
     for name in ["b1", "b2", "b3"][: pick(1, 2, 3)]:
         capacity = random.uniform(2, 12)
         soc[name] = capacity * pick(0, 1, random.random(), random.random())
@@ -50,6 +57,8 @@ def random_world(seed):
             noise=pick(0, 0.02, 0.2),
             power_cost=pick(0, 0.2),
             share=pick(1, 3),
+            charge_efficiency=pick(1, worst),
+            discharge_efficiency=pick(1, worst),
         )
     units |= {f"pv{i}": pv(3, hub=hub(), reward=pick(0, 1)) for i in range(pick(0, 1, 2, 2))}
     for index in range(pick(1, 2, 3)):
@@ -139,7 +148,7 @@ def keep_what_a_full_battery_cannot_take(monkeypatch):
     def plain_shares(amount, room, weights):
         return np.minimum(room, amount * weights / weights.sum())
 
-    monkeypatch.setattr(sharing, "share_out", plain_shares)
+    monkeypatch.setattr(bus, "share_out", plain_shares)
 
 
 def shed_the_highest_first(monkeypatch):

@@ -74,7 +74,9 @@ def recorded(
     def row(step: int, name: str, kind: str) -> Row:
         time = (START + step * timedelta(minutes=15)).isoformat()
         belief = (5.0, 4.9, 5.1) if kind == "battery" else (math.nan,) * 3
-        at_rest = Row(step, time, name, kind, 0, 0, 0, math.nan, *belief, 1, 1, 0, "heard", "", "")
+        at_rest = Row(
+            step, time, name, kind, 0, 0, 0, math.nan, *belief, 1, 1, 0, "heard", "", "", 0, 0
+        )
         return at_rest._replace(**change(at_rest))
 
     names = {**kinds, GRID: GRID}

@@ -1,6 +1,8 @@
 """The kinds of value that site and scenario files are made of."""
 
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, get_args, get_origin
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
@@ -46,19 +48,30 @@ def _plain_name(name: str) -> str:
     return name
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        close = get_close_matches(name, available_timezones(), n=1, cutoff=0.8)
+        hint = f"did you mean '{close[0]}'?" if close else "write it like Europe/Berlin"
+        raise ValueError(f"unknown time zone '{name}'; {hint}") from None
+    return name
+
+
 Name = Annotated[str, AfterValidator(_plain_name)]
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
 Number = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST_VALUE)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST_VALUE)]
 
 
-def energy_of(value: object, capacity: float) -> object:
-    """A state of charge written as `20%` becomes an energy; anything else is left as it is."""
+def from_percent(value: object, whole: float) -> object:
+    """`20%` becomes that part of `whole`; anything else is left as it is."""
     if isinstance(value, list | tuple):
-        return [energy_of(item, capacity) for item in value]
+        return [from_percent(item, whole) for item in value]
     if isinstance(value, str) and value.endswith("%"):
         try:
-            return float(value[:-1]) / 100 * capacity
+            return float(value[:-1]) / 100 * whole
         except ValueError:
             raise ValueError(f"'{value}' is not a percentage; write it like 20%") from None
     return value

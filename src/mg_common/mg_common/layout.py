@@ -29,6 +29,8 @@ class Batteries:
         self.band_high = each(lambda battery: battery.band[1])
         self.prior_low = each(lambda battery: battery.prior[0])
         self.prior_high = each(lambda battery: battery.prior[1])
+        self.charge_efficiency = each(lambda battery: battery.charge_efficiency)
+        self.discharge_efficiency = each(lambda battery: battery.discharge_efficiency)
         self.power_cost = each(lambda battery: battery.power_cost)
         self.band_cost = each(lambda battery: battery.band_cost)
         self.share = each(lambda battery: battery.share)
@@ -37,6 +39,17 @@ class Batteries:
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def drain(self, power: Array) -> Array:
+        """What leaves each battery's cells while it puts `power` on the bus.
+
+        It rises with `power`, so it takes bounds to bounds. The last axis is over the batteries.
+        """
+        return np.maximum(power / self.discharge_efficiency, power * self.charge_efficiency)
+
+    def power_for(self, drain: Array) -> Array:
+        """The inverse of `drain`."""
+        return np.minimum(drain * self.discharge_efficiency, drain / self.charge_efficiency)
 
 
 class Layout:

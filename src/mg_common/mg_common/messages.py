@@ -93,9 +93,16 @@ class ControlSequence:
 
 
 @dataclass(frozen=True, slots=True)
+class Prices:
+    import_price: Array
+    export_price: Array
+
+
+@dataclass(frozen=True, slots=True)
 class Forecast:
     start: int
     units: list[UnitSeries]
+    prices: Prices | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,6 +191,8 @@ class Outcome:
     step: int
     time: float
     units: list[UnitOutcome]
+    import_price: float
+    export_price: float
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,20 +1,21 @@
 """The site model: what controller and hubs are told about a microgrid."""
 
 import hashlib
-import math
 from datetime import timedelta
-from difflib import get_close_matches
 from functools import cached_property
 from typing import Literal
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from mg_common.device import Device
+from mg_common.columns import PowerColumn
 from mg_common.durations import Duration, format_duration
-from mg_common.fields import Name, NonNegative, Number, Section
+from mg_common.errors import choices
+from mg_common.fields import Name, Section, ZoneName
+from mg_common.grid import Grid
 from mg_common.policy import POLICIES, Policy, PolicyName
 from mg_common.units import Battery, Unit
+from mg_common.validation import KeyProblemError
 
 FORMAT = 1
 GRID = "grid"
@@ -32,51 +33,11 @@ PowerUnit = Literal["pu", "W", "kW", "MW"]
 WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6}
 
 
-class Meter(Section):
-    hub: Name
-    """The hub that reads it."""
-    noise: NonNegative = 0
-    """The bound on the error of the power it reports."""
-    device: Device | None = None
-    """Its address. A simulation ignores it."""
-
-
-class Grid(Section):
-    mode: Literal["islanded", "variable", "fixed"] = "islanded"
-    """`islanded`, `variable`, or `fixed` at `power`."""
-    power: Number = 0
-    """The exchange in mode `fixed`; positive is import."""
-    quadratic_cost: NonNegative = 0
-    """The weight of the exchange squared, C_g1."""
-    linear_cost: Number = 0
-    """The weight of the exchange, C_g2."""
-    import_max: NonNegative | None = None
-    """The most that may be imported; no limit if absent."""
-    export_max: NonNegative | None = None
-    """The most that may be exported; no limit if absent."""
-    meter: Meter | None = None
-    """Reports the exchange of the step just ended, and whether the utility is there."""
-
-    def exchange_range(self, utility_present: bool = True) -> tuple[float, float]:
-        """The exchange that is allowed. Whatever lies outside it is imbalance."""
-        if self.mode == "islanded" or not utility_present:
-            return 0.0, 0.0
-        if self.mode == "fixed":
-            return self.power, self.power
-        return self._limits
-
-    @property
-    def _limits(self) -> tuple[float, float]:
-        return (
-            -math.inf if self.export_max is None else -self.export_max,
-            math.inf if self.import_max is None else self.import_max,
-        )
-
-    @model_validator(mode="after")
-    def _fixed_power_is_allowed(self) -> "Grid":
-        if self.mode == "fixed" and not self._limits[0] <= self.power <= self._limits[1]:
-            raise ValueError(f"power {self.power:g} is beyond import_max or export_max")
-        return self
+class OutsideForecast(Section):
+    profiles: dict[str, PowerColumn] = Field(min_length=1)
+    """For a PV array or load, the column that forecasts it. It is read again when it changes."""
+    stale_after: Duration = DAY
+    """A file that has not been written for this long is no longer used."""
 
 
 class Site(Section):
@@ -86,7 +47,7 @@ class Site(Section):
     """A title."""
     power_unit: PowerUnit = "kW"
     """`pu`, `W`, `kW` or `MW`. Energies are in this unit × hours."""
-    timezone: str = "UTC"
+    timezone: ZoneName = "UTC"
     """An IANA name, for every time that gives no offset."""
     step: Duration = timedelta(minutes=15)
     """The sampling time: 1 s or more, and a whole fraction of a day."""
@@ -102,6 +63,8 @@ class Site(Section):
     """The connection to the utility."""
     units: dict[Name, Unit] = Field(min_length=1, max_length=MOST_UNITS)
     """The PV arrays, loads and batteries, by name."""
+    outside_forecast: OutsideForecast | None = None
+    """Files that a live controller prefers to what it has learned. A simulation ignores them."""
 
     @property
     def parts(self) -> Policy:
@@ -125,8 +88,12 @@ class Site(Section):
 
     @cached_property
     def digest(self) -> str:
-        """The same for files that mean the same, and for a release that adds keys."""
-        meaning = self.model_dump_json(include=set(Site.model_fields), exclude_defaults=True)
+        """The same for files that mean the same to a hub, and for a release that adds keys."""
+        meaning = self.model_dump_json(
+            include=set(Site.model_fields),
+            exclude={"outside_forecast": True, "grid": {*self.grid.prices, "currency"}},
+            exclude_defaults=True,
+        )
         return hashlib.sha256(meaning.encode()).hexdigest()[:16]
 
     @property
@@ -136,6 +103,11 @@ class Site(Section):
     @cached_property
     def batteries(self) -> dict[str, Battery]:
         return {name: unit for name, unit in self.units.items() if isinstance(unit, Battery)}
+
+    @cached_property
+    def forecast_units(self) -> list[str]:
+        """The PV arrays and loads."""
+        return [name for name in self.units if name not in self.batteries]
 
     @cached_property
     def hubs(self) -> dict[str, list[str]]:
@@ -158,17 +130,6 @@ class Site(Section):
         if version != FORMAT:
             raise ValueError(f"this release reads format {FORMAT}, not {version}")
         return version
-
-    @field_validator("timezone")
-    @classmethod
-    def _timezone_is_known(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            close = get_close_matches(name, available_timezones(), n=1, cutoff=0.8)
-            hint = f"did you mean '{close[0]}'?" if close else "write it like Europe/Berlin"
-            raise ValueError(f"unknown time zone '{name}'; {hint}") from None
-        return name
 
     @field_validator("step")
     @classmethod
@@ -199,4 +160,14 @@ class Site(Section):
                 raise ValueError(f"the name '{name}' is reserved; rename that unit or hub")
         if shared := sorted(self.units.keys() & self.hubs.keys()):
             raise ValueError(f"'{shared[0]}' names both a unit and a hub; rename one")
+        return self
+
+    @model_validator(mode="after")
+    def _outside_forecast_is_for_known_units(self) -> "Site":
+        for name in self.outside_forecast.profiles if self.outside_forecast else ():
+            if name not in self.forecast_units:
+                raise KeyProblemError(
+                    ("outside_forecast", "profiles", name),
+                    f"no such PV or load; {choices(name, self.forecast_units)}",
+                )
         return self

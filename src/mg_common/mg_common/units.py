@@ -2,10 +2,32 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from mg_common.device import Device
-from mg_common.fields import Name, NonNegative, Positive, Section, energy_of
+from mg_common.fields import Name, NonNegative, Positive, Section, from_percent
+
+LOWEST_EFFICIENCY = 0.1
+
+
+def _efficiency(share: float) -> float:
+    if not LOWEST_EFFICIENCY <= share <= 1:
+        raise ValueError(
+            f"should be from {LOWEST_EFFICIENCY} to 1, like 0.95 or 95%, not {share:g}"
+        )
+    return share
+
+
+Efficiency = Annotated[
+    float, BeforeValidator(lambda value: from_percent(value, 1)), AfterValidator(_efficiency)
+]
 
 
 class _Unit(Section):
@@ -56,6 +78,10 @@ class Battery(_Unit):
     """`[low, high]`: the charge that costs nothing, x_b^min and x_b^max; the limits if absent."""
     soc_prior: tuple[NonNegative, NonNegative] | None = None
     """`[low, high]`: what is known of its charge when a simulation starts; anything if absent."""
+    charge_efficiency: Efficiency = 1
+    """The share of its charging power that reaches the cells, like 0.95 or `95%`."""
+    discharge_efficiency: Efficiency = 1
+    """The share of what leaves the cells that reaches the bus."""
     power_cost: NonNegative = 0
     """The weight of its power squared, C_b1."""
     band_cost: NonNegative = 0
@@ -79,10 +105,16 @@ class Battery(_Unit):
     def prior(self) -> tuple[float, float]:
         return self.soc_prior or (0, self.capacity)
 
+    def sustainable_power(self, energy: float, hours: float, *, charging: bool) -> float:
+        """The most power, as a size, that moves no more than `energy` in or out of the cells
+        whatever the disturbance does."""
+        factor = 1 / self.charge_efficiency if charging else self.discharge_efficiency
+        return min(max(energy / hours - self.disturbance, 0) * factor, self.power_max)
+
     @field_validator("soc_min", "soc_max", "soc_band", "soc_prior", "noise", mode="before")
     @classmethod
     def _percent_of_capacity(cls, value: object, info: ValidationInfo) -> object:
-        return energy_of(value, info.data.get("capacity", 0))
+        return from_percent(value, info.data.get("capacity", 0))
 
     @model_validator(mode="after")
     def _limits_are_possible(self) -> "Battery":

@@ -7,6 +7,8 @@ from mg_common.messages import Array, Forecast, Inputs, UnitSeries
 from mg_common.site import DAY, Site
 from mg_controller.reports import Reports
 
+REMEMBERED_DAYS = 28
+
 
 class History:
     """The latest value known for each time of day, for each PV array and load."""

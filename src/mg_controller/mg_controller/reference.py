@@ -9,8 +9,7 @@ import numpy as np
 
 from mg_common.layout import Mask
 from mg_common.messages import Array
-from mg_controller.planning.optimiser import Solution
-from mg_controller.planning.problem import Problem
+from mg_controller.planning.problem import Problem, Solution
 
 
 def printed_ellipsoid(
@@ -40,40 +39,51 @@ def printed_ellipsoid(
 
 
 def printed_mpc(problem: Problem) -> Solution | None:
-    """The optimum of problem 4.1, or None if it is infeasible."""
-    battery = cp.Variable((len(problem.soc), problem.moves))
+    """The optimum of problem 4.1, or None if it is infeasible. The paper has no losses."""
+    storage, low, high = problem.storage, problem.grid.low, problem.grid.high
+    battery = cp.Variable((len(storage), problem.moves))
     pv, grid = cp.Variable(problem.offered.shape), cp.Variable(problem.moves)
-    soc = problem.soc - problem.hours * cp.cumsum(battery, axis=1)
+    soc = storage.soc - problem.hours * cp.cumsum(battery, axis=1)
     constraints = [
         pv >= 0,
         pv <= problem.offered,
-        battery >= -problem.power_max,
-        battery <= problem.power_max,
-        soc >= problem.floor,
-        soc <= problem.ceiling,
+        battery >= -storage.power_max,
+        battery <= storage.power_max,
+        soc >= storage.floor,
+        soc <= storage.ceiling,
         cp.sum(pv, axis=0) + cp.sum(battery, axis=0) + grid == problem.demand,
     ]
-    if np.isfinite(problem.grid_low):
-        constraints.append(grid >= problem.grid_low)
-    if np.isfinite(problem.grid_high):
-        constraints.append(grid <= problem.grid_high)
+    if np.isfinite(low).all():
+        constraints.append(grid >= low)
+    if np.isfinite(high).all():
+        constraints.append(grid <= high)
     printed = cp.Problem(cp.Minimize(printed_cost(problem, battery, pv, grid)), constraints)
     printed.solve(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
     if printed.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
         return None
-    return Solution(battery.value, pv.value, grid.value, np.zeros(problem.moves), feasible=True)
+    balanced = np.zeros(problem.moves)
+    return Solution(
+        battery.value, battery.value, pv.value, grid.value, balanced, True, printed.value
+    )
 
 
 def printed_cost(
     problem: Problem, battery: cp.Expression, pv: cp.Expression, grid: cp.Expression
 ) -> cp.Expression:
     """J_N: the costs of PV, batteries and grid, summed over the horizon."""
-    soc = problem.soc - problem.hours * cp.cumsum(battery, axis=1)
-    outside = cp.pos(problem.band_low - soc) + cp.pos(soc - problem.band_high)
-    return (
+    storage, connection = problem.storage, problem.grid
+    soc = storage.soc - problem.hours * cp.cumsum(battery, axis=1)
+    outside = cp.pos(storage.band_low - soc) + cp.pos(soc - storage.band_high)
+    cost = (
         -cp.sum(problem.reward @ pv)
-        + cp.sum(problem.power_cost.T @ cp.square(battery))
-        + cp.sum(problem.band_cost.T @ cp.square(outside))
-        + problem.quadratic_cost * cp.sum_squares(grid)
-        + problem.linear_cost * cp.sum(grid)
+        + cp.sum(storage.power_cost.T @ cp.square(battery))
+        + cp.sum(storage.band_cost.T @ cp.square(outside))
+        + connection.quadratic_cost * cp.sum_squares(grid)
+        + connection.export_price @ grid
     )
+    # The paper has one price for both ways, and puts no worth on what is left at the end.
+    if (markup := connection.import_price - connection.export_price).any():
+        cost += markup @ cp.pos(grid)
+    if problem.leftover_price:
+        cost -= problem.leftover_price / problem.hours * cp.sum(soc[:, -1])
+    return cost

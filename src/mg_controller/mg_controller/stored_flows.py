@@ -3,7 +3,7 @@
 import numpy as np
 
 from mg_common.layout import Layout
-from mg_common.messages import Array, Forecast, Plan
+from mg_common.messages import Array, Forecast, Plan, Prices
 from mg_common.site import Site
 
 
@@ -14,6 +14,12 @@ def forecast_table(layout: Layout, forecast: Forecast, start: int, count: int) -
     for index, series in zip(layout.forecast, forecast.units, strict=True):
         table[index] = series.power[elapsed : elapsed + count]
     return np.minimum(table, layout.power_max[:, None])
+
+
+def prices_from(forecast: Forecast, start: int, count: int) -> Prices | None:
+    prices, elapsed = forecast.prices, start - forecast.start
+    steps = slice(elapsed, elapsed + count)
+    return prices and Prices(prices.import_price[steps], prices.export_price[steps])
 
 
 def first_setpoints(plan: Plan) -> Array:
@@ -29,12 +35,13 @@ def stored_flows(site: Site, layout: Layout, setpoints: Array, offered: Array, s
     batteries, hours = layout.batteries, site.hours
     guard = (batteries.noise + hours * batteries.disturbance) * site.parts.guards_stored_plan
     floor, ceiling = batteries.soc_min + guard, batteries.soc_max - guard
-    for step, wanted in enumerate(setpoints[layout.battery].T):
-        power = np.clip(
-            wanted, np.minimum(soc - ceiling, 0) / hours, np.maximum(soc - floor, 0) / hours
+    drains = batteries.drain(setpoints[layout.battery].T)
+    for drain in drains:
+        drain[:] = np.clip(
+            drain, np.minimum(soc - ceiling, 0) / hours, np.maximum(soc - floor, 0) / hours
         )
-        flows[layout.battery, step] = power
-        soc = soc - hours * power
+        soc = soc - hours * drain
+    flows[layout.battery] = batteries.power_for(drains).T
     return flows
 
 

@@ -4,4 +4,7 @@
 int64 start
 UnitSeries[] units
 
+# Absent where the site has no prices.
+Prices[<=1] prices
+
 Seal seal

@@ -7,3 +7,7 @@ float64 time
 
 # Every unit in the site's order, then the grid.
 UnitOutcome[] units
+
+# In currency per power_unit hour.
+float64 import_price
+float64 export_price

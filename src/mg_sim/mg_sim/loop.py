@@ -51,7 +51,7 @@ def run_steps(
     plant = Plant(scenario, weather)
     uplink = Link[Measurement](scenario, upward=True)
     downlink = Link[Command](scenario, upward=False)
-    history: Forecast | None = weather.history(scenario)
+    history = weather.history(scenario)
     for step in range(scenario.steps):
         time = scenario.time_of(step).timestamp()
         conditions = Conditions(scenario, scenario.faults, step)

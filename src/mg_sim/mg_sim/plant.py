@@ -43,14 +43,15 @@ def possible_power(
     """The power nearest to its set-point that each unit can keep up for `hours`."""
     batteries = layout.batteries
     least, most = np.zeros(len(layout)), np.minimum(available, layout.power_max)
-    least[layout.battery] = -np.minimum(batteries.power_max, (batteries.capacity - soc) / hours)
-    most[layout.battery] = np.minimum(batteries.power_max, soc / hours)
+    filling, emptying = batteries.power_for(np.array([soc - batteries.capacity, soc]) / hours)
+    least[layout.battery] = np.maximum(-batteries.power_max, filling)
+    most[layout.battery] = np.minimum(batteries.power_max, emptying)
     return np.clip(setpoints, least, most)
 
 
 def soc_after(layout: Layout, soc: Array, power: Array, disturbance: Array, hours: float) -> Array:
-    """x' = x - hours * (power + w), from empty to full. `power` is over all units."""
-    moved = soc - hours * (power[layout.battery] + disturbance)
+    """x' = x - hours * (drain(power) + w), from empty to full. `power` is over all units."""
+    moved = soc - hours * (layout.batteries.drain(power[layout.battery]) + disturbance)
     return np.clip(moved, 0, layout.batteries.capacity)
 
 
@@ -115,7 +116,10 @@ class Plant:
         )
         units = zip(names, connected, *(values.tolist() for values in columns), strict=True)
         outcome = Outcome(
-            step, self._scenario.time_of(step).timestamp(), [UnitOutcome(*unit) for unit in units]
+            step,
+            self._scenario.time_of(step).timestamp(),
+            [UnitOutcome(*unit) for unit in units],
+            *self._weather.prices[:, step].tolist(),
         )
         self._soc = soc_after(layout, self._soc, power, self._disturbance.draw(), hours)
         return outcome

@@ -1,42 +1,32 @@
-"""Reads a scenario's profiles, and judges whether they can be what they are said to be."""
+"""Reads the files that a scenario names, and checks that they cover the run."""
 
-from datetime import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
-from mg_common.fields import LARGEST_VALUE
+from mg_common.columns import Column
 from mg_common.messages import Array
-from mg_common.site import DAY, WATTS
-from mg_common.units import Load, Pv
+from mg_common.site import DAY
 from mg_common.validation import KeyProblemError
-from mg_profiles import Profile, ProfileError, read_profile
+from mg_controller.history import REMEMBERED_DAYS
+from mg_controller.series import Series, local_time, place, read_power, read_price
+from mg_controller.tariff import price_columns, repeat_latest_day, stated_prices
+from mg_profiles import ProfileError
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
-
-NIGHT_DRAW = 0.02
-"""The share of its rating that an inverter may draw in the dark."""
-ABSURD_FOR_PV = 10
-ABSURD_FOR_LOAD = 100
 
 
 def read_weather(scenario: Scenario) -> tuple[Weather, list[str]]:
     """The weather, and what the user should be told about how it was read."""
-    reader = _Reader(scenario)
-    names = [name for name in scenario.units if name not in scenario.batteries]
-    mode, day = scenario.simulation.forecast, DAY // scenario.step
-
-    def table(key: str, first: int, count: int) -> Array:
-        return np.array([reader.power(n, key, first, count) for n in names]).reshape(
-            len(names), count
-        )
-
-    actual, past = table("column", 0, scenario.steps), np.full((len(names), day), np.nan)
-    if mode == "yesterday":
-        forecast, past = np.empty((len(names), 0)), table("column", -day, day)
-    else:
-        key = "forecast_column" if mode == "given" else "column"
-        forecast = table(key, 0, scenario.steps + scenario.moves)
-    return Weather(actual, forecast, past), reader.notes()
+    reader, mode = _Reader(scenario), scenario.simulation.forecast
+    foreseen = scenario.steps + scenario.moves if mode in ("perfect", "given") else 0
+    return Weather(
+        actual=reader.power("column", scenario.steps),
+        forecast=reader.power("forecast_column" if mode == "given" else "column", foreseen),
+        past=reader.past({"yesterday": 1, "learned": REMEMBERED_DAYS}.get(mode, 0)),
+        prices=reader.prices(),
+    ), reader.notes()
 
 
 class _Reader:
@@ -44,7 +34,6 @@ class _Reader:
         self._scenario = scenario
         self._notes: dict[str, None] = {}
         self._without_unit: dict[str, dict[str, None]] = {}
-        self._ratings = sum(u.power_max for u in scenario.units.values() if not isinstance(u, Load))
 
     def notes(self) -> list[str]:
         return [
@@ -53,65 +42,72 @@ class _Reader:
             for file, columns in self._without_unit.items()
         ] + list(self._notes)
 
-    def power(self, name: str, key: str, first: int, count: int) -> Array:
-        scenario, source = self._scenario, self._scenario.simulation.profiles[name]
-        column = getattr(source, key)
-        try:
-            profile = read_profile(source.file, column, timezone=scenario.zone, unit=source.unit)
-            power = profile.mean(scenario.time_of(first), scenario.step, count)
-            power = power * source.scale * self._factor(profile)
-            where = f"{source.file}, column '{column}'"
-            if first >= 0:
-                self._check_covered(power, profile, where)
-            power = self._judged(power, first, name, profile, where)
-        except ProfileError as error:
-            raise KeyProblemError(("simulation", "profiles", name), str(error)) from None
-        self._notes |= dict.fromkeys(profile.notes)
-        if profile.unit is None:
-            self._without_unit.setdefault(source.file.name, {})[column] = None
-        return power
-
-    def _factor(self, profile: Profile) -> float:
-        wanted = self._scenario.power_unit
-        if profile.unit in (None, wanted):
-            return 1
-        if profile.unit not in WATTS or wanted not in WATTS:
-            raise ProfileError(f"a column in {profile.unit} cannot be converted to {wanted}")
-        return WATTS[profile.unit] / WATTS[wanted]
-
-    def _check_covered(self, power: Array, profile: Profile, where: str) -> None:
+    def power(self, key: str, count: int) -> Array:
         scenario = self._scenario
-        start, end = scenario.time_of(0), scenario.time_of(len(power))
-        if start < profile.start or end > profile.end:
-            why = " (its duration and one horizon more)" if len(power) > scenario.steps else ""
-            raise ProfileError(
-                f"{where} is too short: it covers {self._local(profile.start)} to "
-                f"{self._local(profile.end)}, and the run needs {self._local(start)} to "
-                f"{self._local(end)}{why}"
+        table = np.empty((len(scenario.forecast_units), count))
+        for row, name in zip(table, scenario.forecast_units if count else (), strict=False):
+            source = scenario.simulation.profiles[name]
+            source = source.model_copy(update={"column": getattr(source, key)})
+            with _blaming("simulation", "profiles", name):
+                series = read_power(scenario, name, source, scenario.time_of(0), count)
+                self._accept(series, source, count)
+            if series.profile.unit is None:
+                self._without_unit.setdefault(source.file.name, {})[source.column] = None
+            row[:] = series.values
+        return table
+
+    def past(self, days: int) -> Array:
+        scenario = self._scenario
+        count = days * (DAY // scenario.step)
+        table = np.full((len(scenario.forecast_units), count), np.nan)
+        for row, name in zip(table, scenario.forecast_units, strict=True):
+            source = scenario.simulation.profiles[name]
+            try:
+                row[:] = read_power(scenario, name, source, scenario.time_of(-count), count).values
+            except ProfileError as error:
+                self._notes[f"The time before the start is not learned from: {error}."] = None
+        return table
+
+    def prices(self) -> Array:
+        scenario = self._scenario
+        start, count = scenario.time_of(0), scenario.steps + scenario.moves
+        prices = dict(
+            zip(
+                scenario.grid.prices, stated_prices(scenario, start.timestamp(), count), strict=True
             )
-        if np.isnan(power).any():
-            gap = scenario.time_of(int(np.isnan(power).argmax()))
-            raise ProfileError(f"{where} has no value for the step at {self._local(gap)}")
+        )
+        for key, source in price_columns(scenario).items():
+            with _blaming("grid", key):
+                series = read_price(scenario, source, start, count)
+                self._accept(series, source, scenario.steps)
+            if series.profile.unit is None:
+                note = f"{source.file.name} states no unit for {source.column}: read as the price"
+                self._notes[f"{note} of 1 {scenario.power_unit}h."] = None
+            prices[key] = repeat_latest_day(scenario, series.values)
+        return np.array(list(prices.values()))
 
-    def _judged(self, power: Array, first: int, name: str, profile: Profile, where: str) -> Array:
-        scenario, unit = self._scenario, self._scenario.units[name]
-        if isinstance(unit, Pv):
-            least, most = -NIGHT_DRAW * unit.power_max, ABSURD_FOR_PV * unit.power_max
-        else:
-            least, most = 0, ABSURD_FOR_LOAD * self._ratings or LARGEST_VALUE
-        if profile.unit is not None:
-            most = LARGEST_VALUE
-        for wrong, why in (
-            (power < least, "is negative; generation and consumption both count as positive"),
-            (power > most, "is absurd beside the site's ratings; check unit and scale"),
-        ):
-            if wrong.any():
-                at = int(wrong.argmax())
-                raise ProfileError(
-                    f"{where}: {power[at]:g} {scenario.power_unit} at "
-                    f"{self._local(scenario.time_of(first + at))} {why}"
-                )
-        return np.maximum(power, 0)
+    def _accept(self, series: Series, source: Column, needed: int) -> None:
+        scenario, profile = self._scenario, series.profile
+        self._notes |= dict.fromkeys(profile.notes)
+        if not (missing := np.isnan(series.values[:needed])).any():
+            return
+        start, end = scenario.time_of(0), scenario.time_of(needed)
+        if profile.start <= start and end <= profile.end:
+            gap = local_time(scenario, scenario.time_of(int(missing.argmax())))
+            raise ProfileError(f"{place(source)} has no value for the step at {gap}")
+        covers, needs = (
+            " to ".join(local_time(scenario, time) for time in span)
+            for span in ((profile.start, profile.end), (start, end))
+        )
+        why = " (its duration and one horizon more)" if needed > scenario.steps else ""
+        raise ProfileError(
+            f"{place(source)} is too short: it covers {covers}, and the run needs {needs}{why}"
+        )
 
-    def _local(self, time: datetime) -> str:
-        return f"{time.astimezone(self._scenario.zone):%Y-%m-%d %H:%M}"
+
+@contextmanager
+def _blaming(*key: str) -> Iterator[None]:
+    try:
+        yield
+    except ProfileError as error:
+        raise KeyProblemError(key, str(error)) from None

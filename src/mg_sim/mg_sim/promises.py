@@ -63,8 +63,11 @@ class Referee:
                 continue
             power, (low, high) = abs(unit.setpoint), battery.limits
             room = unit.soc - low if unit.setpoint > 0 else high - unit.soc
-            overshoot = hours * min(power, power + battery.disturbance - room / hours)
-            if power > battery.power_max * (1 + ROUNDING) or overshoot > ROUNDING * high:
+            most = battery.sustainable_power(room, hours, charging=unit.setpoint < 0)
+            if (
+                power > battery.power_max * (1 + ROUNDING)
+                or hours * (power - most) > ROUNDING * high
+            ):
                 yield "limits", unit.name
 
     def _bounds(
@@ -98,7 +101,7 @@ class Referee:
             if isinstance(unit, Battery):
                 low, high = unit.limits
                 room = bounds[name].soc_low - low if shortfall > 0 else high - bounds[name].soc_high
-                most = min(max(room / scenario.hours - unit.disturbance, 0), unit.power_max)
+                most = unit.sustainable_power(room, scenario.hours, charging=shortfall < 0)
                 unused = most - command.setpoint * (1 if shortfall > 0 else -1)
             elif isinstance(unit, Load):
                 served = min(command.setpoint, reports[name].available)

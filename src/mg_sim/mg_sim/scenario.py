@@ -3,15 +3,15 @@
 import re
 from datetime import datetime, timezone
 from functools import cached_property
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
+from mg_common.columns import PowerColumn
 from mg_common.durations import Duration, format_duration
 from mg_common.errors import choices
-from mg_common.fields import NonNegative, Section, energy_of
-from mg_common.site import DAY, PowerUnit, Site
+from mg_common.fields import Section, from_percent
+from mg_common.site import DAY, Site
 from mg_common.validation import KeyProblemError
 from mg_sim.faults import Fault, parse_fault
 
@@ -25,17 +25,9 @@ def _as_iso(text: str) -> str:
     return re.sub(r"(?<![\d.])\d(?!\d)", r"0\g<0>", dashed)
 
 
-class ProfileSource(Section):
-    file: Path
-    """A CSV file, relative to the file that names it."""
-    column: str
-    """The column of power that the sun offers or the load wants."""
+class ProfileSource(PowerColumn):
     forecast_column: str | None = None
-    """The column that `forecast: given` reads."""
-    scale: NonNegative = 1
-    """Multiplies both columns."""
-    unit: PowerUnit | None = None
-    """The columns' unit, if their header states none and it is not `power_unit`."""
+    """The column that `forecast: given` reads, in the same way."""
 
 
 class Simulation(Section):
@@ -47,8 +39,8 @@ class Simulation(Section):
     """Fixes the noise and the lost messages."""
     noise: Literal["uniform", "none", "extreme"] = "uniform"
     """`uniform`, `none`, or `extreme`: at the bound, keeping its sign for long stretches."""
-    forecast: Literal["perfect", "given", "yesterday"] = "perfect"
-    """`perfect`, `given` (each `forecast_column`) or `yesterday`."""
+    forecast: Literal["perfect", "given", "yesterday", "learned"] = "perfect"
+    """`perfect`, `given` (each `forecast_column`), `yesterday`, or `learned` as on a live site."""
     soc: dict[str, float | str] = Field(default_factory=dict)
     """Each battery's true charge at the start; the middle of its `soc_prior` if absent."""
     profiles: dict[str, ProfileSource] = Field(default_factory=dict)
@@ -94,7 +86,7 @@ class Scenario(Site):
     def initial_soc(self, name: str) -> float:
         battery = self.batteries[name]
         written = self.simulation.soc.get(name, sum(battery.prior) / 2)
-        return float(str(energy_of(written, battery.capacity)))
+        return float(str(from_percent(written, battery.capacity)))
 
     @model_validator(mode="after")
     def _duration_fits(self) -> "Scenario":
@@ -136,7 +128,7 @@ class Scenario(Site):
     @model_validator(mode="after")
     def _profiles_match_units(self) -> "Scenario":
         key, profiles = ("simulation", "profiles"), self.simulation.profiles
-        needed = dict.fromkeys(name for name in self.units if name not in self.batteries)
+        needed = dict.fromkeys(self.forecast_units)
         for name, source in profiles.items():
             if name not in needed:
                 raise KeyProblemError((*key, name), f"no such PV or load; {choices(name, needed)}")

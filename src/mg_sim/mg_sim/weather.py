@@ -1,12 +1,13 @@
-"""What the sun offers and the loads want in every step of a simulation."""
+"""What the sun offers, the loads want and the grid charges in every step of a simulation."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from mg_common.messages import Array, Forecast, UnitSeries
+from mg_common.messages import Array, Forecast, Prices, UnitSeries
 from mg_common.site import DAY
+from mg_controller.tariff import price_columns
 from mg_sim.scenario import Scenario
 
 
@@ -17,12 +18,14 @@ class Weather:
     actual: Array
     """A column for each step."""
     forecast: Array
-    """A column for each step and for one horizon more, or none if there is no outside forecast."""
+    """A column for each step and for one horizon more, or none unless it is perfect or given."""
     past: Array
-    """A column for each step of the day before the start; NaN where it is not known."""
+    """A column for each step of some whole days before the start; NaN where it is not known."""
+    prices: Array
+    """A row for import and one for export, with a column for each step and one horizon more."""
 
     def save(self, path: Path) -> None:
-        np.savez(path, actual=self.actual, forecast=self.forecast, past=self.past)
+        np.savez(path, **vars(self))
 
     @staticmethod
     def load(path: Path) -> "Weather":
@@ -30,14 +33,25 @@ class Weather:
             return Weather(**arrays)
 
     def outside_forecast(self, scenario: Scenario, step: int) -> Forecast | None:
-        if not self.forecast.shape[1]:
-            return None
-        return _as_forecast(scenario, step, self.forecast[:, step : step + scenario.moves + 1])
+        """What a service outside the controller would tell it in this step."""
+        ahead = slice(step, step + scenario.moves + 1)
+        prices = Prices(*self.prices[:, ahead]) if price_columns(scenario) else None
+        if scenario.simulation.forecast == "yesterday":
+            units = _series(scenario, self._latest_day(scenario, step))
+        else:
+            units = _series(scenario, self.forecast[:, ahead]) if self.forecast.shape[1] else []
+        return Forecast(step, units, prices) if units or prices else None
 
-    def history(self, scenario: Scenario) -> Forecast:
-        return _as_forecast(scenario, -(DAY // scenario.step), self.past)
+    def history(self, scenario: Scenario) -> Forecast | None:
+        steps = self.past.shape[1]
+        return Forecast(-steps, _series(scenario, self.past)) if steps else None
+
+    def _latest_day(self, scenario: Scenario, step: int) -> Array:
+        """The day that ends with `step`, repeated over the horizon."""
+        day = DAY // scenario.step
+        known = np.hstack([self.past[:, -day:], self.actual[:, max(step - day, 0) : step + 1]])
+        return known[:, -day:][:, np.arange(-1, scenario.moves) % day]
 
 
-def _as_forecast(scenario: Scenario, start: int, rows: Array) -> Forecast:
-    names = [name for name in scenario.units if name not in scenario.batteries]
-    return Forecast(start, [UnitSeries(*pair) for pair in zip(names, rows, strict=True)])
+def _series(scenario: Scenario, rows: Array) -> list[UnitSeries]:
+    return [UnitSeries(*pair) for pair in zip(scenario.forecast_units, rows, strict=True)]

@@ -1,13 +1,13 @@
 """Compensation that uses everything within reach before it leaves an imbalance."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mg_common.layout import Indices, Layout, Mask
 from mg_common.limits import safe_power
 from mg_common.messages import Array, Dispatch, Inputs, Plan
 from mg_common.site import Site
+from mg_controller.compensation.bus import Bus
+from mg_controller.compensation.merit import Merit, merit_order
 from mg_controller.estimation.belief import Belief
 from mg_controller.estimation.intervals import IntervalEstimator
 from mg_controller.reports import Reports
@@ -17,45 +17,13 @@ from mg_controller.stored_flows import first_setpoints, forecast_table, stored_f
 UNCURTAILED = 1 - 1e-4
 
 
-def share_out(amount: float, room: Array, weights: Array) -> Array:
-    """Splits `amount` by `weights`, handing what one has no `room` for to the rest."""
-    order = np.argsort(room / weights)
-    levels = (room / weights)[order]
-    # The total taken at the level where each one fills up.
-    taken = np.cumsum(room[order]) + levels * (weights.sum() - np.cumsum(weights[order]))
-    level = float(np.interp(amount, np.append(0, taken), np.append(0, levels)))
-    return np.minimum(room, weights * level)
-
-
-@dataclass
-class _Bus:
-    """What each unit, and then the grid, puts on the bus, and the range it can be moved in."""
-
-    power: Array
-    low: Array
-    high: Array
-    unexplained: float
-
-    @property
-    def shortfall(self) -> float:
-        return float(-self.power.sum() - self.unexplained)
-
-    def lean_on(self, rows: Indices, weights: Array, floor: Array | None = None) -> None:
-        """Moves `rows` against the imbalance, as far as they go, but not down past `floor`."""
-        shortfall = self.shortfall
-        limit = self.high if shortfall > 0 else self.low if floor is None else floor
-        room = np.minimum(np.abs(limit[rows] - self.power[rows]), abs(shortfall))
-        free = room > 0
-        if free.any():
-            moved = share_out(abs(shortfall), room[free], weights[free])
-            self.power[rows[free]] += np.sign(shortfall) * moved
-            np.clip(self.power, self.low, self.high, out=self.power)
-
-
 class SharingCompensator:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._layout = Layout(site)
+        self._lossy = any(
+            b.charge_efficiency * b.discharge_efficiency < 1 for b in site.batteries.values()
+        )
         self._estimator = IntervalEstimator(site)
 
     def dispatch(self, inputs: Inputs, plan: Plan) -> Dispatch:
@@ -64,11 +32,13 @@ class SharingCompensator:
         belief = self._estimator.correct(inputs, plan, reports)
         bus = self._as_planned(plan, reports, belief)
         if self._site.compensation:
-            floor = np.where(self._planned_curtailment(plan), bus.power[:-1], bus.high[:-1])
-            self._balance(bus, belief.statuses == "heard", floor)
+            curtailed = self._planned_curtailment(plan)
+            planned_pv = np.where(curtailed, bus.power[:-1], bus.high[:-1])
+            merit = merit_order(self._site, layout, plan, bus, curtailing=any(curtailed[layout.pv]))
+            self._balance(bus, belief.statuses == "heard", planned_pv, merit)
             if not self._site.is_negligible(bus.shortfall, float(np.abs(bus.power).max())):
                 # A command to a deaf unit is likely to be lost, but it is better than none.
-                self._balance(bus, belief.statuses == "deaf", floor)
+                self._balance(bus, belief.statuses == "deaf", planned_pv, merit)
 
         flows = layout.sign * bus.power[:-1] + 0.0
         setpoints = flows.copy()
@@ -84,7 +54,7 @@ class SharingCompensator:
             imbalance=float(exchange - np.clip(exchange, bus.low[-1], bus.high[-1])),
         )
 
-    def _as_planned(self, plan: Plan, reports: Reports, belief: Belief) -> _Bus:
+    def _as_planned(self, plan: Plan, reports: Reports, belief: Belief) -> Bus:
         site, layout, statuses = self._site, self._layout, belief.statuses
         setpoints = first_setpoints(plan)
         setpoints = np.where(statuses == "deaf", reports.fallback, setpoints)
@@ -104,26 +74,40 @@ class SharingCompensator:
         ends = layout.sign * [least, most]
         low, high = np.append(ends.min(axis=0), grid_low), np.append(ends.max(axis=0), grid_high)
         power = np.append(layout.sign * setpoints, plan.flows[-1].power[0])
-        return _Bus(np.clip(power, low, high), low, high, belief.unexplained)
+        return Bus(np.clip(power, low, high), low, high, belief.unexplained)
 
     def _planned_curtailment(self, plan: Plan) -> Mask:
         forecast = forecast_table(self._layout, plan.forecast, plan.start, 1)[:, 0]
         return first_setpoints(plan) < UNCURTAILED * forecast
 
-    def _balance(self, bus: _Bus, commanded: Mask, planned_pv: Array) -> None:
+    def _balance(self, bus: Bus, commanded: Mask, planned_pv: Array, merit: Merit) -> None:
         layout = self._layout
         pv, grid = layout.pv[commanded[layout.pv]], np.array([len(layout)])
         batteries = layout.battery[commanded[layout.battery]]
-        loads = np.flatnonzero(commanded & ~np.isnan(layout.priority))
-        # The forecast may be wrong, so no sun is thrown away while a battery has room for it.
-        bus.power[pv] = bus.high[pv]
-        self._switch_loads(bus, loads, batteries)
-        bus.lean_on(batteries, layout.batteries.share[commanded[layout.battery]])
-        bus.lean_on(pv, bus.high[pv], floor=planned_pv)
-        bus.lean_on(grid, np.ones(1))
-        bus.lean_on(pv, bus.high[pv])
+        shares = layout.batteries.share[commanded[layout.battery]]
+        bus.power[pv] = planned_pv[pv] if merit.keeps_curtailment else bus.high[pv]
+        self._switch_loads(
+            bus, np.flatnonzero(commanded & ~np.isnan(layout.priority)), pv, batteries
+        )
 
-    def _switch_loads(self, bus: _Bus, loads: Indices, batteries: Indices) -> None:
+        short = bus.shortfall > 0
+        for source in merit.for_shortfall if short else merit.for_surplus:
+            match source:
+                case "battery":
+                    if self._lossy:
+                        # Or one battery might end up charging from another.
+                        bus.lean_on(batteries, shares, stop=0.0)
+                    bus.lean_on(batteries, shares)
+                case "pv":
+                    bus.lean_on(pv, bus.high[pv])
+                case "pv as planned":
+                    bus.lean_on(pv, bus.high[pv], stop=planned_pv[pv])
+                case "export":
+                    bus.lean_on(grid, np.ones(1), stop=0.0 if short else None)
+                case "import":
+                    bus.lean_on(grid, np.ones(1), stop=None if short else 0.0)
+
+    def _switch_loads(self, bus: Bus, loads: Indices, pv: Indices, batteries: Indices) -> None:
         """Gives out by priority what the plan allows, less what cannot be supplied, and plus
         what would otherwise go unused."""
         if not len(loads):
@@ -131,8 +115,8 @@ class SharingCompensator:
         priority, dimmable = self._layout.priority[loads], self._layout.dimmable[loads]
         served, wanted = -bus.power[loads], -bus.low[loads]
         headroom, footroom = bus.high - bus.power, bus.power - bus.low
-        reserve = headroom[batteries].sum() + headroom[-1] - bus.shortfall
-        waste = -bus.shortfall - footroom[batteries].sum()
+        reserve = headroom[batteries].sum() + headroom[pv].sum() + headroom[-1] - bus.shortfall
+        waste = headroom[pv].sum() - bus.shortfall - footroom[batteries].sum()
         budget = served.sum() + min(reserve, 0) + max(waste, 0)
         # Import that the plan leaves unused costs no other load anything.
         importable = min(max(reserve - max(waste, 0), 0), headroom[-1])

@@ -49,8 +49,12 @@ class SigmaCompensator:
 
     def _sigma(self, shortfall: float, planned: Array, soc: Array, working: Mask) -> float:
         batteries, hours = self._layout.batteries, self._site.hours
-        most = np.minimum(batteries.power_max, (soc - batteries.soc_min) / hours)
-        least = np.maximum(-batteries.power_max, (soc - batteries.soc_max) / hours)
+        most = np.minimum(
+            batteries.power_max, batteries.power_for((soc - batteries.soc_min) / hours)
+        )
+        least = np.maximum(
+            -batteries.power_max, batteries.power_for((soc - batteries.soc_max) / hours)
+        )
         highest = ((most - planned) / batteries.share)[working].min()
         lowest = ((least - planned) / batteries.share)[working].max()
         wanted = shortfall / batteries.share[working].sum()

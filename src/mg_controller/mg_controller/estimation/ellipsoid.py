@@ -59,7 +59,7 @@ class EllipsoidEstimator:
         belief = self._correct(inputs, plan.estimate)
         # Equation 3.6, with u* where it was sent and the default sequence where it was not.
         power = np.where(belief.statuses == "silent", first_setpoints(plan), dispatch.flows)
-        moved = belief.bounds.estimate - self._hours * power[layout.battery]
+        moved = belief.bounds.estimate - self._hours * batteries.drain(power[layout.battery])
         # Batteries stop at empty and full, so the centre must as well.
         centre = np.clip(moved, 0, batteries.capacity)
         radius = belief.bounds.radius + self._hours * batteries.disturbance

@@ -71,8 +71,9 @@ class IntervalEstimator:
         return Belief(inputs.step, bounds, sensors, statuses, grid_status, unexplained)
 
     def _widen(self, bounds: Bounds, expected: Array, least: Array, most: Array) -> Bounds:
-        """Bounds one step on, for x' = x - hours * (power + w) with |w| <= disturbance."""
+        """Bounds one step on, for x' = x - hours * (drain(power) + w) with |w| <= disturbance."""
         batteries, hours = self._layout.batteries, self._site.hours
+        expected, least, most = batteries.drain(np.array([expected, least, most]))
         low = np.clip(bounds.low - hours * (most + batteries.disturbance), 0, batteries.capacity)
         high = np.clip(bounds.high - hours * (least - batteries.disturbance), 0, batteries.capacity)
         estimate = bounds.estimate - hours * np.clip(expected, least, most)

@@ -1,25 +1,14 @@
 """Solves the MPC's problem in a lean form. `reference.py` has it as printed."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mg_common.layout import Indices, Mask
 from mg_common.messages import Array
-from mg_controller.planning.problem import Problem, add_charge
+from mg_controller.planning.batteries import add_charge, add_flows
+from mg_controller.planning.problem import Problem, Solution
 from mg_controller.planning.program import Program, Term, UnsolvedError
 
 TIE_BREAK = 1e-4
-
-
-@dataclass(frozen=True)
-class Solution:
-    battery: Array
-    pv: Array
-    grid: Array
-    imbalance: Array
-    """Positive is a shortfall."""
-    feasible: bool
 
 
 def optimise(problem: Problem) -> Solution:
@@ -34,35 +23,37 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     size = original.typical_power
     problem = original.in_units_of(size)
     # With costs divided by this, no unit of power is worth more than 1 to anything.
-    worth = _highest_marginal_cost(problem)
+    worth = highest_marginal_cost(problem)
     ties = TIE_BREAK * (1 + problem.earliness) * _has_ties(problem)
-    moves, program = problem.moves, Program()
+    moves, storage, grid, program = problem.moves, problem.storage, problem.grid, Program()
 
     # PV arrays of equal reward are one variable, and share a curtailment in proportion.
     rewards, group = np.unique(problem.reward, return_inverse=True)
     offered = (group == np.arange(len(rewards))[:, None]) @ problem.offered
     pv = program.variables(offered.shape, 0, offered, -rewards[:, None] / worth - ties)
 
-    battery = program.variables(
-        (len(problem.soc), moves),
-        -problem.power_max,
-        problem.power_max,
-        quadratic=problem.power_cost / worth,
-    )
-    soc = add_charge(program, problem, [battery], strict=strict)
+    # Burning energy in a battery must cost more than the tie-break for the PV that it takes up.
+    battery = add_flows(program, problem, storage.power_cost / worth, 2.5 * TIE_BREAK)
+    soc = add_charge(program, problem, battery.drain, strict=strict)
+    leftover = problem.leftover_price * storage.discharge_efficiency / problem.hours
+    program.add_cost(soc[:, -1:], -leftover / worth)
     _add_dead_zone(
         program,
         soc,
-        problem.band_low,
-        problem.band_high,
-        (problem.band_cost * _band_overhang(problem) > 0)[:, 0],
-        quadratic=problem.band_cost / worth,
+        storage.band_low,
+        storage.band_high,
+        (storage.band_cost * _band_overhang(problem) > 0)[:, 0],
+        quadratic=storage.band_cost / worth,
     )
 
-    low, high = problem.grid_low, problem.grid_high
-    price, curve = problem.linear_cost / worth, problem.quadratic_cost / worth
-    imported = program.variables(moves, max(low, 0), max(high, 0), price + ties, curve)
-    exported = program.variables(moves, max(-high, 0), max(-low, 0), ties / 4 - price, curve)
+    low, high, curve = grid.low, grid.high, grid.quadratic_cost / worth
+    buying, selling = grid.import_price / worth, grid.export_price / worth
+    imported = program.variables(
+        moves, np.maximum(low, 0), np.maximum(high, 0), buying + ties, curve
+    )
+    exported = program.variables(
+        moves, -np.minimum(high, 0), -np.minimum(low, 0), ties / 4 - selling, curve
+    )
 
     # Each penalty outweighs all that lies below it, so none is traded for another:
     # imbalance first, and as late as possible; then a battery beyond its limits; then the costs.
@@ -70,21 +61,23 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
         (2, moves), 0, 0 if strict else np.inf, moves * (10 + 5 * problem.earliness)
     )
     if not strict:
-        beyond = ((problem.soc < problem.floor) | (problem.soc > problem.ceiling))[:, 0]
-        penalty = np.full(problem.soc.shape, 3 / problem.hours)
-        _add_dead_zone(program, soc, problem.floor, problem.ceiling, beyond, linear=penalty)
+        penalty, beyond = np.full(storage.soc.shape, 3 / problem.hours), storage.beyond_limits
+        _add_dead_zone(program, soc, storage.floor, storage.ceiling, beyond, linear=penalty)
 
-    supply: list[Term] = [(1, pv), (1, battery), (1, imported), (-1, exported)]
-    program.equal([*supply, (1, slack[0]), (-1, slack[1])], problem.demand)
+    exchange: list[Term] = [(1, imported), (-1, exported)]
+    imbalance: list[Term] = [(1, slack[0]), (-1, slack[1])]
+    program.equal([(1, pv), *battery.power, *exchange, *imbalance], problem.demand)
 
-    x = program.solve()
-    used = np.divide(x[pv], offered, out=np.ones_like(offered), where=offered > 0)
+    answer = program.solve()
+    used = np.divide(answer[pv], offered, out=np.ones_like(offered), where=offered > 0)
     return Solution(
-        battery=x[battery] * size,
+        battery=answer.total(battery.power) * size,
+        drain=answer.total(battery.drain) * size,
         pv=used[group] * original.offered,
-        grid=np.clip((x[imported] - x[exported]) * size, original.grid_low, original.grid_high),
-        imbalance=(x[slack[0]] - x[slack[1]]) * size,
+        grid=np.clip(answer.total(exchange) * size, original.grid.low, original.grid.high),
+        imbalance=answer.total(imbalance) * size,
         feasible=strict,
+        objective=answer.cost,
     )
 
 
@@ -112,22 +105,25 @@ def _add_dead_zone(
 
 def _band_overhang(problem: Problem) -> Array:
     """How far outside its band each battery can get."""
-    below = problem.band_low - np.minimum(problem.floor, problem.soc)
-    above = np.maximum(problem.ceiling, problem.soc) - problem.band_high
+    storage = problem.storage
+    below = storage.band_low - np.minimum(storage.floor, storage.soc)
+    above = np.maximum(storage.ceiling, storage.soc) - storage.band_high
     return np.maximum(np.maximum(below, above), 0)
 
 
-def _highest_marginal_cost(problem: Problem) -> float:
-    band = problem.moves * problem.hours * problem.band_cost * _band_overhang(problem)
-    battery = 2 * (problem.power_cost * problem.power_max + band).max(initial=0)
+def highest_marginal_cost(problem: Problem) -> float:
+    storage, grid = problem.storage, problem.grid
+    band = problem.moves * problem.hours * storage.band_cost * _band_overhang(problem)
+    battery = 2 * (storage.power_cost * storage.power_max + band).max(initial=0)
     highest = problem.reward.max(initial=0) + battery
-    if problem.grid_low < problem.grid_high:
-        exchange = np.abs(problem.demand) + problem.offered.sum(axis=0) + problem.power_max.sum()
-        highest += abs(problem.linear_cost) + 2 * problem.quadratic_cost * exchange.max()
+    if grid.is_free:
+        exchange = np.abs(problem.demand) + problem.offered.sum(axis=0) + storage.power_max.sum()
+        highest += np.abs([grid.import_price, grid.export_price]).max()
+        highest += 2 * grid.quadratic_cost * exchange.max()
     return float(highest) or 1.0
 
 
 def _has_ties(problem: Problem) -> bool:
     """Whether a weight is zero, so that more than one plan may be best."""
-    flat_grid = problem.grid_low < problem.grid_high and not problem.quadratic_cost
-    return flat_grid or not (problem.reward.all() and problem.power_cost.all())
+    flat_grid = problem.grid.is_free and not problem.grid.quadratic_cost
+    return flat_grid or not (problem.reward.all() and problem.storage.power_cost.all())

@@ -10,6 +10,7 @@ from mg_common.messages import (
     ChargeSeries,
     Forecast,
     Plan,
+    Prices,
     StateEstimate,
     UnitSeries,
     column,
@@ -17,14 +18,16 @@ from mg_common.messages import (
 from mg_common.plans import safe_setpoint, stored_setpoints
 from mg_common.site import GRID, Site
 from mg_controller.estimation.belief import Bounds
-from mg_controller.planning.optimiser import Solution, optimise
-from mg_controller.planning.problem import Problem
+from mg_controller.planning.directions import optimise_one_way
+from mg_controller.planning.problem import Connection, Problem, Solution, Storage
 from mg_controller.planning.program import UnsolvedError
 from mg_controller.planning.rationing import ration
 from mg_controller.shedding import load_setpoints
-from mg_controller.stored_flows import forecast_table, stored_flows
+from mg_controller.stored_flows import forecast_table, prices_from, stored_flows
 
 NEGLIGIBLE = 1e-6
+LEFTOVER_SHARE = 0.99
+"""Of the lowest import price: enough to store the sun for after the horizon, and never to buy."""
 
 
 class Planner:
@@ -40,19 +43,22 @@ class Planner:
         site, layout = self._site, self._layout
         statuses = np.array([unit.status for unit in estimate.units[:-1]])
         offered = forecast_table(layout, forecast, estimate.start, site.moves)
+        prices = prices_from(forecast, estimate.start, site.moves)
         soc = column(estimate.batteries, "next_estimate")
         commanded = statuses == "heard"
         setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
         try:
-            grid, degraded = self._command(estimate, commanded, offered, setpoints, flows)
+            grid, degraded = self._command(estimate, commanded, offered, prices, setpoints, flows)
         except UnsolvedError as error:
             setpoints, flows = self._uncommanded(
                 statuses, commanded & False, offered, soc, previous
             )
-            grid = np.clip(-layout.sign @ flows, *self._exchange_range(estimate))
+            allowed = site.grid.exchange_range(estimate.units[-1].status != "tripped")
+            grid = np.clip(-layout.sign @ flows, *allowed)
             degraded = f"the solver failed ({error}), so the last plan stands"
 
-        charges = soc[:, None] - site.hours * np.cumsum(flows[layout.battery], axis=1)
+        drains = layout.batteries.drain(flows[layout.battery].T).T
+        charges = soc[:, None] - site.hours * np.cumsum(drains, axis=1)
         return Plan(
             start=estimate.start,
             setpoints=_series(layout.names, setpoints),
@@ -60,7 +66,7 @@ class Planner:
             charges=[ChargeSeries(*p) for p in zip(layout.batteries.names, charges, strict=True)],
             estimate=estimate,
             forecast=Forecast(
-                estimate.start, _series([s.name for s in forecast.units], offered[layout.forecast])
+                estimate.start, _series(site.forecast_units, offered[layout.forecast]), prices
             ),
             degraded=degraded,
         )
@@ -94,6 +100,7 @@ class Planner:
         estimate: StateEstimate,
         commanded: Mask,
         offered: Array,
+        prices: Prices | None,
         setpoints: Array,
         flows: Array,
     ) -> tuple[Array, str]:
@@ -105,7 +112,7 @@ class Planner:
         may_shed = ~np.isnan(layout.priority) & self._site.parts.sheds_load
         sheddable, firm = loads[may_shed[loads]], loads[~may_shed[loads]]
         flows[firm] = offered[firm]
-        problem = self._problem(estimate, commanded, offered, -layout.sign @ flows)
+        problem = self._problem(estimate, commanded, offered, prices, -layout.sign @ flows)
 
         wanted = offered[sheddable]
         served, drift = ration(
@@ -117,39 +124,36 @@ class Planner:
         )
         flows[sheddable], setpoints[sheddable] = served, load_setpoints(served, wanted)
 
-        problem = replace(problem, demand=problem.demand + served.sum(axis=0), drift=drift)
-        solution = optimise(problem)
+        problem = replace(problem, demand=problem.demand + served.sum(axis=0))
+        solution = optimise_one_way(problem.with_storage(drift=drift))
         flows[pv] = setpoints[pv] = solution.pv
         flows[batteries] = setpoints[batteries] = solution.battery
         return solution.grid, self._trouble(problem, solution, [layout.names[b] for b in batteries])
 
     def _problem(
-        self, estimate: StateEstimate, commanded: Mask, offered: Array, demand: Array
+        self,
+        estimate: StateEstimate,
+        commanded: Mask,
+        offered: Array,
+        prices: Prices | None,
+        demand: Array,
     ) -> Problem:
-        site, layout, batteries = self._site, self._layout, self._layout.batteries
-        pv, rows = layout.pv[commanded[layout.pv]], commanded[layout.battery]
+        site, layout = self._site, self._layout
+        pv, batteries = layout.pv[commanded[layout.pv]], commanded[layout.battery]
         soc = column(estimate.batteries, "next_estimate")
-        floor, ceiling = self._charge_limits(estimate, soc)
-        grid_low, grid_high = self._exchange_range(estimate)
+        present = np.full(site.moves, estimate.units[-1].status != "tripped")
+        grid = Connection.of(site.grid, present, prices)
+        cheapest = max(float(grid.import_price.min()), 0) if prices and grid.is_free else 0
         return Problem(
             hours=site.hours,
             demand=demand,
             offered=offered[pv],
             reward=layout.reward[pv],
-            soc=soc[rows, None],
-            floor=floor[rows, None],
-            ceiling=ceiling[rows, None],
-            band_low=batteries.band_low[rows, None],
-            band_high=batteries.band_high[rows, None],
-            power_max=batteries.power_max[rows, None],
-            power_cost=batteries.power_cost[rows, None],
-            band_cost=batteries.band_cost[rows, None],
-            disturbance=batteries.disturbance[rows, None],
-            drift=np.zeros((rows.sum(), 1)),
-            grid_low=grid_low,
-            grid_high=grid_high,
-            quadratic_cost=site.grid.quadratic_cost,
-            linear_cost=site.grid.linear_cost,
+            storage=Storage.of(
+                layout.batteries, batteries, soc, *self._charge_limits(estimate, soc)
+            ),
+            grid=grid,
+            leftover_price=LEFTOVER_SHARE * cheapest,
         )
 
     def _charge_limits(self, estimate: StateEstimate, soc: Array) -> tuple[Array, Array]:
@@ -167,9 +171,6 @@ class Planner:
             np.where(soc > batteries.soc_max, ceiling, np.maximum(ceiling, soc)),
         )
 
-    def _exchange_range(self, estimate: StateEstimate) -> tuple[float, float]:
-        return self._site.grid.exchange_range(estimate.units[-1].status != "tripped")
-
     def _trouble(self, problem: Problem, solution: Solution, batteries: list[str]) -> str:
         if solution.feasible:
             return ""
@@ -178,8 +179,8 @@ class Planner:
             energy = problem.hours * np.maximum(sign * solution.imbalance, 0).sum()
             if energy > NEGLIGIBLE * problem.typical_power:
                 reasons.append(f"a {word} of {energy:.3g} {self._site.power_unit}h lies ahead")
-        beyond = ((problem.soc < problem.floor) | (problem.soc > problem.ceiling))[:, 0]
-        reasons += [f"{batteries[i]} is beyond its charge limits" for i in np.flatnonzero(beyond)]
+        beyond = np.flatnonzero(problem.storage.beyond_limits)
+        reasons += [f"{batteries[index]} is beyond its charge limits" for index in beyond]
         return "; ".join(reasons) or "the problem is on the edge of feasibility"
 
 

@@ -1,24 +1,18 @@
-"""The MPC's optimisation problem (4.1), as numbers."""
+"""The MPC's optimisation problem (4.1) as numbers, with prices and losses, and its answer."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mg_common.layout import Indices
-from mg_common.messages import Array
-from mg_controller.planning.program import Program, Term
+from mg_common.grid import Grid
+from mg_common.layout import Batteries, Mask
+from mg_common.messages import Array, Prices
 
 
 @dataclass(frozen=True)
-class Problem:
-    """Only the units that can be commanded appear. Battery parameters are column vectors."""
+class Storage:
+    """Batteries, a row each. A field has one column, or one for each move."""
 
-    hours: float
-    demand: Array
-    """For each move, the load less whatever the other units supply."""
-    offered: Array
-    """The forecast for each PV array (row) and move (column)."""
-    reward: Array
     soc: Array
     floor: Array
     ceiling: Array
@@ -28,12 +22,109 @@ class Problem:
     power_cost: Array
     band_cost: Array
     disturbance: Array
+    charge_efficiency: Array
+    discharge_efficiency: Array
     drift: Array
-    """The part of `disturbance` that the plan takes to drain each battery, in each move."""
-    grid_low: float
-    grid_high: float
+    """The part of `disturbance` that the plan takes to drain it."""
+    direction: Array
+    """1 where it may only discharge, -1 where it may only charge, and 0 where it may do either."""
+
+    @staticmethod
+    def of(batteries: Batteries, rows: Mask, soc: Array, floor: Array, ceiling: Array) -> "Storage":
+        none = np.zeros((rows.sum(), 1))
+        return Storage(
+            soc=soc[rows, None],
+            floor=floor[rows, None],
+            ceiling=ceiling[rows, None],
+            band_low=batteries.band_low[rows, None],
+            band_high=batteries.band_high[rows, None],
+            power_max=batteries.power_max[rows, None],
+            power_cost=batteries.power_cost[rows, None],
+            band_cost=batteries.band_cost[rows, None],
+            disturbance=batteries.disturbance[rows, None],
+            charge_efficiency=batteries.charge_efficiency[rows, None],
+            discharge_efficiency=batteries.discharge_efficiency[rows, None],
+            drift=none,
+            direction=none,
+        )
+
+    def __len__(self) -> int:
+        return len(self.soc)
+
+    @property
+    def round_trip(self) -> Array:
+        return self.charge_efficiency * self.discharge_efficiency
+
+    @property
+    def beyond_limits(self) -> Mask:
+        return ((self.soc < self.floor) | (self.soc > self.ceiling))[:, 0]
+
+    def in_units_of(self, power: float) -> "Storage":
+        return replace(
+            self,
+            soc=self.soc / power,
+            floor=self.floor / power,
+            ceiling=self.ceiling / power,
+            band_low=self.band_low / power,
+            band_high=self.band_high / power,
+            power_max=self.power_max / power,
+            power_cost=self.power_cost * power**2,
+            band_cost=self.band_cost * power**2,
+            disturbance=self.disturbance / power,
+            drift=self.drift / power,
+        )
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The grid, with a value for each move. The prices include the paper's linear cost."""
+
+    low: Array
+    high: Array
+    import_price: Array
+    export_price: Array
     quadratic_cost: float
-    linear_cost: float
+
+    @staticmethod
+    def of(grid: Grid, present: Mask, prices: Prices | None) -> "Connection":
+        """`present` says in which moves the utility is there."""
+        low, high = (np.where(present, limit, 0.0) for limit in grid.exchange_range())
+        linear = np.full(len(present), grid.linear_cost, dtype=float)
+        buying, selling = (prices.import_price, prices.export_price) if prices else (0, 0)
+        return Connection(low, high, linear + buying, linear + selling, grid.quadratic_cost)
+
+    @property
+    def is_free(self) -> bool:
+        return bool((self.low < self.high).any())
+
+    def cost(self, exchange: Array) -> Array:
+        price = np.where(exchange > 0, self.import_price, self.export_price)
+        return (price + self.quadratic_cost * exchange) * exchange
+
+    def in_units_of(self, power: float) -> "Connection":
+        return Connection(
+            self.low / power,
+            self.high / power,
+            self.import_price * power,
+            self.export_price * power,
+            self.quadratic_cost * power**2,
+        )
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Only the units that can be commanded appear."""
+
+    hours: float
+    demand: Array
+    """For each move, the load less whatever the other units supply."""
+    offered: Array
+    """The forecast for each PV array (row) and move (column)."""
+    reward: Array
+    storage: Storage
+    grid: Connection
+    leftover_price: float = 0
+    """The worth of energy that the batteries could still deliver after the last move."""
 
     @property
     def moves(self) -> int:
@@ -46,47 +137,34 @@ class Problem:
 
     @property
     def typical_power(self) -> float:
-        sizes = (self.power_max, self.offered, np.abs(self.demand))
+        sizes = (self.storage.power_max, self.offered, np.abs(self.demand))
         return max(float(size.max(initial=0)) for size in sizes) or 1.0
+
+    def with_storage(self, **changes: Array) -> "Problem":
+        return replace(self, storage=replace(self.storage, **changes))
 
     def in_units_of(self, power: float) -> "Problem":
         """The same problem with `power` as 1, so that W and MW solve equally well."""
-        return replace(
-            self,
-            demand=self.demand / power,
-            offered=self.offered / power,
-            reward=self.reward * power,
-            soc=self.soc / power,
-            floor=self.floor / power,
-            ceiling=self.ceiling / power,
-            band_low=self.band_low / power,
-            band_high=self.band_high / power,
-            power_max=self.power_max / power,
-            power_cost=self.power_cost * power**2,
-            band_cost=self.band_cost * power**2,
-            disturbance=self.disturbance / power,
-            drift=self.drift / power,
-            grid_low=self.grid_low / power,
-            grid_high=self.grid_high / power,
-            quadratic_cost=self.quadratic_cost * power**2,
-            linear_cost=self.linear_cost * power,
+        return Problem(
+            self.hours,
+            self.demand / power,
+            self.offered / power,
+            self.reward * power,
+            self.storage.in_units_of(power),
+            self.grid.in_units_of(power),
+            self.leftover_price * power,
         )
 
 
-def add_charge(
-    program: Program, problem: Problem, drains: list[Indices], *, strict: bool
-) -> Indices:
-    """Adds the charge after each move, x' = x - hours * (sum(drains) + drift), within its limits.
-
-    Unless `strict`, a battery that starts beyond a limit may stay there, but go no further.
-    """
-    low, high = problem.floor, problem.ceiling
-    if not strict:
-        low, high = np.minimum(low, problem.soc), np.maximum(high, problem.soc)
-    shape = (len(problem.soc), problem.moves)
-    start = program.variables(problem.soc.shape, problem.soc, problem.soc)
-    after = program.variables(shape, low, high)
-    before = np.hstack([start, after[:, :-1]])
-    terms: list[Term] = [(1, after), (-1, before), *((problem.hours, drain) for drain in drains)]
-    program.equal(terms, np.broadcast_to(-problem.hours * problem.drift, shape))
-    return after
+@dataclass(frozen=True)
+class Solution:
+    battery: Array
+    drain: Array
+    """What the plan takes out of the cells."""
+    pv: Array
+    grid: Array
+    imbalance: Array
+    """Positive is a shortfall."""
+    feasible: bool
+    objective: float
+    """With penalties and tie-breaks. It only ranks answers to one problem."""

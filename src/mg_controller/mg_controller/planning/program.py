@@ -1,5 +1,7 @@
 """A sparse quadratic program, written in blocks of variables and handed straight to Clarabel."""
 
+from dataclasses import dataclass
+
 import clarabel
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +20,23 @@ class UnsolvedError(Exception):
     """The program is infeasible, or the solver gave up."""
 
 
+@dataclass(frozen=True)
+class Answer:
+    values: Array
+    cost: float
+
+    def __getitem__(self, variables: Indices) -> Array:
+        return self.values[variables]
+
+    def total(self, terms: list[Term]) -> Array:
+        return np.asarray(sum(np.asarray(factor) * self[variables] for factor, variables in terms))
+
+
 class Program:
     def __init__(self) -> None:
         self._columns: list[Array] = []
         self._count = 0
+        self._costs: list[Term] = []
         self._equalities = _Rows()
         self._inequalities = _Rows()
 
@@ -40,15 +55,20 @@ class Program:
         first, self._count = self._count, self._count + block[0].size
         return np.arange(first, self._count).reshape(shape)
 
+    def add_cost(self, variables: Indices, linear: ArrayLike) -> None:
+        self._costs.append((linear, variables))
+
     def equal(self, terms: list[Term], value: Array) -> None:
         self._equalities.add(terms, value)
 
     def at_most(self, terms: list[Term], value: Array) -> None:
         self._inequalities.add(terms, value)
 
-    def solve(self) -> Array:
+    def solve(self) -> Answer:
         """The minimiser, to be indexed with what `variables` returned."""
         low, high, linear, quadratic = np.concatenate(self._columns, axis=1)
+        for cost, variables in self._costs:
+            linear[variables] += cost
         # An interior-point method has no room to work in a variable that is fixed.
         free = high - low > FEASIBLE
         solution: Array = np.where(free, 0.0, low)
@@ -61,7 +81,8 @@ class Program:
             solution[free] = _clarabel(quadratic[free], linear[free], matrix, right, equalities)
         elif (right < -FEASIBLE).any() or (right[:equalities] > FEASIBLE).any():
             raise UnsolvedError("PrimalInfeasible")
-        return np.clip(solution, low, high)
+        solution = np.clip(solution, low, high)
+        return Answer(solution, float((linear + quadratic * solution) @ solution))
 
 
 class _Rows:

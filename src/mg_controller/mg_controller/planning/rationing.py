@@ -4,13 +4,15 @@ import numpy as np
 
 from mg_common.layout import Mask
 from mg_common.messages import Array
-from mg_controller.planning.problem import Problem, add_charge
+from mg_controller.planning.batteries import add_charge, add_flows
+from mg_controller.planning.problem import Problem
 from mg_controller.planning.program import Program
 from mg_controller.shedding import serve
 
 SOLVER_ERROR = 1e-5
 CUSHION = 10 * SOLVER_ERROR
 """Set aside in each move, so that rounding never makes a load fall just short in the next plan."""
+WIDEST_WEIGHTS = 1e4
 
 
 def ration(
@@ -22,41 +24,42 @@ def ration(
     `problem.demand` excludes these loads. `others_come_first` says that it includes some that
     are never shed.
     """
-    if problem.grid_high == np.inf or not len(wanted):
-        return wanted, problem.drift
+    storage = problem.storage
+    if np.isinf(problem.grid.high).all() or not len(wanted):
+        return wanted, storage.drift
     levels, level = np.unique(priority, return_inverse=True)
     in_level = level == np.arange(len(levels))[:, None]
     size = max(problem.typical_power, wanted.sum(axis=0).max())
     scaled, error = problem.in_units_of(size), SOLVER_ERROR * size
 
-    usable = (problem.ceiling - problem.floor) / problem.hours
-    strongest = _supply(problem) + np.minimum(problem.power_max, usable).sum() - problem.demand
+    usable = (storage.ceiling - storage.floor) * storage.discharge_efficiency / problem.hours
+    strongest = _supply(problem) + np.minimum(storage.power_max, usable).sum() - problem.demand
     served = np.where(dimmable[:, None] | (wanted <= strongest + error), wanted, 0)
     # A level that cannot use its budget in whole loads saves it up for later moves, and a second
     # round checks that the batteries can do that. What is still left goes to no lower level: it
     # may yet be enough.
-    for storage in (float(usable.sum()), 0.0):
+    for carry in (float(usable.sum()), 0.0):
         asked = in_level @ served
         budgets, drift = (size * x for x in _budgets(scaled, asked / size, others_come_first))
         budgets = np.where(budgets > asked - error, asked, budgets * (budgets > error))
         for loads, budget in zip(in_level, budgets, strict=True):
-            served[loads] = _round(budget, served[loads], dimmable[loads], storage)
+            served[loads] = _round(budget, served[loads], dimmable[loads], carry)
         if np.allclose(in_level @ served, budgets, rtol=0, atol=error):
             break
     return served, np.maximum(drift - error, 0)
 
 
-def _round(budget: Array, wanted: Array, dimmable: Mask, storage: float) -> Array:
-    """Shares out one level's budget, carrying up to `storage` of what is left to the next move."""
+def _round(budget: Array, wanted: Array, dimmable: Mask, carry: float) -> Array:
+    """Shares out one level's budget, carrying up to `carry` of what is left to the next move."""
     served, carried, equals = wanted.copy(), 0.0, np.zeros(len(wanted))
     for move in np.flatnonzero(budget < wanted.sum(axis=0)):
         served[:, move] = serve(budget[move] + carried, wanted[:, move], equals, dimmable)
-        carried = min(carried + budget[move] - served[:, move].sum(), storage)
+        carried = min(carried + budget[move] - served[:, move].sum(), carry)
     return served
 
 
 def _supply(problem: Problem) -> Array:
-    supply: Array = problem.offered.sum(axis=0) + problem.grid_high
+    supply: Array = problem.offered.sum(axis=0) + problem.grid.high
     return supply
 
 
@@ -64,22 +67,29 @@ def _budgets(problem: Problem, wanted: Array, others_come_first: bool) -> tuple[
     """A linear program for the power that each level of priority gets, lowest level first, and
     for the disturbance that can be set aside.
 
-    Energy passes between levels and moves one for one, so weights that merely rise with
-    priority already put each level before all those below it. Within a level, now comes before
-    later: the forecast may yet turn out too gloomy.
+    Energy passes between levels and moves at no worse than a round trip's efficiency, so weights
+    that rise with priority faster than that put each level before all those below it. Within a
+    level, now comes before later: the forecast may yet turn out too gloomy.
     """
-    moves, program, levels = problem.moves, Program(), len(wanted)
-    sooner = problem.earliness / 3
-    served = program.variables(wanted.shape, 0, wanted, -np.arange(1, levels + 1)[:, None] - sooner)
-    shortfall = program.variables(moves, 0, linear=levels + 2)
-    # The worst disturbance is one more load, which yields only to the most important ones.
-    drift_weight = levels + (0.5 if others_come_first else -0.5)
-    shape = (len(problem.soc), moves)
-    drift = program.variables(shape, 0, problem.disturbance + CUSHION, -drift_weight - sooner)
-    battery = program.variables(shape, -problem.power_max, problem.power_max)
-    add_charge(program, problem, [battery, drift], strict=False)
-    program.at_most(
-        [(1, served), (-1, battery), (-1, shortfall)], _supply(problem) - problem.demand
+    moves, storage, program, levels = problem.moves, problem.storage, Program(), len(wanted)
+    growth = min(storage.round_trip.min(initial=1) ** -2, WIDEST_WEIGHTS ** (1 / (levels + 2)))
+
+    def reward(rank: Array | float) -> Array:
+        weight: Array = (rank + problem.earliness / 3) * growth**rank
+        return weight
+
+    served = program.variables(
+        wanted.shape, 0, wanted, -reward(np.arange(1.0, levels + 1)[:, None])
     )
-    solution = program.solve()
-    return solution[served], solution[drift]
+    shortfall = program.variables(moves, 0, linear=(levels + 2) * growth ** (levels + 2))
+    # The worst disturbance is one more load, which yields only to the most important ones.
+    drift_reward = reward(levels + (0.5 if others_come_first else -0.5))
+    drift = program.variables(
+        (len(storage), moves), 0, storage.disturbance + CUSHION, -drift_reward
+    )
+    battery = add_flows(program, problem)
+    add_charge(program, problem, [*battery.drain, (1, drift)], strict=False)
+    taken = [(-np.asarray(sign), flow) for sign, flow in battery.power]
+    program.at_most([(1, served), *taken, (-1, shortfall)], _supply(problem) - problem.demand)
+    answer = program.solve()
+    return answer[served], answer[drift]

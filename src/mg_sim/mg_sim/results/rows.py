@@ -29,6 +29,8 @@ class Row(NamedTuple):
     status: str
     sensor: str
     degraded: str
+    import_price: float
+    export_price: float
 
 
 def step_rows(site: Site, outcome: Outcome, decision: Decision | None) -> list[Row]:
@@ -73,6 +75,8 @@ def step_rows(site: Site, outcome: Outcome, decision: Decision | None) -> list[R
                 status=statuses.get(unit.name, ""),
                 sensor=battery.sensor if battery else "",
                 degraded=decision.next_plan.degraded if decision and kind == GRID else "",
+                import_price=outcome.import_price if kind == GRID else math.nan,
+                export_price=outcome.export_price if kind == GRID else math.nan,
             )
         )
     return rows

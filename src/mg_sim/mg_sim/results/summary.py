@@ -39,11 +39,13 @@ class Summary:
         if math.isnan(grid.power):
             return
         excess = imbalance(site, grid)
-        exchange = grid.power - excess
+        # A utility meters whatever flows, also beyond a limit.
+        exchange = grid.power if grid.connected and site.grid.mode != "islanded" else 0
         self.import_energy += site.hours * max(exchange, 0)
         self.export_energy += site.hours * max(-exchange, 0)
-        price = site.grid.quadratic_cost * exchange + site.grid.linear_cost
-        self.cost += site.hours * price * exchange
+        price = grid.import_price if exchange > 0 else grid.export_price
+        weight = site.grid.quadratic_cost * exchange + site.grid.linear_cost
+        self.cost += site.hours * (price + weight) * exchange
         largest = max((row.power for row in units if row.power > 0), default=0)
         if not site.is_negligible(excess, largest):
             # What a silent unit does cannot be seen, and a deaf or held one cannot be moved.
@@ -85,7 +87,7 @@ def _room(site: Site, row: Row, shortfall: float) -> float:
     if isinstance(unit, Battery):
         low, high = unit.limits
         energy = (row.soc - low if shortfall > 0 else high - row.soc) - 2 * unit.noise
-        most = min(max(energy / site.hours - unit.disturbance, 0), unit.power_max)
+        most = unit.sustainable_power(energy, site.hours, charging=shortfall < 0)
         room = most - math.copysign(1, shortfall) * row.power
     elif isinstance(unit, Pv):
         room = min(row.available, unit.power_max) - row.power if shortfall > 0 else row.power

@@ -48,4 +48,6 @@ def _as_reported(site: Site, decision: Decision, following: Decision | None) -> 
         )
         for state in decision.next_plan.estimate.units
     ]
-    return Outcome(inputs.step, inputs.time, units)
+    prices = decision.plan.forecast.prices
+    now = (float(prices.import_price[0]), float(prices.export_price[0])) if prices else (0.0, 0.0)
+    return Outcome(inputs.step, inputs.time, units, *now)

@@ -1,0 +1,32 @@
+"""How a site file points at a column of someone's time series."""
+
+from pathlib import Path
+from typing import Literal
+
+from mg_common.fields import NonNegative, Section, ZoneName
+
+
+class Column(Section):
+    file: Path
+    """A CSV or `.xlsx` file, relative to the file that names it."""
+    column: str
+    """The name in its header."""
+    scale: NonNegative = 1
+    """Multiplies the values."""
+    timezone: ZoneName | None = None
+    """The zone of its times, if they give no offset and it is not the site's."""
+    dates: Literal["day-first", "month-first"] | None = None
+    """`day-first` or `month-first`, if its dates could be either."""
+    decimal: Literal["point", "comma"] | None = None
+    """`point` or `comma`, if its numbers could be either."""
+    stamps: Literal["start", "end"] | None = None
+    """`end` if a row's time is the end of its interval rather than the `start`."""
+    sheet: str | None = None
+    """The sheet of a workbook."""
+
+
+class PowerColumn(Column):
+    unit: Literal["pu", "W", "kW", "MW", "Wh", "kWh", "MWh"] | None = None
+    """`W`, `kW`, `MW`, `pu`, `Wh`, `kWh` or `MWh`, if the file states none."""
+    kind: Literal["power", "energy", "total"] | None = None
+    """`power`, `energy` per interval, or a running `total`, if that is in doubt."""

@@ -1,0 +1,72 @@
+"""The connection to the utility, as a site file describes it."""
+
+import math
+from typing import Literal
+
+from pydantic import Field, model_validator
+
+from mg_common.device import Device
+from mg_common.fields import Name, NonNegative, Number, Section
+from mg_common.prices import Price
+
+
+class Meter(Section):
+    hub: Name
+    """The hub that reads it."""
+    noise: NonNegative = 0
+    """The bound on the error of the power it reports."""
+    device: Device | None = None
+    """Its address. A simulation ignores it."""
+
+
+class Grid(Section):
+    mode: Literal["islanded", "variable", "fixed"] = "islanded"
+    """`islanded`, `variable`, or `fixed` at `power`."""
+    power: Number = 0
+    """The exchange in mode `fixed`; positive is import."""
+    quadratic_cost: NonNegative = 0
+    """The weight of the exchange squared, C_g1."""
+    linear_cost: Number = 0
+    """The weight of the exchange, C_g2."""
+    import_max: NonNegative | None = None
+    """The most that may be imported; no limit if absent."""
+    export_max: NonNegative | None = None
+    """The most that may be exported; no limit if absent."""
+    import_price: Price = 0.0
+    """What importing costs per `power_unit` × hour: a number, a table by local time of day such
+    as `{"00:00": 0.10, "06:00": 0.20}`, or `{file, column}`."""
+    export_price: Price = 0.0
+    """What exporting earns, in the same forms."""
+    currency: str = Field("", max_length=12)
+    """What to call the prices' money in reports."""
+    meter: Meter | None = None
+    """Reports the exchange of the step just ended, and whether the utility is there."""
+
+    @property
+    def prices(self) -> dict[str, Price]:
+        return {"import_price": self.import_price, "export_price": self.export_price}
+
+    @property
+    def has_prices(self) -> bool:
+        return self.mode != "islanded" and any(self.prices.values())
+
+    def exchange_range(self, utility_present: bool = True) -> tuple[float, float]:
+        """The exchange that is allowed. Whatever lies outside it is imbalance."""
+        if self.mode == "islanded" or not utility_present:
+            return 0.0, 0.0
+        if self.mode == "fixed":
+            return self.power, self.power
+        return self._limits
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.export_max is None else -self.export_max,
+            math.inf if self.import_max is None else self.import_max,
+        )
+
+    @model_validator(mode="after")
+    def _fixed_power_is_allowed(self) -> "Grid":
+        if self.mode == "fixed" and not self._limits[0] <= self.power <= self._limits[1]:
+            raise ValueError(f"power {self.power:g} is beyond import_max or export_max")
+        return self

@@ -1,0 +1,61 @@
+"""A price as a site file gives it: a number, a table by local time of day, or a column."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ValidationError
+
+from mg_common.columns import Column
+from mg_common.fields import LARGEST_VALUE, Number
+from mg_common.validation import KeyProblemError, explain
+from mg_common.yaml_file import Key
+
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])[:.]([0-5]\d)(?::00)?")
+
+
+def seconds_into_day(time: str) -> int:
+    return int(time[:2]) * 3600 + int(time[3:]) * 60
+
+
+def _price(value: Any) -> Any:
+    """Chooses the form here, so that an error speaks of that form alone."""
+    if isinstance(value, Column):
+        return value
+    if not isinstance(value, dict):
+        return _number(value, ())
+    if not value.keys() & Column.model_fields.keys():
+        return _table(value)
+    try:
+        return Column.model_validate(value)
+    except ValidationError as error:
+        raise KeyProblemError(*explain(error, Column)) from None
+
+
+def _table(written: dict[str, Any]) -> dict[str, float]:
+    table = {}
+    for key, price in written.items():
+        if not (match := _TIME_OF_DAY.fullmatch(str(key))):
+            raise KeyProblemError(
+                (key,),
+                "should be the time of day at which a price begins, from 00:00 to 23:59, "
+                'as in {"00:00": 0.10, "06:00": 0.20}',
+            )
+        if (time := f"{int(match[1]):02}:{match[2]}") in table:
+            raise KeyProblemError((key,), f"{time} is given twice")
+        table[time] = _number(price, (key,))
+    if not table:
+        raise ValueError('needs a price for at least one time of day, like {"00:00": 0.10}')
+    return dict(sorted(table.items()))
+
+
+def _number(value: Any, key: Key) -> float:
+    try:
+        if abs(number := float(value)) <= LARGEST_VALUE:
+            return number
+    except (TypeError, ValueError):
+        pass
+    forms = "" if key else ", a table by time of day, or a file and a column"
+    raise KeyProblemError(key, f"should be a plain number like 0.25{forms}; not {value!r:.60}")
+
+
+Price = Annotated[Number | dict[str, Number] | Column, BeforeValidator(_price)]

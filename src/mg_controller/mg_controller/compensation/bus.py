@@ -1,0 +1,44 @@
+"""The balance of one step, and how units are moved to keep it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mg_common.layout import Indices
+from mg_common.messages import Array
+
+
+def share_out(amount: float, room: Array, weights: Array) -> Array:
+    """Splits `amount` by `weights`, handing what one has no `room` for to the rest."""
+    order = np.argsort(room / weights)
+    levels = (room / weights)[order]
+    # The total taken at the level where each one fills up.
+    taken = np.cumsum(room[order]) + levels * (weights.sum() - np.cumsum(weights[order]))
+    level = float(np.interp(amount, np.append(0, taken), np.append(0, levels)))
+    return np.minimum(room, weights * level)
+
+
+@dataclass
+class Bus:
+    """What each unit, and then the grid, puts on the bus, and the range it can be moved in."""
+
+    power: Array
+    low: Array
+    high: Array
+    unexplained: float
+
+    @property
+    def shortfall(self) -> float:
+        return float(-self.power.sum() - self.unexplained)
+
+    def lean_on(self, rows: Indices, weights: Array, stop: Array | float | None = None) -> None:
+        """Moves `rows` against the imbalance, as far as they go, but not past `stop`."""
+        shortfall = self.shortfall
+        way, limit = (1, self.high[rows]) if shortfall > 0 else (-1, self.low[rows])
+        if stop is not None:
+            limit = np.clip(stop, self.low[rows], self.high[rows])
+        room = np.minimum(way * (limit - self.power[rows]), abs(shortfall))
+        free = room > 0
+        if free.any():
+            self.power[rows[free]] += way * share_out(abs(shortfall), room[free], weights[free])
+            np.clip(self.power, self.low, self.high, out=self.power)

@@ -1,0 +1,70 @@
+"""Where a forecast error goes first: to the batteries or, with prices, wherever is cheapest."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mg_common.layout import Layout
+from mg_common.messages import Plan
+from mg_common.site import Site
+from mg_controller.compensation.bus import Bus
+
+Source = Literal["pv", "pv as planned", "export", "import", "battery"]
+
+IDLE = 1e-3
+"""An exchange within this share of the largest flow counts as none, or as at its limit."""
+
+
+@dataclass(frozen=True)
+class Merit:
+    for_shortfall: list[Source]
+    for_surplus: list[Source]
+    keeps_curtailment: bool = False
+    """Otherwise no sun is thrown away while a battery has room: the forecast may be wrong."""
+
+
+_WITHOUT_PRICES = Merit(
+    ["battery", "export", "import"], ["battery", "pv as planned", "import", "export", "pv"]
+)
+
+
+def merit_order(site: Site, layout: Layout, plan: Plan, bus: Bus, *, curtailing: bool) -> Merit:
+    """Ranks the sources by their price in this step, and among equals by a second number.
+
+    The plan shows what stored energy is worth. Where it imports or exports, it has found the
+    grid better at the margin than the batteries. Where it does neither, they are better.
+    """
+    prices, exchange = plan.forecast.prices, float(bus.power[-1])
+    if prices is None or bus.low[-1] == bus.high[-1]:
+        return _WITHOUT_PRICES
+    sun = -float(layout.reward.max())
+    buying = float(prices.import_price[0]) + site.grid.linear_cost
+    selling = float(prices.export_price[0]) + site.grid.linear_cost
+    idle = IDLE * float(np.abs(bus.power).max())
+    if exchange < -idle:
+        buying = max(buying, selling)
+        discharging, charging = (selling, 3), (selling, 1)
+    elif exchange > idle or buying < sun:
+        at_limit = exchange > bus.high[-1] - idle
+        discharging, charging = (buying, 5), (buying, 5 if at_limit else 3)
+    else:
+        discharging = charging = (buying, 3)
+
+    # Room in a battery is worth more than the sun if the grid will pay to fill it.
+    keeps_curtailment = bool(prices.import_price.min() + site.grid.linear_cost < sun)
+    if not keeps_curtailment:
+        charging = max(charging, (sun, 3))
+    elif curtailing:
+        charging = min(charging, (sun, -1))
+
+    def cheapest_first(battery: tuple[float, int]) -> list[Source]:
+        ranks: dict[Source, tuple[float, int]] = {
+            "pv": (sun, 0),
+            "export": (min(selling, buying), 2),
+            "import": (buying, 4),
+            "battery": battery,
+        }
+        return sorted(ranks, key=ranks.__getitem__)
+
+    return Merit(cheapest_first(discharging), cheapest_first(charging)[::-1], keeps_curtailment)

@@ -1,0 +1,91 @@
+"""A column of a file as a value per step, judged by whether it can be what it is said to be."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from mg_common.columns import Column, PowerColumn
+from mg_common.fields import LARGEST_VALUE
+from mg_common.messages import Array
+from mg_common.site import WATTS, Site
+from mg_common.units import Load, Pv
+from mg_profiles import Profile, ProfileError, read_prices, read_profile
+
+NIGHT_DRAW = 0.02
+"""The share of its rating that an inverter may draw in the dark."""
+ABSURD_FOR_PV = 10
+ABSURD_FOR_LOAD = 100
+
+
+@dataclass(frozen=True)
+class Series:
+    values: Array
+    """In the site's units; NaN where the file has nothing."""
+    profile: Profile
+
+
+def read_power(site: Site, name: str, source: PowerColumn, start: datetime, count: int) -> Series:
+    """What the unit `name` is offered or wants in `count` steps. Raises ProfileError."""
+    options = _options(site, source, start)
+    profile = read_profile(
+        source.file, source.column, unit=source.unit, kind=source.kind, **options
+    )
+    power = profile.mean(start, site.step, count) * source.scale * _factor(site, source, profile)
+    unit = site.units[name]
+    if isinstance(unit, Pv):
+        least, most = -NIGHT_DRAW * unit.power_max, ABSURD_FOR_PV * unit.power_max
+    else:
+        ratings = sum(u.power_max for u in site.units.values() if not isinstance(u, Load))
+        least, most = 0, ABSURD_FOR_LOAD * ratings or LARGEST_VALUE
+    if profile.unit is not None:
+        most = LARGEST_VALUE
+    for wrong, why in (
+        (power < least, "is negative; generation and consumption both count as positive"),
+        (power > most, "is absurd beside the site's ratings; check unit and scale"),
+    ):
+        if wrong.any():
+            at = int(wrong.argmax())
+            raise ProfileError(
+                f"{place(source)}: {power[at]:g} {site.power_unit} at "
+                f"{local_time(site, start + at * site.step)} {why}"
+            )
+    return Series(np.maximum(power, 0), profile)
+
+
+def read_price(site: Site, source: Column, start: datetime, count: int) -> Series:
+    """The price in `count` steps. Raises ProfileError."""
+    profile = read_prices(source.file, source.column, **_options(site, source, start))
+    prices = profile.mean(start, site.step, count) * source.scale / _factor(site, source, profile)
+    if (np.abs(prices) > LARGEST_VALUE).any():
+        raise ProfileError(f"{place(source)}: holds a price beyond {LARGEST_VALUE:g}")
+    return Series(prices, profile)
+
+
+def place(source: Column) -> str:
+    return f"{source.file}, column '{source.column}'"
+
+
+def local_time(site: Site, time: datetime) -> str:
+    return f"{time.astimezone(site.zone):%Y-%m-%d %H:%M}"
+
+
+def _options(site: Site, source: Column, start: datetime) -> dict[str, Any]:
+    return {
+        "timezone": ZoneInfo(source.timezone or site.timezone),
+        "year": start.astimezone(site.zone).year,
+        **source.model_dump(include={"dates", "decimal", "stamps", "sheet"}),
+    }
+
+
+def _factor(site: Site, source: Column, profile: Profile) -> float:
+    """How many of the site's units of power make one of the file's."""
+    if profile.unit in (None, site.power_unit):
+        return 1
+    if profile.unit not in WATTS or site.power_unit not in WATTS:
+        raise ProfileError(
+            f"{place(source)}: {profile.unit} cannot be converted to {site.power_unit}"
+        )
+    return WATTS[profile.unit] / WATTS[site.power_unit]
