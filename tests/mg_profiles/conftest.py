@@ -15,10 +15,15 @@ def read(tmp_path: Path) -> Callable[..., Profile]:
     serial = count()
 
     def read_content(
-        content: str | bytes, column: str = "pv", *, zone: str = "UTC", unit: str | None = None
+        content: str | bytes,
+        column: str = "pv",
+        *,
+        zone: str = "UTC",
+        reader: Callable[..., Profile] = read_profile,
+        **options: object,
     ) -> Profile:
         file = tmp_path / f"profile{next(serial)}.csv"
         file.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_profile(file, column, timezone=ZoneInfo(zone), unit=unit)
+        return reader(file, column, timezone=ZoneInfo(zone), **options)
 
     return read_content

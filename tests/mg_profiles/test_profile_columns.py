@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from datetime import timedelta
 from math import nan
+from pathlib import Path
 
 import pytest
 from numpy.testing import assert_array_equal
 
-from mg_profiles import Profile, ProfileError
+from mg_profiles import Profile, ProfileError, list_columns
 
 Read = Callable[..., Profile]
 
@@ -81,11 +82,9 @@ def test_unit_of_another_quantity_is_noted(read: Read) -> None:
     ("name", "unit", "message"),
     [
         ("pv (W)", "kW", "is in W, but the unit was given as kW"),
-        ("pv", "hp", "not one of W, kW, MW and pu"),
+        ("pv", "hp", "not one of W, kW, MW, pu, Wh"),
         ("pv (mW)", None, "is in mW"),
-        ("pv (Wh)", None, "must be power"),
-        ("pv_kwh", "kW", "must be power"),
-        ("pv\n;MWh", None, "must be power"),
+        ("pv_kwh", "kW", "is in kWh, but the unit was given as kW"),
     ],
 )
 def test_wrong_unit_is_refused(read: Read, name: str, unit: str | None, message: str) -> None:
@@ -101,7 +100,7 @@ def test_wrong_unit_is_refused(read: Read, name: str, unit: str | None, message:
         (["1,234", "0,125"], [1.234, 0.125]),
         (["1\u202f234,5", "1'234"], [1234.5, 1234]),
         (["-1.5e3", "−2", "+.5", "１２"], [-1500, -2, 0.5, 12]),
-        (["1", "", "--", "2"], [1, nan, nan, 2]),
+        (["1", "", "--", "unavailable", "N/A", "2"], [1, nan, nan, nan, nan, 2]),
     ],
 )
 def test_numbers_read_as_written(read: Read, cells: list[str], expected: list[float]) -> None:
@@ -133,7 +132,31 @@ def test_unsettled_mark_is_refused(read: Read, cell: str, separator: str) -> Non
         read(table("pv", "2", cell, separator=separator))
 
 
-@pytest.mark.parametrize("cell", ["NaN", "inf", "1e999", "n/a", "#DIV/0!", "ca. 3", "1_0", "1.2.3"])
+def test_option_settles_the_decimal_mark(read: Read) -> None:
+    content = table("pv", "2", "1.234")
+    with pytest.raises(ProfileError, match=r"`decimal: comma` in the scenario, .*--decimal comma"):
+        read(content)
+    assert hourly(read(content, decimal="comma"), 2) == [2, 1234]
+    assert hourly(read(content, decimal="point"), 2) == [2, 1.234]
+    with pytest.raises(ProfileError, match=r"line 2.*has no decimal comma"):
+        read(table("pv", "2.5", "1.234"), decimal="comma")
+
+
+@pytest.mark.parametrize("option", ["kind", "dates", "decimal", "stamps"])
+def test_unknown_choice_is_refused(read: Read, option: str) -> None:
+    with pytest.raises(ProfileError, match=f"{option} 'other' is not one of"):
+        read(table("pv", "1", "2"), **{option: "other"})
+
+
+def test_only_columns_of_numbers_are_listed(tmp_path: Path) -> None:
+    file = tmp_path / "site.csv"
+    file.write_text("Month,Day,Hour,pv,status,spare,load\n1,1,0,--,ok,,2\n1,1,1,1,ok,,3\n")
+    assert list_columns(file) == ["pv", "load"]
+
+
+@pytest.mark.parametrize(
+    "cell", ["NaN", "inf", "1e999", "-Infinity", "#DIV/0!", "ca. 3", "1_0", "1.2.3"]
+)
 def test_cell_that_is_no_number_is_named_with_its_line(read: Read, cell: str) -> None:
     content = table("pv;load", "1;2", f"{cell};3")
     with pytest.raises(ProfileError, match=f"line 3, column 'pv': '{cell}'"):

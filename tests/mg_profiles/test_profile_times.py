@@ -36,7 +36,15 @@ def table(stamps: Sequence[str], header: str = "time") -> str:
         ("31-Jan-24 23:00", "01-Feb-24 00:00"),
         ("Wed, January 31st, 2024 11 pm", "Thu, February 1st, 2024 12 am"),
         ("31. Jänner 2024 23:00", "1 févr. 2024 00:00"),
-        ("20240131:2300", "20240201T000000"),
+        ("202401312300", "20240201T000000"),
+        ("2024年1月31日 23:00", "2024年2月1日 0:00"),
+        ("Mi., 31.01.2024 23:00 Uhr", "1 febbraio 2024 00h00"),
+        ("2024-01-31 23:00 CET", "2024-02-01 00:00 MEZ"),
+        ("Wed Jan 31 2024 23:00:00 GMT+0100 (Central European Time)", "2024-02-01 00:00 +0100 CET"),
+        ("2024-01-31 23:00-00:00", "2024-02-01 00:00-01:00"),
+        ("31.01.2024 23:00 - 24:00", "01.02.2024 00:00 – 00:59"),
+        ("31.01.2024 23:00 - 01.02.2024 00:00", "01.02.2024 00:00 - 01.02.2024 01:00"),
+        ("2024-01-31T22:00Z/2024-01-31T23:00Z", "2024-01-31T23:00Z/2024-02-01T00:00Z"),
         ("45322,95833", "45323"),
         ("1706738400", "1706742000000"),
     ],
@@ -68,14 +76,15 @@ def test_consecutive_days_settle_the_order(read: Read, second: str, start: str) 
 @pytest.mark.parametrize(
     ("stamps", "message"),
     [
-        (["03/05/2024 10:00", "03/05/2024 11:00"], "line 2.*2024-03-05 or 2024-05-03.*ISO"),
+        (
+            ["03/05/2024 10:00", "03/05/2024 11:00"],
+            "line 2.*2024-03-05 or 2024-05-03.*`dates: day-first`.*--dates day-first",
+        ),
         (["13/05/2024 10:00", "05/14/2024 11:00"], "line 3.*another order.*line 2"),
         (["2023-02-28 10:00", "2023-02-29 10:00"], "line 3.*not a date"),
         (["2024-01-31 10:00", "2024-01-31 24:30"], "line 3.*no such time"),
         (["2024-01-31 10:00Z", "2024-01-31 11:00"], "line 3.*UTC offset, or none"),
-        (["2024-01-31 10:00 CST", "2024-01-31 11:00 CST"], "line 2.*write an offset"),
-        (["2024-01-31 10:00-11:00", "2024-01-31 11:00-12:00"], "line 3.*a range"),
-        (["2024-01-31 00:00-00:15", "2024-01-31 00:15-00:30"], "line 3.*a range"),
+        (["2024-01-31 10:00 CST", "2024-01-31 11:00 CST"], "line 2.*not a time of UTC.*--timezone"),
     ],
 )
 def test_doubtful_stamp_is_refused(read: Read, stamps: list[str], message: str) -> None:
@@ -101,14 +110,14 @@ def test_local_time_runs_on_across_a_clock_change(
 ) -> None:
     step, start = timedelta(minutes=minutes), utc(first)
     rows = [f"{(start + n * step).astimezone(ZoneInfo(zone)):{spelling}},{n}" for n in range(30)]
-    profile = read("\n".join(["time,pv", *rows[::direction]]), zone=zone)
+    profile = read("\n".join(["time,pv (W)", *rows[::direction]]), zone=zone)
     assert profile.mean(start, step, 30).tolist() == list(range(30))
     assert (profile.end - profile.start, profile.notes) == (30 * step, ())
 
 
-def test_repeated_hour_given_once_leaves_a_gap(read: Read) -> None:
+def test_repeated_hour_given_once_is_a_short_gap(read: Read) -> None:
     profile = read(table([f"2024-10-27 0{hour}:00" for hour in range(5)]), zone="Europe/Berlin")
-    assert str(profile.mean(profile.start, HOUR, 6)) == "[ 0.  1.  2. nan  3.  4.]"
+    assert profile.mean(profile.start, HOUR, 6).tolist() == [0, 1, 2, 2.5, 3, 4]
     assert "comes twice" in profile.notes[0]
 
 
@@ -124,3 +133,89 @@ def test_skipped_hour_may_hold_only_padding(read: Read) -> None:
     assert "line 3" in profile.notes[0]
     with pytest.raises(ProfileError, match=r"line 3.*does not exist in Europe/Berlin"):
         read(content.format(4), zone="Europe/Berlin")
+
+
+@pytest.mark.parametrize(
+    ("header", "dates", "start"),
+    [
+        ("time", "day-first", "2024-05-03"),
+        ("time", "month-first", "2024-03-05"),
+        ("time (MM/dd/yyyy)", None, "2024-03-05"),
+        ("time [dd/mm/yyyy]", None, "2024-05-03"),
+    ],
+)
+def test_option_or_header_settles_the_order(
+    read: Read, header: str, dates: str | None, start: str
+) -> None:
+    profile = read(table(["03/05/2024 10:00", "03/05/2024 11:00"], header), dates=dates)
+    assert profile.start == utc(f"{start} 10:00")
+
+
+def test_order_that_the_dates_contradict_is_refused(read: Read) -> None:
+    with pytest.raises(ProfileError, match=r"line 2.*not a month-first date"):
+        read(table(["13/05/2024 10:00", "13/05/2024 11:00"]), dates="month-first")
+
+
+@pytest.mark.parametrize(
+    ("header", "stamps", "hour"),
+    [("time", "end", 9), ("Interval End", None, 9), ("Interval End", "start", 10)],
+)
+def test_time_may_end_its_interval(read: Read, header: str, stamps: str | None, hour: int) -> None:
+    profile = read(table(["2024-01-31 10:00", "2024-01-31 11:00"], header), stamps=stamps)
+    assert profile.mean(utc(f"2024-01-31 {hour:02}:00"), HOUR, 2).tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("lag", [timedelta(0), timedelta(minutes=15)])
+@pytest.mark.parametrize("first", ["2024-03-30 22:00", "2024-10-26 22:00"])
+def test_end_at_a_clock_change_may_be_written_in_either_time(
+    read: Read, first: str, lag: timedelta
+) -> None:
+    step, start, berlin = timedelta(minutes=15), utc(first), ZoneInfo("Europe/Berlin")
+    ends = [(start + n * step - lag).astimezone(berlin) + lag for n in range(1, 31)]
+    profile = read(table([f"{end:%F %R}" for end in ends], "end"), zone="Europe/Berlin")
+    assert profile.mean(start, step, 30).tolist() == list(range(30))
+
+
+@pytest.mark.parametrize(("summer", "winter"), [(" EDT", " EST"), (" DST", ""), (" (EDT)", "")])
+def test_abbreviations_tell_the_repeated_hour_apart(read: Read, summer: str, winter: str) -> None:
+    clocks = [f"00:00{summer}", f"01:00{summer}", f"01:00{winter}", f"02:00{winter}"]
+    profile = read(table([f"2024-11-03 {clock}" for clock in clocks]), zone="America/New_York")
+    assert profile.mean(utc("2024-11-03 04:00"), HOUR, 4).tolist() == [0, 1, 2, 3]
+
+
+def test_hours_counted_from_one_end_their_interval(read: Read) -> None:
+    profile = read(table([f"2024-01-31;{n}" for n in range(1, 25)], "Date;Hour"), unit="kW")
+    assert profile.mean(utc("2024-01-31 00:00"), HOUR, 24).tolist() == list(range(24))
+
+
+def days_of(year: int) -> str:
+    """A file without a year, whose values spell month, day and hour."""
+    times = (datetime(year, 1, 1) + n * HOUR for n in range(366 * 24))
+    rows = [f"{t.month},{t.day},{t.hour},{t:%m%d%H}" for t in times if t.year == year]
+    return "\n".join(["Month,Day,Hour,pv (W)", *rows])
+
+
+@pytest.mark.parametrize(
+    ("made_in", "first", "expected"),
+    [
+        (2023, "2030-12-31 23:00", [123123, 10100]),
+        (2023, "2024-02-28 23:00", [22823, 22800]),
+        (2023, "2024-02-29 23:00", [22823, 30100]),
+        (2024, "2024-02-28 23:00", [22823, 22900]),
+        (2024, "2025-02-28 23:00", [22823, 30100]),
+    ],
+)
+def test_typical_year_fits_any_span(
+    read: Read, made_in: int, first: str, expected: list[int]
+) -> None:
+    profile = read(days_of(made_in), year=2024)
+    assert (profile.start, profile.end) == (utc("2024-01-01"), utc("2025-01-01"))
+    assert profile.mean(utc(first), HOUR, 2).tolist() == expected
+
+
+def test_typical_year_is_in_standard_time(read: Read) -> None:
+    profile = read(days_of(2023), zone="America/Denver")
+    one_in_summer = datetime(2023, 7, 1, 13, tzinfo=ZoneInfo("America/Denver"))
+    assert profile.mean(one_in_summer, HOUR, 1)[0] == 70112
+    assert len(profile.notes) == 1
+    assert "read as 2023" in profile.notes[0]

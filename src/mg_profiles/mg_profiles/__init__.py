@@ -1,4 +1,4 @@
-"""Turns a column of a CSV time series into mean power per step."""
+"""Turns a column of a CSV or .xlsx time series into mean power, or price, per step."""
 
 from mg_profiles.errors import ProfileError
 from mg_profiles.profile import Profile

@@ -7,34 +7,42 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from mg_profiles.decoding import CODE_PAGES
-from mg_profiles.errors import ProfileError, quoted
+from mg_profiles.errors import ProfileError, listed, quoted
+from mg_profiles.series import named_series
 from mg_profiles.table import Table
 from mg_profiles.units import without_unit
 
-_MOST_LISTED = 30
+
+class NoSuchColumnError(ProfileError):
+    """Another sheet may have it."""
 
 
-def find_column(table: Table, wanted: str) -> int:
-    """The closest match wins: exact, then ignoring case and spacing, then ignoring the unit."""
+def find_column(table: Table, wanted: str) -> tuple[Table, int]:
+    """The rows and the column that `wanted` names.
+
+    The closest match wins: exact, then ignoring case and spacing, then ignoring the unit.
+    """
     # Under an ASCII locale, a name typed on the command line arrives as escaped UTF-8 bytes.
     wanted = wanted.encode(errors="surrogateescape").decode(errors="replace")
-    names = {index: table.names[index] for index in table.value_columns}
+    series = named_series(table)
     for spell, target in _comparisons(wanted, table.encoding):
-        found = [index for index, name in names.items() if spell(name) == target]
+        found = [one for one in series if spell(one.name) == target] or [
+            one for one in series if target in map(spell, one.aliases)
+        ]
         if len(found) == 1:
-            return found[0]
+            return found[0].table, found[0].column
         if found:
             raise ProfileError(
-                f"{quoted(wanted)} fits more than one column: "
-                + _listed([f"{quoted(names[index])} (column {index + 1})" for index in found])
-                + "; give the full name, or rename one"
+                f"{quoted(wanted)} fits more than one series: "
+                + listed([f"{quoted(one.name)} (column {one.column + 1})" for one in found])
+                + "; give one of these as the column, or rename one if they are alike"
             )
-    folded = {_fold(without_unit(name)): name for name in names.values()}
+    folded = {_fold(without_unit(one.name)): one.name for one in series}
     nearest = difflib.get_close_matches(_fold(without_unit(wanted)), folded, n=1, cutoff=0.5)
     hint = f" Did you mean {quoted(folded[nearest[0]])}?" if nearest else ""
-    raise ProfileError(
+    raise NoSuchColumnError(
         f"has no column of values named {quoted(wanted)}.{hint} Beside the time, it has: "
-        + (_listed([quoted(name) for name in names.values()]) or "nothing")
+        + (listed([quoted(one.name) for one in series]) or "nothing")
     )
 
 
@@ -55,9 +63,4 @@ def _respell(name: str, *, read_as: str, saved_as: str, keep_unit: bool) -> str:
 
 def _fold(name: str) -> str:
     # A final hyphen stays: "P+" and "P-" are import and export.
-    return re.sub(r"[\s_()\[\]]|-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-def _listed(items: list[str]) -> str:
-    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(items[:_MOST_LISTED]) + more
+    return re.sub(r"[\s_|()\[\]]|-(?=\w)", "", unicodedata.normalize("NFKC", name).casefold())

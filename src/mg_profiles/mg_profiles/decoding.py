@@ -23,16 +23,14 @@ _BYTE_ORDER_MARKS = {
     (codecs.BOM_UTF8,): "utf-8",
 }
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "an .xlsx or .ods workbook or a zip archive; save or unpack it as CSV",
-    b"\xd0\xcf\x11\xe0": "an .xls workbook; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook; save it as plain .xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip; unpack the CSV file first",
     b"%PDF": "a PDF document; export the data as CSV",
 }
 _CONTROL_CHARACTERS = [chr(code) for code in range(9)]
 
 
-def read_text(file: Path) -> tuple[str, str]:
-    """The file's text, with every line ending in a line feed, and the encoding it was read in."""
+def read_bytes(file: Path) -> bytes:
     with file.open("rb") as stream:
         data = stream.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
@@ -40,6 +38,11 @@ def read_text(file: Path) -> tuple[str, str]:
             f"is larger than the limit of {MAX_BYTES / 1e6:g} MB; "
             "keep only the period and the columns you need"
         )
+    return data
+
+
+def decode(data: bytes) -> tuple[str, str]:
+    """The text, with every line ending in a line feed, and the encoding it was read in."""
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise ProfileError(f"is {kind}")

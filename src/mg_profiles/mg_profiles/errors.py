@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+_MOST_LISTED = 30
+
 
 class ProfileError(ValueError):
     """A file cannot be read: says the file, the line or column, and what would be right."""
@@ -16,3 +18,15 @@ def name_lines(lines: Sequence[int]) -> str:
     """'line 4', or 'line 4 and 2 more'."""
     more = f" and {len(lines) - 1} more" if len(lines) > 1 else ""
     return f"line {lines[0]}{more}"
+
+
+def give(option: str, *values: str) -> str:
+    """How to settle a doubt, in a scenario and on the command line."""
+    keys = " or ".join(f"`{option}: {value}`" for value in values)
+    flags = " or ".join(f"--{option} {value}" for value in values)
+    return f"give {keys} in the scenario, or {flags}"
+
+
+def listed(items: Sequence[str]) -> str:
+    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + more

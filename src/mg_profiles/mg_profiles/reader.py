@@ -1,32 +1,23 @@
-"""Reads a profile, parsing each file once however many of its columns are asked for."""
+"""The ways into a file: its power, its prices and the names of its columns."""
 
-import stat
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-import numpy as np
+from mg_profiles.columns import NoSuchColumnError, find_column
+from mg_profiles.errors import ProfileError
+from mg_profiles.interpretation import as_power, as_prices
+from mg_profiles.options import Options
+from mg_profiles.profile import Profile
+from mg_profiles.series import named_series
+from mg_profiles.sources import read_tables, several_sheets
+from mg_profiles.table import Table
+from mg_profiles.values import holds_numbers
 
-from mg_profiles.columns import find_column
-from mg_profiles.errors import ProfileError, quoted
-from mg_profiles.intervals import to_intervals
-from mg_profiles.profile import Profile, to_datetime
-from mg_profiles.table import Table, read_table
-from mg_profiles.timeline import Timeline, read_timeline
-from mg_profiles.units import power_unit
-from mg_profiles.values import read_values
-
-_CACHED_FILES = 8
 _CACHED_COLUMNS = 128
-
-
-class _Version(NamedTuple):
-    """A file as it is now: the key to what has been parsed of it."""
-
-    path: Path
-    modified: int
-    size: int
+_Meaning = Callable[[Table, int, Options], Profile]
 
 
 def read_profile(
@@ -42,19 +33,15 @@ def read_profile(
     sheet: str | None = None,
     year: int | None = None,
 ) -> Profile:
-    """Read one column of power from a CSV file, or raise ProfileError saying what is wrong.
+    """Read one column of a CSV or .xlsx file as power, or raise ProfileError saying what is wrong.
 
-    `timezone` applies to times without an offset. `unit` is W, kW, MW or pu, and must agree with
-    the header if that states one.
+    The options say what the file does not: `timezone` for times without an offset; `unit` W, kW,
+    MW, pu, Wh, kWh or MWh; `kind` power, energy or total; `dates` day-first or month-first;
+    `decimal` point or comma; `stamps` start or end; a workbook's `sheet`; and the `year`.
     """
-    try:
-        return _profile(_version(file), column, timezone, unit)
-    except FileNotFoundError:
-        raise ProfileError(f"{file}: no such file; check the path") from None
-    except OSError as error:
-        raise ProfileError(f"{file}: cannot be read: {error.strerror}") from None
-    except ProfileError as error:
-        raise ProfileError(f"{file}: {error}") from None
+    with _naming(file):
+        options = Options(timezone, unit, kind, dates, decimal, stamps, sheet, year)
+        return _interpreted(as_power, *_find(file, column, sheet), options)
 
 
 def read_prices(
@@ -68,49 +55,48 @@ def read_prices(
     sheet: str | None = None,
     year: int | None = None,
 ) -> Profile:
-    """Read one column of prices."""
-    return read_profile(file, column, timezone=timezone)
+    """Read one column as prices, in whole currency per hour of the profile's `unit`."""
+    with _naming(file):
+        options = Options(timezone, None, None, dates, decimal, stamps, sheet, year)
+        return _interpreted(as_prices, *_find(file, column, sheet), options)
 
 
 def list_columns(file: Path, *, sheet: str | None = None) -> list[str]:
     """The names of the columns that hold numbers, in order."""
-    table = _table(_version(file))
-    return [table.names[index] for index in table.value_columns]
+    with _naming(file):
+        tables = read_tables(file, sheet)
+        if len(tables) > 1:
+            raise several_sheets(list(tables))
+        [table] = tables.values()
+        return [one.name for one in named_series(table) if holds_numbers(one.table, one.column)]
 
 
-def _version(file: Path) -> _Version:
-    status = file.stat()
-    if not stat.S_ISREG(status.st_mode):
-        kind = "a directory" if stat.S_ISDIR(status.st_mode) else "not a regular file"
-        raise ProfileError(f"is {kind}; give the path of a CSV file")
-    return _Version(file.resolve(), status.st_mtime_ns, status.st_size)
+@contextmanager
+def _naming(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise ProfileError(f"{file}: no such file; check the path") from None
+    except OSError as error:
+        raise ProfileError(f"{file}: cannot be read: {error.strerror}") from None
+    except ProfileError as error:
+        raise ProfileError(f"{file}: {error}") from None
 
 
-@lru_cache(maxsize=_CACHED_FILES)
-def _table(version: _Version) -> Table:
-    return read_table(version.path)
-
-
-@lru_cache(maxsize=_CACHED_FILES)
-def _timeline(version: _Version, timezone: ZoneInfo) -> Timeline:
-    return read_timeline(_table(version), timezone)
+def _find(file: Path, column: str, sheet: str | None) -> tuple[Table, int]:
+    found, missing = {}, []
+    for name, table in read_tables(file, sheet).items():
+        try:
+            found[name] = find_column(table, column)
+        except NoSuchColumnError as error:
+            missing.append(f"sheet {name!r} {error}" if name else str(error))
+    if not found:
+        raise ProfileError("; ".join(missing))
+    if len(found) > 1:
+        raise several_sheets(list(found))
+    return next(iter(found.values()))
 
 
 @lru_cache(maxsize=_CACHED_COLUMNS)
-def _profile(version: _Version, column: str, timezone: ZoneInfo, unit: str | None) -> Profile:
-    table = _table(version)
-    index = find_column(table, column)
-    unit, unit_notes = power_unit(table.names[index], unit)
-    timeline = _timeline(version, timezone)
-    values = read_values(table, index, unit)
-    if np.isnan(values).all():
-        raise ProfileError(f"column {quoted(table.names[index])} is empty; choose one with numbers")
-    edges, power, gap_notes = to_intervals(table, timeline, values)
-    return Profile(
-        unit=unit,
-        start=to_datetime(int(edges[0])),
-        end=to_datetime(int(edges[-1])),
-        notes=(*table.notes, *unit_notes, *timeline.notes, *gap_notes),
-        _edges=edges,
-        _power=power,
-    )
+def _interpreted(meaning: _Meaning, table: Table, column: int, options: Options) -> Profile:
+    return meaning(table, column, options)

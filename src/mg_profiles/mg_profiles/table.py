@@ -3,45 +3,46 @@
 import re
 from dataclasses import dataclass
 from itertools import zip_longest
-from pathlib import Path
 
 from mg_profiles import spellings
-from mg_profiles.decoding import read_text
 from mg_profiles.errors import ProfileError, name_lines, quoted
-from mg_profiles.layout import Layout, Row, find_layout, split_rows
+from mg_profiles.layout import Layout, NoTableError, find_layout
+from mg_profiles.rows import Row, split_rows
 
-_REMARK = re.compile(r"#|(?:sub|grand |daily )?totals?\b|sum(?:me)?\b|gesamt\b", re.IGNORECASE)
+WORKBOOK = "xlsx"  # in place of an encoding
+_REMARK = re.compile(r"^#|\b(?:(?:sub)?totals?|sum(?:me)?|gesamt)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """The data rows of a file. `lines`, `stamps` and each column have one entry per row."""
 
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # of all columns, but empty for those that tell the time
     columns: tuple[tuple[str, ...], ...]
     lines: tuple[int, ...]
     stamps: tuple[str, ...]
-    time_columns: tuple[int, ...]
+    time_name: str
+    time_roles: tuple[str, ...]  # what the stamps are joined from, as in TimeColumns
     separator: str
     encoding: str
+    remarks: tuple[str, ...]  # titles and footers
     notes: tuple[str, ...]
 
     @property
     def value_columns(self) -> list[int]:
-        return [i for i, name in enumerate(self.names) if name and i not in self.time_columns]
-
-    @property
-    def time_name(self) -> str:
-        return " ".join(self.names[index] for index in self.time_columns)
+        return [index for index, name in enumerate(self.names) if name]
 
 
-def read_table(file: Path) -> Table:
-    text, encoding = read_text(file)
-    layout = find_layout(text)
-    body = [row for row in split_rows(text, layout.separator) if row.line > layout.last_header_line]
+def read_table(text: str, encoding: str) -> Table:
+    try:
+        layout = find_layout(text)
+    except NoTableError:
+        text = _spaces_to_tabs(text)
+        layout = find_layout(text)
+    body = [row for row in split_rows(text, layout.separator) if row.line > layout.above[-1].line]
     rows, skipped = _data_rows(body, layout)
-    if len(rows) < 2:
-        raise ProfileError("has fewer than two rows of data; it takes two to tell their interval")
+    if not rows:
+        raise ProfileError(f"has no rows of data below line {layout.header.line}")
     width = len(layout.names)
     for row in rows:
         if len(row.cells) > width:
@@ -52,35 +53,54 @@ def read_table(file: Path) -> Table:
             )
     columns = list(zip_longest(*(row.cells for row in rows), fillvalue=""))
     columns += [("",) * len(rows)] * (width - len(columns))
-    time_cells = zip(*(columns[index] for index in layout.time_columns), strict=True)
+    time, titles = layout.time, [row for row in layout.above if row.line < layout.header.line]
+    lines_skipped = [row.line for row in skipped]
     return Table(
-        names=layout.names,
+        names=tuple("" if i in time.every else name for i, name in enumerate(layout.names)),
         columns=tuple(columns),
         lines=tuple(row.line for row in rows),
-        stamps=tuple(" ".join(cells).strip() for cells in time_cells),
-        time_columns=layout.time_columns,
+        stamps=tuple(map(time.stamp, rows)),
+        time_name=" ".join(layout.names[index] for index in time.start.values()),
+        time_roles=tuple(time.start),
         separator=layout.separator,
         encoding=encoding,
-        notes=(f"skipped as not data: {name_lines(skipped)}",) if skipped else (),
+        remarks=tuple(" ".join(row.cells) for row in titles + skipped),
+        notes=(f"skipped as not data: {name_lines(lines_skipped)}",) if skipped else (),
     )
 
 
-def _data_rows(body: list[Row], layout: Layout) -> tuple[list[Row], list[int]]:
-    """The rows of data, and the lines of footers, totals, comments and repeated headers."""
+def _spaces_to_tabs(text: str) -> str:
+    """Spaces separate cells only if every line has equally many, as an empty one cannot show."""
+    lines = [line.strip() for line in text.split("\n")]
+    for gap in (r" {2,}", r" +(?![ (\[])"):
+        tabbed = [re.sub(gap, "\t", line) for line in lines]
+        counts = {line.count("\t") for line in tabbed if line and not line.startswith("#")}
+        if len(counts) == 1 and counts != {0}:
+            return "\n".join(tabbed)
+    return text
+
+
+def _data_rows(body: list[Row], layout: Layout) -> tuple[list[Row], list[Row]]:
+    """The rows of data, and the footers, totals, comments and repeated headers."""
+    roles = layout.time.start
 
     def is_stamped(row: Row) -> bool:
-        cell = row.cell(layout.time_columns[0])
-        return bool(spellings.RESEMBLES_STAMP.match(cell) or spellings.STAMP.fullmatch(cell))
+        if "day" in roles:
+            return row.cell(roles["day"]).isdigit()
+        cell = row.cell(roles["date"])
+        resembles = spellings.RESEMBLES_STAMP.match(cell) or spellings.STAMP.fullmatch(cell)
+        return bool(resembles) and not _REMARK.search(layout.time.stamp(row))
 
     stamped = [is_stamped(row) for row in body]
     last = max((index for index, flag in enumerate(stamped) if flag), default=-1)
+    heading = [row.cells for row in layout.above]
     rows, skipped = [], []
     for index, row in enumerate(body):
         # Any other row amid the data is kept, so that its missing stamp gets reported.
         if not stamped[index] and (
-            index > last or row.cells == layout.header.cells or any(map(_REMARK.match, row.cells))
+            index > last or row.cells in heading or any(map(_REMARK.search, row.cells))
         ):
-            skipped.append(row.line)
+            skipped.append(row)
         else:
             rows.append(row)
     return rows, skipped

@@ -4,15 +4,22 @@ import math
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mg_profiles.errors import ProfileError, quoted
-from mg_profiles.table import Table
+from mg_profiles.errors import ProfileError, give, quoted
+from mg_profiles.micros import Floats
+from mg_profiles.table import WORKBOOK, Table
+from mg_profiles.units import is_unit
 
 _TYPOGRAPHY = str.maketrans("−–－＋．，’\u00a0\u202f\u2009", "---+.,'   ")
-_EMPTY = re.compile(r"[-–—]*")  # portals print dashes where they have no reading
+# What portals print where they have no reading.
+_EMPTY = re.compile(r"[-–—]*|unavailable|unknown|null|none|#?n/?[aev]|n\.a\.|no data", re.I)
+_AROUND_NUMBER = re.compile(r"-?([$€£¥]?) ?[-+−]?[.,]?\d[\d.,'’\s]*(.*)")
+_MARKS = {"point": ".", "comma": ","}
+_SERIAL_NUMBER = re.compile(r"\d{7,}")
+_SAMPLE_CELLS = 50
 # The usual cell, worth a short cut: its point cannot be a thousands mark.
 _PLAIN_DECIMAL = re.compile(r"-?\d{1,15}\.(?:\d\d?|\d{4,})")
 
@@ -29,12 +36,10 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
-def read_values(table: Table, column: int, unit: str | None) -> NDArray[np.float64]:
-    """The column's numbers, with NaN for each empty cell. Cells may repeat its `unit`."""
-    cells = table.columns[column]
-    readings = {
-        cell: _readings(cell.removesuffix(unit or "").rstrip()) for cell in dict.fromkeys(cells)
-    }
+def read_values(table: Table, column: int, decimal: str | None) -> Floats:
+    """The column's numbers, with NaN for each empty cell."""
+    cells, unit = table.columns[column], unit_in_cells(table, column)
+    readings = {cell: _readings(_bare(cell, unit)) for cell in dict.fromkeys(cells)}
 
     def refusal(cell: str, reason: str) -> ProfileError:
         return ProfileError(
@@ -42,7 +47,7 @@ def read_values(table: Table, column: int, unit: str | None) -> NDArray[np.float
             f"{quoted(cell)} {reason}"
         )
 
-    marks = _proven_marks(readings.values())
+    marks = frozenset(_MARKS[decimal]) if decimal else _proven_marks(readings.values())
     numbers = {}
     for cell, options in readings.items():
         if not options:
@@ -51,6 +56,11 @@ def read_values(table: Table, column: int, unit: str | None) -> NDArray[np.float
                     cell, "is not a finite number; write one, or leave the cell empty for a gap"
                 )
             numbers[cell] = math.nan
+        # A workbook's real numbers have no mark; the option is for those saved as text.
+        elif decimal and _MARKS[decimal] not in options and table.encoding != WORKBOOK:
+            raise refusal(
+                cell, f"has no decimal {decimal}; correct `decimal` (--decimal), or leave it out"
+            )
         elif len(options) == 1 or options["."] == options[","]:
             numbers[cell] = next(iter(options.values()))
         else:
@@ -58,11 +68,31 @@ def read_values(table: Table, column: int, unit: str | None) -> NDArray[np.float
             if len(marks) != 1:
                 raise refusal(
                     cell,
-                    f"could be {min(options.values()):g} or {max(options.values()):g}; use one "
-                    "decimal mark and no thousands marks, and write a value as, say, 1.2340",
+                    f"could be {min(options.values()):g} or {max(options.values()):g}; "
+                    + give("decimal", *_MARKS),
                 )
             numbers[cell] = options[next(iter(marks))]
     return np.array([numbers[cell] for cell in cells], dtype=np.float64)
+
+
+def unit_in_cells(table: Table, column: int) -> str:
+    """The unit or currency that the column's first number is written with, if any."""
+    first = next(filter(None, map(_AROUND_NUMBER.fullmatch, table.columns[column])), None)
+    unit = first[1] or first[2] if first else ""
+    return unit if is_unit(unit) else ""
+
+
+def holds_numbers(table: Table, column: int) -> bool:
+    filled = (cell for cell in table.columns[column] if not _EMPTY.fullmatch(cell))
+    sample = list(islice(filled, _SAMPLE_CELLS))
+    if len(set(table.columns[column])) == 1 and _SERIAL_NUMBER.fullmatch(table.columns[column][0]):
+        return False
+    unit = unit_in_cells(table, column)
+    return any(_readings(_bare(cell, unit)) for cell in sample)
+
+
+def _bare(cell: str, unit: str) -> str:
+    return cell.replace(unit, "", 1).strip() if unit else cell
 
 
 def is_nothing(cell: str) -> bool:
@@ -94,7 +124,7 @@ def _marks_of_file(table: Table) -> frozenset[str]:
     cells = {cell for index in table.value_columns for cell in table.columns[index]}
     marks = _proven_marks(map(_readings, cells))
     # Where commas separate cells and no number has one, 1.234 is how everyone writes a decimal.
-    if not marks and table.separator == ",":
+    if not marks and table.separator == "," and table.encoding != WORKBOOK:
         has_comma = any("," in cell and _readings(cell) for cell in cells)
         return frozenset() if has_comma else frozenset(".")
     return marks

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from mg_common.errors import InputError
-from mg_tools.cli import live, looking, simulating
+from mg_tools.cli import live, looking, profiling, simulating
 from mg_tools.errors import RunError
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for group in (simulating, looking, live):
+for group in (simulating, looking, profiling, live):
     app.add_typer(group.app)
 
 

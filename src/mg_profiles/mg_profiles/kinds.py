@@ -1,0 +1,80 @@
+"""Whether a column holds power, energy per interval or a running total."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from mg_profiles.errors import ProfileError, give, quoted
+from mg_profiles.micros import DAY, HOUR
+from mg_profiles.readings import Readings
+from mg_profiles.totals import FAR, glitches, usual_rise
+
+_TOTAL_NAME = re.compile(
+    r"total|cumul|kumul|counter|reading|register|lifetime|today|daily|stand\b|index|gesamt", re.I
+)
+_POWER_NAME = re.compile(r"power|leistung|puissance|potencia|potenza|vermogen", re.IGNORECASE)
+# Longer than the sun or a load keeps on rising.
+_LONG_RISE = 18 * HOUR
+
+
+def settle_kind(
+    name: str, readings: Readings, unit: str | None, given: str | None
+) -> tuple[str, list[str]]:
+    column, of_energy = f"column {quoted(name)}", bool(unit and unit.endswith("h"))
+    if given:
+        if unit not in (None, "pu") and of_energy == (given == "power"):
+            raise ProfileError(
+                f"{column} is in {unit}, which is no unit of {given}; "
+                "correct `unit` or `kind` (--unit or --kind), or leave `kind` out"
+            )
+        return given, []
+    if unit and not of_energy:
+        return "power", []
+    total = _is_total(name, readings.only(~np.isnan(readings.values)))
+    if unit is None:
+        if total == "yes" and not _POWER_NAME.search(name):
+            raise ProfileError(
+                f"{column} looks like a meter's running total, but states no unit; "
+                f"{give('unit', 'kWh')} (or Wh or MWh). If it is power, {give('kind', 'power')}"
+            )
+        return "power", []
+    if total == "perhaps":
+        raise ProfileError(
+            f"{column} could be the energy of each interval or a meter's running total; "
+            + give("kind", "energy", "total")
+        )
+    if total == "no":
+        return "energy", []
+    return "total", [
+        f"{column} keeps rising, so it is read as a running total; "
+        f"if it is the energy of each interval, {give('kind', 'energy')}"
+    ]
+
+
+def _is_total(name: str, readings: Readings) -> Literal["yes", "perhaps", "no"]:
+    steps = np.diff(readings.values)
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if not rises:
+        return "no"
+    span = int(readings.instants[-1] - readings.instants[0])
+    height = readings.values[(readings.values != 0).argmax()] / usual_rise(readings.values)
+    if rises > falls and _falls_like_a_counter(readings, span):
+        if height >= FAR:
+            return "yes" if rises > 1 else "perhaps"
+        if rises > 1 and rises >= 3 * falls:
+            lasting = span >= _LONG_RISE and rises >= 5 * max(falls, 1)
+            return "yes" if lasting or _TOTAL_NAME.search(name) else "perhaps"
+    # A net meter runs both ways, but never far from its reading.
+    return (
+        "perhaps" if np.median(readings.values) > 500 * np.abs(steps[steps != 0]).mean() else "no"
+    )
+
+
+def _falls_like_a_counter(readings: Readings, span: int) -> bool:
+    """Glitches aside, a counter is reset about once a day at most, and hardly ever slips."""
+    values = readings.values[~glitches(readings.values)]
+    steps = np.diff(values)
+    resets = (steps < 0) & (values[1:] <= values[:-1] / 2)
+    slips = (steps < 0) & ~resets
+    return bool(resets.sum() <= span / DAY + 1 and slips.sum() <= (steps > 0).sum() / 20)
