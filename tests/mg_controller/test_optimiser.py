@@ -26,6 +26,7 @@ def random_problem(seed, grid):
         soc=capacity * each(0.1, 0.9),
         floor=capacity * 0.1,
         ceiling=capacity * 0.9,
+        reserve=capacity * 0,
         band_low=capacity * each(0, 0.4),
         band_high=capacity * each(0.6, 1),
         power_max=each(0.5, 4),

@@ -57,6 +57,7 @@ def random_world(seed):
             noise=pick(0, 0.02, 0.2),
             power_cost=pick(0, 0.2),
             share=pick(1, 3),
+            reserve=pick(0, 0, "50%"),
             charge_efficiency=pick(1, worst),
             discharge_efficiency=pick(1, worst),
         )

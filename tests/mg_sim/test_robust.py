@@ -182,7 +182,7 @@ def test_on_any_site_the_clinic_is_served_as_well_as_if_there_were_no_pump():
 
 def test_shedding_without_looking_ahead_is_caught(monkeypatch):
     monkeypatch.setattr(
-        planner, "ration", lambda problem, wanted, *_, **__: (wanted, problem.drift)
+        planner, "ration", lambda problem, wanted, *_, **__: (wanted, problem.storage.drift)
     )
     assert any(clinic_loses_to_the_pump(seed) for seed in range(120))
 

@@ -283,3 +283,38 @@ def test_the_page_fits_the_screen_asks_for_nothing_and_keeps_names_as_text(
         text = page.inner_text("body")
         assert all(name in text for name in ODD_NAMES)
         assert page.locator(".plot path").first.bounding_box()["width"] > 200
+
+
+TARIFF = {"mode": "variable", "import_price": 0.3, "currency": "<b>€"}
+
+
+def battery_covers_the_load(row: Row) -> dict[str, object]:
+    drawn = {"power": 2.0, "available": 2.0} if row.kind in ("load", "battery") else {}
+    return drawn | {"import_price": 0.3}
+
+
+def test_a_real_sites_bill_stands_beside_its_yardsticks_and_skips_unknown_steps(path: Path) -> None:
+    def change(row: Row) -> dict[str, object]:
+        return battery_covers_the_load(row) | cells(GRID, [3, 4], power=math.nan)(row)
+
+    text = words(path, recorded(change=change, grid=TARIFF))
+    assert "The bill was 0.00 <b>€: 0.90 <b>€ less than with no battery, and about the same" in text
+    assert text.index("No battery") < text.index("Battery first") < text.index("Perfect foresight")
+    assert "Only the 6 steps with every power known are counted" in text
+    assert "No battery" not in words(path, recorded(change=change))
+
+
+@pytest.mark.parametrize(
+    ("grid", "load", "said"),
+    [
+        (0.0, 2.0, "rode through the outage The utility was gone 00:30–01:00. The site supplied 1"),
+        (0.0, 1.0, "by shedding load The utility was gone 00:30–01:00. The site supplied 0.5 kWh"),
+        (1.5, 2.0, "did not ride through the outage The utility was gone 00:30–01:00. The site"),
+    ],
+)
+def test_an_outage_is_told_in_plain_words(path: Path, grid: float, load: float, said: str) -> None:
+    def change(row: Row) -> dict[str, object]:
+        outage = cells(GRID, [2, 3], connected=0, power=grid)(row)
+        return battery_covers_the_load(row) | outage | cells("load", [2, 3], power=load)(row)
+
+    assert said in words(path, recorded(change=change, grid=TARIFF))

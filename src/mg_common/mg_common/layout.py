@@ -25,6 +25,7 @@ class Batteries:
         self.capacity = each(lambda battery: battery.capacity)
         self.soc_min = each(lambda battery: battery.limits[0])
         self.soc_max = each(lambda battery: battery.limits[1])
+        self.reserve = each(lambda battery: battery.reserve)
         self.band_low = each(lambda battery: battery.band[0])
         self.band_high = each(lambda battery: battery.band[1])
         self.prior_low = each(lambda battery: battery.prior[0])

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from mg_common.device import Device
-from mg_common.fields import Name, NonNegative, Positive, Section, from_percent
+from mg_common.fields import ANY_LOCALE, OR_PERCENT, Charge, Name, NonNegative, Positive, Section, from_percent
 
 LOWEST_EFFICIENCY = 0.1
 
@@ -26,7 +26,7 @@ def _efficiency(share: float) -> float:
 
 
 Efficiency = Annotated[
-    float, BeforeValidator(lambda value: from_percent(value, 1)), AfterValidator(_efficiency)
+    float, Field(json_schema_extra={"minimum": LOWEST_EFFICIENCY, "maximum": 1}), OR_PERCENT, BeforeValidator(lambda value: from_percent(value, 1)), AfterValidator(_efficiency)
 ]
 
 
@@ -49,7 +49,7 @@ class Pv(_Unit):
 class Load(_Unit):
     kind: Literal["load"]
     """`load`"""
-    priority: Annotated[int, Field(ge=-(10**6), le=10**6)] | None = None
+    priority: Annotated[int, Field(ge=-(10**6), le=10**6), ANY_LOCALE] | None = None
     """Policy `robust` may shed a load that has one, lowest first."""
     dimmable: bool = False
     """Whether it can be shed in part."""
@@ -70,13 +70,15 @@ class Battery(_Unit):
     """The most it charges or discharges at, P_b^max."""
     capacity: Positive
     """The energy it holds when full."""
-    soc_min: NonNegative = 0
+    soc_min: Charge = 0
     """Its lower charge limit, x^min."""
-    soc_max: NonNegative | None = None
+    soc_max: Charge | None = None
     """Its upper charge limit, x^max; `capacity` if absent."""
-    soc_band: tuple[NonNegative, NonNegative] | None = None
+    reserve: NonNegative = 0
+    """The charge kept for an outage. It is used only for what the grid cannot supply."""
+    soc_band: tuple[Charge, Charge] | None = None
     """`[low, high]`: the charge that costs nothing, x_b^min and x_b^max; the limits if absent."""
-    soc_prior: tuple[NonNegative, NonNegative] | None = None
+    soc_prior: tuple[Charge, Charge] | None = None
     """`[low, high]`: what is known of its charge when a simulation starts; anything if absent."""
     charge_efficiency: Efficiency = 1
     """The share of its charging power that reaches the cells, like 0.95 or `95%`."""
@@ -90,7 +92,7 @@ class Battery(_Unit):
     """Its share of a forecast error, λ_b."""
     disturbance: NonNegative = 0
     """The bound on unmodelled power into or out of its cells, ω."""
-    noise: NonNegative = 0
+    noise: Charge = 0
     """The bound on the error of a state-of-charge reading, υ."""
 
     @property
@@ -111,7 +113,7 @@ class Battery(_Unit):
         factor = 1 / self.charge_efficiency if charging else self.discharge_efficiency
         return min(max(energy / hours - self.disturbance, 0) * factor, self.power_max)
 
-    @field_validator("soc_min", "soc_max", "soc_band", "soc_prior", "noise", mode="before")
+    @field_validator("soc_min", "soc_max", "reserve", "soc_band", "soc_prior", "noise", mode="before")
     @classmethod
     def _percent_of_capacity(cls, value: object, info: ValidationInfo) -> object:
         return from_percent(value, info.data.get("capacity", 0))
@@ -123,6 +125,8 @@ class Battery(_Unit):
             raise ValueError(f"soc_max {high:g} is above capacity {self.capacity:g}")
         if low >= high:
             raise ValueError(f"soc_min {low:g} must be below soc_max {high:g}")
+        if self.reserve > high:
+            raise ValueError(f"reserve {self.reserve:g} is above soc_max {high:g}")
         for key, (low, high) in (("soc_band", self.band), ("soc_prior", self.prior)):
             if not low <= high <= self.capacity:
                 raise ValueError(

@@ -1,4 +1,4 @@
-"""Both optimisation problems as the paper prints them, in cvxpy.
+"""Both optimisation problems as the paper prints them, and the MPC with losses, in cvxpy.
 
 The controller never runs these. They state the model readably, and the tests hold the fast
 estimator and planner to their answers. They need the `reference` extra.
@@ -87,3 +87,30 @@ def printed_cost(
     if problem.leftover_price:
         cost -= problem.leftover_price / problem.hours * cp.sum(soc[:, -1])
     return cost
+
+
+def lowest_bill(problem: Problem, gap: float = 1e-6, seconds: float = 60) -> tuple[float, float]:
+    """The least cost at the grid's prices with losses, if each move has one direction for the
+    batteries and one for the grid: a bound below it, and the best that HiGHS finds in time."""
+    storage, grid, moves = problem.storage, problem.grid, problem.moves
+    out, into = (cp.Variable((len(storage), moves), nonneg=True) for _ in range(2))
+    pv, bought, sold = (cp.Variable(moves, nonneg=True) for _ in range(3))
+    charging, buying = cp.Variable((1, moves), boolean=True), cp.Variable(moves, boolean=True)
+    drain = cp.multiply(1 / storage.discharge_efficiency, out)
+    drain -= cp.multiply(storage.charge_efficiency, into)
+    soc = storage.soc - problem.hours * cp.cumsum(drain, axis=1)
+    sun, rating = problem.offered.sum(axis=0), storage.power_max.sum()
+    constraints = [
+        pv <= sun,
+        into <= storage.power_max @ charging,
+        out <= storage.power_max @ (1 - charging),
+        soc >= storage.floor,
+        soc <= storage.ceiling,
+        bought <= cp.multiply(np.minimum(grid.high, problem.demand + rating), buying),
+        sold <= cp.multiply(np.minimum(-grid.low, sun + rating), 1 - buying),
+        pv + cp.sum(out - into, axis=0) + bought - sold == problem.demand,
+    ]
+    bill = grid.import_price @ bought - grid.export_price @ sold
+    exact = cp.Problem(cp.Minimize(bill), constraints)
+    exact.solve(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, mip_rel_gap=gap, time_limit=seconds)
+    return float(exact.solver_stats.extra_stats.mip_dual_bound), float(exact.value)

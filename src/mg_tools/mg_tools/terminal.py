@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from mg_sim.results.folder import Results
+from mg_tools.wording import money
 
 LONGEST_TITLE = 52
 
@@ -65,6 +66,13 @@ def print_summary(results: Results) -> None:
     }
     listed = ", ".join(f"{round(energy, 6):.4g} {word}" for word, energy in energies.items())
     console.print(f"  Energy:  {listed} ({unit}h)")
+    currency = results.scenario.grid.currency
+    if results.bills:
+        costs = {name: money(bill.cost, currency) for name, bill in results.bills.of.items()}
+        own = costs.pop("this controller")
+        console.print(f"  Bill:    {own} ({', '.join(f'{n} {cost}' for n, cost in costs.items())})")
+    elif results.scenario.grid.has_prices:
+        console.print(f"  Bill:    {money(summary.cost, currency)}")
     if summary.degraded_steps:
         why = next(row.degraded for row in results.rows if row.degraded)
         console.print(

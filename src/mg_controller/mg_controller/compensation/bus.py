@@ -25,6 +25,8 @@ class Bus:
     power: Array
     low: Array
     high: Array
+    above_reserve: Array
+    """`high`, less what would come out of a battery's reserve."""
     unexplained: float
 
     @property

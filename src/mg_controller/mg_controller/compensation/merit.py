@@ -10,7 +10,7 @@ from mg_common.messages import Plan
 from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
 
-Source = Literal["pv", "pv as planned", "export", "import", "battery"]
+Source = Literal["pv", "pv as planned", "export", "import", "battery", "reserve"]
 
 IDLE = 1e-3
 """An exchange within this share of the largest flow counts as none, or as at its limit."""
@@ -25,7 +25,8 @@ class Merit:
 
 
 _WITHOUT_PRICES = Merit(
-    ["battery", "export", "import"], ["battery", "pv as planned", "import", "export", "pv"]
+    ["battery", "export", "import", "reserve"],
+    ["battery", "pv as planned", "import", "export", "pv"],
 )
 
 
@@ -67,4 +68,6 @@ def merit_order(site: Site, layout: Layout, plan: Plan, bus: Bus, *, curtailing:
         }
         return sorted(ranks, key=ranks.__getitem__)
 
-    return Merit(cheapest_first(discharging), cheapest_first(charging)[::-1], keeps_curtailment)
+    return Merit(
+        [*cheapest_first(discharging), "reserve"], cheapest_first(charging)[::-1], keeps_curtailment
+    )

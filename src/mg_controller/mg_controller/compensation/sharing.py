@@ -74,7 +74,13 @@ class SharingCompensator:
         ends = layout.sign * [least, most]
         low, high = np.append(ends.min(axis=0), grid_low), np.append(ends.max(axis=0), grid_high)
         power = np.append(layout.sign * setpoints, plan.flows[-1].power[0])
-        return Bus(np.clip(power, low, high), low, high, belief.unexplained)
+        above_reserve, batteries = high.copy(), layout.batteries
+        if grid_low < grid_high:
+            spare = np.maximum(belief.bounds.estimate - batteries.reserve, 0) / site.hours
+            above_reserve[layout.battery] = np.minimum(
+                high[layout.battery], batteries.power_for(spare)
+            )
+        return Bus(np.clip(power, low, high), low, high, above_reserve, belief.unexplained)
 
     def _planned_curtailment(self, plan: Plan) -> Mask:
         forecast = forecast_table(self._layout, plan.forecast, plan.start, 1)[:, 0]
@@ -97,6 +103,8 @@ class SharingCompensator:
                     if self._lossy:
                         # Or one battery might end up charging from another.
                         bus.lean_on(batteries, shares, stop=0.0)
+                    bus.lean_on(batteries, shares, bus.above_reserve[batteries] if short else None)
+                case "reserve":
                     bus.lean_on(batteries, shares)
                 case "pv":
                     bus.lean_on(pv, bus.high[pv])

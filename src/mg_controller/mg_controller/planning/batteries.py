@@ -44,7 +44,9 @@ def add_charge(program: Program, problem: Problem, drain: list[Term], *, strict:
     storage = problem.storage
     low, high = storage.floor, storage.ceiling
     if not strict:
-        low, high = np.minimum(low, storage.soc), np.maximum(high, storage.soc)
+        beyond = storage.beyond_limits[:, None]
+        low = np.where(beyond, np.minimum(low, storage.soc), low)
+        high = np.maximum(high, storage.soc)
     shape = (len(storage), problem.moves)
     start = program.variables(storage.soc.shape, storage.soc, storage.soc)
     after = program.variables(shape, low, high)

@@ -4,6 +4,7 @@ Either can pay, and forbidding it is not convex. So where it would pay, each mov
 direction for the grid and one for the batteries, and the convex rest is solved exactly.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from mg_common.messages import Array
 from mg_controller.planning.optimiser import optimise
 from mg_controller.planning.pooled import pooled_plan
 from mg_controller.planning.problem import Problem, Solution
+from mg_controller.planning.program import UnsolvedError
 
 NEGLIGIBLE = 1e-4
 
@@ -40,14 +42,14 @@ def optimise_one_way(problem: Problem) -> Solution:
     rough = rough or pooled_plan(problem)
     lacking = problem.demand - problem.offered.sum(axis=0)
     guesses = (np.where(rough.battery == 0, lacking, rough.battery), free.drain.sum(axis=0))
-    best = min(
-        (optimise(problem.with_storage(direction=_sign(guess)[None])) for guess in guesses),
-        key=lambda solution: (not solution.feasible, solution.objective),
-    )
-    if _shortfall(best) > _shortfall(free) + tolerance:
-        # One battery may fill another if the lights depend on it.
-        return optimise(problem.with_storage(direction=_sign(free.drain)))
-    return best
+    found = []
+    for guess in guesses:
+        with suppress(UnsolvedError):
+            found.append(optimise(problem.with_storage(direction=_sign(guess)[None])))
+    if found := [each for each in found if _shortfall(each) <= _shortfall(free) + tolerance]:
+        return min(found, key=lambda solution: (not solution.feasible, solution.objective))
+    # One battery may fill another if the lights depend on it.
+    return optimise(problem.with_storage(direction=_sign(free.drain)))
 
 
 def _burning(problem: Problem, solution: Solution) -> float:

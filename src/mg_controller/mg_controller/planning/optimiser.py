@@ -56,12 +56,16 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     )
 
     # Each penalty outweighs all that lies below it, so none is traded for another:
-    # imbalance first, and as late as possible; then a battery beyond its limits; then the costs.
+    # imbalance first, and as late as possible; then a battery beyond its limits or in its
+    # reserve; then the costs.
     slack = program.variables(
         (2, moves), 0, 0 if strict else np.inf, moves * (10 + 5 * problem.earliness)
     )
+    penalty, reserve = np.full(storage.soc.shape, 3 / problem.hours), problem.reserve
+    kept = (reserve - storage.floor).max(axis=1) > 0
+    _add_dead_zone(program, soc, reserve, storage.ceiling, kept, linear=penalty)
     if not strict:
-        penalty, beyond = np.full(storage.soc.shape, 3 / problem.hours), storage.beyond_limits
+        beyond = storage.beyond_limits
         _add_dead_zone(program, soc, storage.floor, storage.ceiling, beyond, linear=penalty)
 
     exchange: list[Term] = [(1, imported), (-1, exported)]
@@ -91,7 +95,8 @@ def _add_dead_zone(
     quadratic: Array | None = None,
 ) -> None:
     """Charges the batteries in `rows` for their distance from [low, high]."""
-    soc = soc[rows]
+    if not (soc := soc[rows]).size:
+        return
     distance = program.variables(
         soc.shape,
         # A quadratic cost keeps the distance from going negative by itself.

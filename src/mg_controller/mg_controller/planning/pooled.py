@@ -24,7 +24,7 @@ def pooled_plan(problem: Problem) -> RoughPlan:
     """The cheapest path through a grid of charge levels. Of the batteries' own costs it knows
     nothing."""
     storage, hours = problem.storage, problem.hours
-    below = np.maximum(storage.soc - storage.floor[:, :1], 0)
+    below = np.maximum(storage.soc - np.maximum(storage.floor, problem.reserve)[:, :1], 0)
     above = np.maximum(storage.ceiling - storage.soc, 0)
     rating = np.minimum(storage.power_max, (below + above) / hours / storage.charge_efficiency)
     if not rating.any():

@@ -16,6 +16,7 @@ class Storage:
     soc: Array
     floor: Array
     ceiling: Array
+    reserve: Array
     band_low: Array
     band_high: Array
     power_max: Array
@@ -36,6 +37,7 @@ class Storage:
             soc=soc[rows, None],
             floor=floor[rows, None],
             ceiling=ceiling[rows, None],
+            reserve=batteries.reserve[rows, None],
             band_low=batteries.band_low[rows, None],
             band_high=batteries.band_high[rows, None],
             power_max=batteries.power_max[rows, None],
@@ -65,6 +67,7 @@ class Storage:
             soc=self.soc / power,
             floor=self.floor / power,
             ceiling=self.ceiling / power,
+            reserve=self.reserve / power,
             band_low=self.band_low / power,
             band_high=self.band_high / power,
             power_max=self.power_max / power,
@@ -139,6 +142,11 @@ class Problem:
     def typical_power(self) -> float:
         sizes = (self.storage.power_max, self.offered, np.abs(self.demand))
         return max(float(size.max(initial=0)) for size in sizes) or 1.0
+
+    @property
+    def reserve(self) -> Array:
+        """For each battery and move. There is none where no grid can stand in for it."""
+        return self.storage.reserve * (self.grid.low < self.grid.high)
 
     def with_storage(self, **changes: Array) -> "Problem":
         return replace(self, storage=replace(self.storage, **changes))

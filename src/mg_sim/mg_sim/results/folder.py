@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from types import TracebackType
@@ -14,6 +15,7 @@ from pydantic import ValidationError
 
 from mg_common.errors import InputError
 from mg_common.site import GRID, Site
+from mg_sim.results.bills import Bills, compare_bills
 from mg_sim.results.rows import Row
 from mg_sim.results.summary import Summary
 from mg_sim.scenario import Scenario
@@ -77,6 +79,10 @@ class Results:
     @property
     def complete(self) -> bool:
         return is_complete(self.scenario, self.summary)
+
+    @cached_property
+    def bills(self) -> Bills | None:
+        return compare_bills(self.scenario, self.rows)
 
 
 def is_complete(scenario: Site, summary: Summary) -> bool:

@@ -8,7 +8,7 @@ from mg_common.site import GRID
 from mg_controller.alarms import SENSOR_ALARMS, imbalance_alarm
 from mg_tools.dashboard.freshness import NodeHealth
 from mg_tools.dashboard.state import SiteState
-from mg_tools.report.wording import MOST_LISTED, amount, listing
+from mg_tools.wording import MOST_LISTED, amount, listing
 
 LONGEST_MESSAGE = 160
 

@@ -10,7 +10,7 @@ from mg_common.site import GRID
 from mg_tools.dashboard.alarms import TONES, Alarm, alarms
 from mg_tools.dashboard.freshness import NodeHealth, lapse
 from mg_tools.dashboard.state import TOTALS, SiteState, power_now
-from mg_tools.report.wording import count, listing
+from mg_tools.wording import count, listing
 
 MEANINGS: dict[Status, str] = {
     "stopped": "No reports, and the grid meter shows that no power flows.",

@@ -15,7 +15,7 @@ from mg_tools.dashboard.address import is_loopback
 from mg_tools.dashboard.board import Board
 from mg_tools.dashboard.view import View
 from mg_tools.report.page import render_page
-from mg_tools.report.wording import amount, number
+from mg_tools.wording import amount, number
 
 PACKAGE = "mg_tools.dashboard"
 CLOSING_SECONDS = 2

@@ -10,7 +10,7 @@ from mg_common.site import GRID
 from mg_sim.scenario import Scenario
 from mg_tools.report.run import Run
 from mg_tools.report.verdicts import Finding
-from mg_tools.report.wording import amount, count, listing, number
+from mg_tools.wording import amount, count, listing, number
 
 MOST_OF_A_KIND = 5
 _ENERGY = re.compile(r"(?<= of )\d+(?:\.\d+)?(?:e[+-]\d+)?(?= \w+h\b)")

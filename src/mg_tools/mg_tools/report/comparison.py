@@ -10,7 +10,7 @@ from mg_tools.report.palette import BLUE, SERIES
 from mg_tools.report.power_figures import grid_marks, power_axis, total_title
 from mg_tools.report.run import Run
 from mg_tools.report.settings import differences, topics
-from mg_tools.report.wording import listing
+from mg_tools.wording import listing
 
 MOST_OVERLAID = 3
 MOST_BATTERIES = 3

@@ -7,7 +7,7 @@ from mg_common.site import GRID
 from mg_sim.scenario import Scenario
 from mg_tools.report.outages import outages
 from mg_tools.report.run import Run
-from mg_tools.report.wording import amount, count, number
+from mg_tools.wording import amount, count, money
 
 MOST_OUTAGES = 12
 
@@ -24,7 +24,7 @@ def key_figures(run: Run) -> dict[str, str]:
         "Imported": amount(summary.import_energy, unit),
         "Exported": amount(summary.export_energy, unit),
         "Imbalance": amount(summary.imbalance_energy, unit),
-        "Grid cost": number(summary.cost),
+        "Grid cost": money(summary.cost, run.site.grid.currency),
     }
     if np.isnan(run.numbers(GRID, "power")).all():
         with_grid = dict.fromkeys(with_grid, "unknown")

@@ -12,7 +12,7 @@ from mg_sim.scenario import Scenario
 from mg_tools.report.run import Run
 from mg_tools.report.shading import Shade
 from mg_tools.report.timeline import spans
-from mg_tools.report.wording import number
+from mg_tools.wording import number
 
 _FAULT_LABELS = {
     "link": "{target} link lost",

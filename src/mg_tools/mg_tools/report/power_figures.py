@@ -9,11 +9,11 @@ from mg_tools.report.axes import Axis, value_axis
 from mg_tools.report.chart import Chart, Figure
 from mg_tools.report.marks import Mark, dots, held, held_band
 from mg_tools.report.outages import shades
-from mg_tools.report.palette import BLUE, INK, MUTED, SERIES, VERMILION
+from mg_tools.report.palette import BLUE, GREEN, INK, MUTED, ORANGE, SERIES, VERMILION
 from mg_tools.report.run import Run
 from mg_tools.report.selection import selection_note, shown_units
 from mg_tools.report.timeline import spans
-from mg_tools.report.wording import count
+from mg_tools.wording import count
 
 LEAST_SPAN = 0.1
 """Of a power axis, relative to the power on the bus."""
@@ -97,7 +97,20 @@ def grid_figure(run: Run) -> Figure:
     caption = captions[run.site.grid.mode]
     if np.isnan(run.numbers(GRID, "power")).all():
         caption = "The exchange was not measured, so only the aim is drawn."
-    return Figure("Grid power", caption, [_chart(run, "", grid_marks(run), None)])
+    charts = [_chart(run, "", grid_marks(run), None)]
+    if run.site.grid.has_prices:
+        charts.append(_price_chart(run))
+    return Figure("Grid power", caption, charts)
+
+
+def _price_chart(run: Run) -> Chart:
+    marks = [
+        held(f"{way} price", colour, run.timeline.edges, run.numbers(GRID, f"{way}_price"))
+        for way, colour in (("import", ORANGE), ("export", GREEN))
+    ]
+    label = " ".join(filter(None, [run.site.grid.currency, "per", run.energy_unit]))
+    axis = value_axis(f"Price ({label})", [np.zeros(1), *(mark.y for mark in marks)], 0)
+    return Chart("", run.timeline.axis, axis, marks, shades(run, None))
 
 
 def _chart(run: Run, title: str, marks: list[Mark], names: list[str] | None) -> Chart:

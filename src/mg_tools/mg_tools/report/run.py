@@ -19,6 +19,7 @@ class Run:
         self.label = label
         self.site = results.scenario
         self.summary = results.summary
+        self.bills = results.bills
         self.complete = results.complete
         self.power_unit = self.site.power_unit
         self.energy_unit = f"{self.power_unit}h"

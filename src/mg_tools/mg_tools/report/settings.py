@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from mg_tools.report.run import Run
-from mg_tools.report.wording import listing
+from mg_tools.wording import listing
 
 
 def differences(runs: Sequence[Run]) -> dict[str, list[str]]:

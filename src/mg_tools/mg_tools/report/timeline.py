@@ -8,7 +8,7 @@ import numpy as np
 from mg_common.layout import Mask
 from mg_common.site import Site
 from mg_tools.report.axes import time_axis
-from mg_tools.report.wording import MOST_LISTED, listing
+from mg_tools.wording import MOST_LISTED, listing
 
 
 def spans(mask: Mask) -> list[range]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mg_common.site import GRID
 from mg_tools.report.run import Run
-from mg_tools.report.wording import amount, count, listing
+from mg_tools.wording import amount, count, listing
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mg_sim.results.folder import Results
 from mg_tools.report.alarms import alarms
+from mg_tools.report.bill import BillTable, bill_table
 from mg_tools.report.charge_figures import charge_figure, error_figure
 from mg_tools.report.chart import Figure
 from mg_tools.report.comparison import comparison_figures
@@ -14,6 +15,7 @@ from mg_tools.report.key_figures import fault_facts, key_figures, period_facts, 
 from mg_tools.report.marks import MOST_POINTS
 from mg_tools.report.page import render_page, write_page
 from mg_tools.report.power_figures import grid_figure, profiles_figure, unit_power_figure
+from mg_tools.report.ride_through import ride_through
 from mg_tools.report.run import Run
 from mg_tools.report.settings import differences
 from mg_tools.report.verdicts import Finding, balance_verdict, bounds_verdict
@@ -40,6 +42,8 @@ class Section:
     balance: Finding
     bounds: Finding
     alarms: list[Finding]
+    outage: Finding | None
+    bill: BillTable | None
     key_figures: dict[str, str]
     figures: list[Figure]
     thinned: bool
@@ -70,6 +74,8 @@ def _section(run: Run) -> Section:
         balance=balance_verdict(run),
         bounds=bounds_verdict(run),
         alarms=alarms(run),
+        outage=ride_through(run),
+        bill=bill_table(run),
         key_figures=key_figures(run),
         figures=[figure for figure in figures if figure.charts],
         thinned=run.steps > MOST_POINTS,

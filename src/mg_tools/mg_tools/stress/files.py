@@ -9,7 +9,8 @@ import numpy as np
 from mg_sim.promises import PROMISES
 from mg_sim.scenario import Scenario
 from mg_sim.storms import MOST_FAULTS
-from mg_tools.report import palette, wording
+from mg_tools import wording
+from mg_tools.report import palette
 from mg_tools.report.axes import value_axis
 from mg_tools.report.chart import Chart, Figure
 from mg_tools.report.marks import line

@@ -19,6 +19,13 @@ def amount(value: float, unit: str) -> str:
     return f"{number(value)}\N{NO-BREAK SPACE}{unit}"
 
 
+def money(value: float, currency: str) -> str:
+    """In hundredths, unless that would hide a small sum."""
+    places = 2 if abs(value) >= 0.0995 or abs(value) < 0.0005 else 3
+    text = f"{round(value, places) + 0.0:,.{places}f}".replace("-", "−")
+    return f"{text}\N{NO-BREAK SPACE}{currency}" if currency else text
+
+
 def count(how_many: int, noun: str, plural: str = "") -> str:
     return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
 

@@ -1,0 +1,62 @@
+"""What the batteries and the controller were worth."""
+
+from dataclasses import dataclass
+
+from mg_common.site import DAY
+from mg_sim.results.bills import Bills
+from mg_tools.report.run import Run
+from mg_tools.wording import amount, count, money
+
+SAME = 0.005
+"""Bills within this share of the largest count as equal."""
+
+
+@dataclass(frozen=True)
+class BillTable:
+    headline: str
+    caption: str
+    rows: dict[str, dict[str, str]]
+
+
+def bill_table(run: Run) -> BillTable | None:
+    if (bills := run.bills) is None:
+        return None
+    currency, days = run.site.grid.currency, bills.steps * run.site.step / DAY
+    without = bills.of["no battery"].cost
+    rows = {
+        strategy.capitalize(): {
+            "Bill": money(bill.cost, currency),
+            "A day": money(bill.cost / days, currency),
+            "Saved": money(without - bill.cost, currency),
+            "Unmet demand": amount(round(bill.unmet_energy, 3), run.energy_unit),
+            "Left in store": amount(round(bill.stored_energy, 3), run.energy_unit),
+        }
+        for strategy, bill in bills.of.items()
+    }
+    caption = (
+        "The same sun, demand and outages of the utility each time. Battery first is the plain "
+        "rule that stores any surplus and covers any lack. "
+    )
+    if "perfect foresight" in bills.of:
+        caption += (
+            "Perfect foresight sees the whole run, outages too, and puts meeting demand first."
+        )
+    else:
+        caption += "Perfect foresight could not be worked out for a run of this size."
+    if bills.steps < run.steps:
+        caption += f" Only the {count(bills.steps, 'step')} with every power known are counted."
+    return BillTable(_headline(bills, currency), caption, rows)
+
+
+def _headline(bills: Bills, currency: str) -> str:
+    own, largest = bills.of["this controller"].cost, max(abs(b.cost) for b in bills.of.values())
+
+    def against(other: float) -> str:
+        if abs(own - other) <= SAME * largest:
+            return "about the same as"
+        return f"{money(abs(own - other), currency)} {'less' if own < other else 'more'} than"
+
+    return (
+        f"The bill was {money(own, currency)}: {against(bills.of['no battery'].cost)} with no "
+        f"battery, and {against(bills.of['battery first'].cost)} with the plain rule"
+    )

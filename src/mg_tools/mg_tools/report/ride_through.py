@@ -1,0 +1,45 @@
+"""How the site fared while the utility was gone."""
+
+import numpy as np
+
+from mg_common.layout import Mask
+from mg_common.site import GRID
+from mg_tools.report.run import Run
+from mg_tools.report.verdicts import Finding
+from mg_tools.wording import amount
+
+
+def ride_through(run: Run) -> Finding | None:
+    gone = run.numbers(GRID, "connected") == 0
+    if run.site.grid.mode == "islanded" or not gone.any():
+        return None
+    hours, loads = run.site.hours, run.names("load")
+    wanted = hours * float(np.nansum(run.total(loads, "available")[gone]))
+    shed = sum(
+        np.nansum((run.numbers(n, "available") - run.numbers(n, "power"))[gone & run.shed(n)])
+        for n in loads
+    )
+    shed, short = hours * float(shed), hours * float(np.maximum(run.imbalance[gone], 0).sum())
+    detail = (
+        f"The utility was gone {run.timeline.when(gone)}. The site supplied "
+        f"{amount(wanted - shed - short, run.energy_unit)} of the "
+        f"{amount(wanted, run.energy_unit)} that its loads wanted.{_charge(run, gone)}"
+    )
+    if short:
+        when = run.timeline.when(gone & (run.imbalance > 0))
+        return Finding(
+            "bad", "The site did not ride through the outage", f"{detail} It fell short {when}."
+        )
+    if shed:
+        return Finding("warning", "The site rode through the outage by shedding load", detail)
+    return Finding("good", "The site rode through the outage", detail)
+
+
+def _charge(run: Run, gone: Mask) -> str:
+    capacity = sum(battery.capacity for battery in run.site.batteries.values())
+    # A charge is that at the start of a step, so the step after the outage shows its end.
+    soc = run.total(run.site.batteries, "soc_estimate")[gone | np.append(False, gone[:-1])]
+    if not capacity or not (soc := soc[np.isfinite(soc)]).size:
+        return ""
+    first, lowest = soc[0] / capacity, soc.min() / capacity
+    return f" Its storage was {first:.0%} full at first, and {lowest:.0%} at its lowest."
