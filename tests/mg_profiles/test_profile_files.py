@@ -68,6 +68,10 @@ def test_column_is_found_in_a_legacy_code_page(read: Read, name: str, encoding: 
     assert (profile.unit, profile.mean(START, HOUR, 1)[0]) == ("kW", 1.5)
 
 
+def test_column_is_found_despite_a_stray_byte(read: Read) -> None:
+    assert read(CLEAN.replace("pv", "Zähler").encode() + b"\xa9 ACME", "Zähler").energy == 3.75
+
+
 def test_only_a_file_with_skipped_lines_has_notes(read: Read) -> None:
     assert read(CLEAN).notes == ()
     assert read(CLEAN + "Total,3.75,15\n").notes == ("skipped as not data: line 4",)

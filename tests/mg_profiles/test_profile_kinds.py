@@ -79,6 +79,12 @@ def test_total_without_a_unit_is_never_read_as_power(read: Read) -> None:
     assert read(content, kind="power").energy == 2010
 
 
+def test_meter_that_stands_still_is_asked_about(read: Read) -> None:
+    with pytest.raises(ProfileError, match="--kind total"):
+        read(table("pv (kWh)", [4000.5] * 3))
+    assert read(table("pv (kWh)", [0.5] * 3)).energy == 1.5
+
+
 def test_short_rise_could_be_either(read: Read) -> None:
     content = table("pv (kWh)", [1, 2, 4])
     with pytest.raises(ProfileError, match=r"`kind: energy` or `kind: total`.*--kind energy"):

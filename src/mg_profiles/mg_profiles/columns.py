@@ -50,7 +50,7 @@ def _comparisons(wanted: str, encoding: str) -> Iterator[tuple[Callable[[str], s
     yield str, wanted.strip()
     target = _fold(wanted)
     # A file does not say its code page, so the name asked for settles it.
-    for page in (encoding, *(CODE_PAGES if encoding in CODE_PAGES else ())):
+    for page in (encoding, *((*CODE_PAGES, "utf-8") if encoding in CODE_PAGES else ())):
         for keep_unit in (True, False):
             yield partial(_respell, read_as=encoding, saved_as=page, keep_unit=keep_unit), target
 

@@ -16,6 +16,8 @@ _TOTAL_NAME = re.compile(
 _POWER_NAME = re.compile(r"power|leistung|puissance|potencia|potenza|vermogen", re.IGNORECASE)
 # Longer than the sun or a load keeps on rising.
 _LONG_RISE = 18 * HOUR
+# So much energy, and the same in every row, may be a meter that stands still.
+_METER_READING = {"Wh": 1e6, "kWh": 1e3, "MWh": 10}
 
 
 def settle_kind(
@@ -39,7 +41,8 @@ def settle_kind(
                 f"{give('unit', 'kWh')} (or Wh or MWh). If it is power, {give('kind', 'power')}"
             )
         return "power", []
-    if total == "perhaps":
+    stands_still = np.nanmin(readings.values) == np.nanmax(readings.values) >= _METER_READING[unit]
+    if total == "perhaps" or stands_still:
         raise ProfileError(
             f"{column} could be the energy of each interval or a meter's running total; "
             + give("kind", "energy", "total")
