@@ -79,6 +79,6 @@ def table(days: int, seconds: float) -> Iterator[str]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=20, help="for each tariff")
-    parser.add_argument("--seconds", type=float, default=10, help="that HiGHS gets for each day")
+    parser.add_argument("--seconds", type=float, default=5, help="that HiGHS gets for each day")
     for line in table(**vars(parser.parse_args())):
         print(line, flush=True)
