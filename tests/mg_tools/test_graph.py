@@ -6,10 +6,14 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import psutil
 import pytest
 
+from benchmarks.sites import village
+from mg_tools.graph.description import simulation_nodes
+from mg_tools.graph.venue import sandbox
 from support import microgrid, needs_ros, start_microgrid, steps_written, wait_for
 
 pytestmark = needs_ros
@@ -105,6 +109,21 @@ def test_a_site_with_more_hubs_than_dds_looks_for_still_runs(tmp_path):
         result = microgrid(command, *arguments, "--out", tmp_path / command)
         assert result.returncode == 0, result.stderr
     assert same_rows(tmp_path / "run", tmp_path / "simulate")
+
+
+@pytest.mark.parametrize("crossed", [False, True])
+def test_a_hub_is_sent_nothing_of_another_unless_their_wires_are_crossed(tmp_path, crossed):
+    from benchmarks.graph.isolation import watch
+
+    scenario, weather = village(2, ["simulation.duration=3h", "horizon=2h"])
+    with sandbox() as venue:
+        nodes = {n.name: n for n in simulation_nodes(scenario, weather, tmp_path, 0, venue.folder)}
+        for own, other in (("hub1", "hub2"), ("hub2", "hub1")) if crossed else ():
+            wire = {f"hubs/{own}/control_sequence": f"sim/hubs/{other}/control_sequence"}
+            nodes[own] = replace(nodes[own], remappings=nodes[own].remappings | wire)
+        traffic = watch(scenario.site, list(nodes.values()), venue)
+    assert (traffic.strays > 0) == crossed
+    assert traffic.served == (set() if crossed else {"hub1", "hub2"})
 
 
 def test_ctrl_c_leaves_no_process_and_keeps_the_steps_so_far(slow_run, tmp_path):
