@@ -54,6 +54,7 @@ rehearsal: install
 
 docs: install
 	$(BIN)/python scripts/key_reference.py > docs/keys.md
+	$(BIN)/microgrid schema > docs/site.schema.json
 
 pins: install
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.10 --extra dev --no-header \

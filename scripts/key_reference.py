@@ -11,10 +11,11 @@ from mg_common.durations import format_duration
 from mg_common.grid import Grid, Meter
 from mg_common.site import OutsideForecast
 from mg_common.units import Battery, Load, Pv
-from mg_sim.scenario import ProfileSource, Scenario, Simulation
+from mg_sim.scenario import ProfileSource, Simulation
+from mg_tools.schema import SiteFile
 
 SECTIONS: dict[str, type[BaseModel]] = {
-    "Top level": Scenario,
+    "Top level": SiteFile,
     "`grid`": Grid,
     "`grid.meter`": Meter,
     "A price from a file": Column,
@@ -35,7 +36,8 @@ def default_of(field: FieldInfo) -> str:
         return f"`{format_duration(field.default)}`"
     if isinstance(field.default, bool):
         return f"`{str(field.default).lower()}`"
-    return f"`{field.default}`" if isinstance(field.default, str | int | float) else ""
+    is_plain = isinstance(field.default, str | int | float) and field.default != ""
+    return f"`{field.default}`" if is_plain else ""
 
 
 print("# Keys of a site or scenario\n")

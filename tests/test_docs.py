@@ -2,9 +2,10 @@ import re
 import subprocess
 import sys
 
+import pydantic
 import pytest
 
-from support import ROOT
+from support import ROOT, microgrid
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -13,6 +14,13 @@ def test_the_key_reference_is_what_the_model_says():
     script = [sys.executable, ROOT / "scripts" / "key_reference.py"]
     made = subprocess.run(script, capture_output=True, text=True, check=True).stdout
     assert made == (ROOT / "docs" / "keys.md").read_text(), "run `make docs`"
+
+
+def test_the_published_schema_is_what_the_model_says():
+    if f"pydantic=={pydantic.VERSION}" not in (ROOT / "constraints.txt").read_text().split():
+        pytest.skip("another version of pydantic may word the schema differently")
+    published = (ROOT / "docs" / "site.schema.json").read_text()
+    assert microgrid("schema").stdout == published, "run `make docs`"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -48,6 +48,11 @@ def test_percentages_are_of_capacity_and_on_is_text(tmp_path):
         SITE + "grid:\nstep:\n",
         "---\n" + SITE + "\n\n",
         SITE.encode().replace("Größe".encode(), "Größe".encode("cp1252")),
+        SITE.encode("cp1252"),
+        SITE.replace("  ", "\t"),
+        SITE.replace("Café", "“Café”").replace("hub: on", "hub: ‘on’"),
+        SITE.replace("Café", "„Café“ # as in “Größe”").replace("20%", "20 %"),
+        re.sub(r"(?m)^.*,.*$", r'"\g<0>"', SITE).replace("\n", "\t\r\n"),
     ],
 )
 def test_a_file_as_an_editor_saves_it_reads_like_a_clean_one(tmp_path, saved):
@@ -57,7 +62,7 @@ def test_a_file_as_an_editor_saves_it_reads_like_a_clean_one(tmp_path, saved):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (SITE.encode("cp1252"), "line 2: has a character that is not UTF-8"),
+        (SITE.encode().replace(b"Caf", b"\xe9"), "line 2: has a damaged character"),
         (SITE.replace("  roof", "\troof"), "indent with spaces"),
         (SITE + "name: again\n", "line 6: the key 'name' is given twice"),
         (SITE + "horizn: 1h\n", "line 6: horizn: unknown key; did you mean 'horizon'?"),
@@ -117,14 +122,19 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, message):
         ("timezone=Europe/Berln", "did you mean 'Europe/Berlin'"),
         ("simulation.duration=30000d", "the limit is 20,000,000"),
         ("simulation.duration=8d", "is too short: it covers 2016-09-01 00:00 to 2016-09-09 00:00"),
-        ("simulation.start=01/09/2016", "is not a date"),
+        ("simulation.start=01/09/2016", "could have the day or the month first"),
+        ("simulation.start=31.02.2016", "is not a date"),
+        ("units.battery1.capacity=1,500", "capacity: '1,500' could be 1.5 or 1500"),
+        ("simulation.soc.battery1=3,000", "'3,000' could be 3 or 3000"),
+        ("grid.import_price=1,250", "import_price: '1,250' could be 1.25 or 1250"),
+        ("grid.import_price={06:00: 0,25}", "write numbers like 1234.5"),
         ("simulation.soc.battery1=50%", "6 is outside the battery's soc_prior"),
         ("simulation.soc.batery1=3", "no such battery; did you mean 'battery1'"),
         ("simulation.profiles.pv1.column=sun", "'sun'"),
         ("simulation.profiles.pv1.colum=pv", "did you mean 'column'"),
         ("simulation.profiles.pv1.file=absent.csv", "absent.csv"),
         ("simulation.profiles.pv1.scale=1000", "is absurd beside the site's ratings"),
-        ("simulation.profiles.pv1.unit=kW", "a column in kW cannot be converted to pu"),
+        ("simulation.profiles.pv1.unit=kW", "kW cannot be converted to pu"),
         ("simulation.profiles.pv1=null", "'pv1' needs a profile"),
     ],
 )

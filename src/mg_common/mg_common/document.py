@@ -1,7 +1,9 @@
 """A site or scenario file with its `extends` and overrides merged, and where each key came from."""
 
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +17,10 @@ from mg_common.yaml_file import Key, Parsed, parse_yaml, read_yaml
 MOST_EXTENDS = 20
 
 Model = TypeVar("Model", bound=BaseModel)
+Find = Callable[[str, Path], Path]
+"""Turns a name and a folder into a path, or raises InputError."""
+HasColumn = Callable[[Path, dict[str, Any], str], bool]
+"""Whether a file has the column that a mapping names, when that is read in a code page."""
 
 
 @dataclass
@@ -22,6 +28,7 @@ class Document:
     source: str
     data: dict[str, Any] = field(default_factory=dict)
     origins: dict[Key, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def override(self, assignments: Iterable[str]) -> None:
         """Applies `dotted.key=value` assignments, as `--set` takes them."""
@@ -62,6 +69,7 @@ class Document:
 
     def include(self, path: Path, parsed: Parsed) -> None:
         self.origins |= {key: f"{path}, line {line}" for key, line in parsed.lines.items()}
+        self.notes += parsed.notes
         _merge(self.data, parsed.value, path.parent)
 
     def _mark_new(self, key: Key, source: str) -> None:
@@ -69,11 +77,11 @@ class Document:
             self.origins.setdefault(key[:length], source)
 
 
-def read_document(path: Path, find: Callable[[str, Path], Path]) -> Document:
-    """Reads `path` over the files it extends. `find` turns a name and a folder into a path."""
+def read_document(path: Path, find: Find, has_column: HasColumn | None = None) -> Document:
+    """Reads `path` over the files it extends."""
     chain: list[tuple[Path, Parsed]] = []
     while True:
-        parsed = read_yaml(path)
+        parsed = read_yaml(path, partial(_count_unfound, path.parent, has_column))
         if not isinstance(parsed.value, dict):
             raise InputError(f"{path}: should hold keys and values, like 'step: 15 min'")
         chain.append((path, parsed))
@@ -94,6 +102,26 @@ def read_document(path: Path, find: Callable[[str, Path], Path]) -> Document:
     return document
 
 
+def _count_unfound(folder: Path, has_column: HasColumn | None, value: Any, code_page: str) -> int:
+    unfound = 0
+    for mapping in _mappings(value):
+        if isinstance(name := mapping.get("file", mapping.get("extends")), str):
+            file = relative_to(folder, name)
+            # Unlike Path's, this test takes a name that no file can have.
+            if not os.path.isfile(file):  # noqa: PTH113
+                unfound += 2
+            elif has_column and "column" in mapping and not has_column(file, mapping, code_page):
+                unfound += 1
+    return unfound
+
+
+def _mappings(value: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(value, dict):
+        yield value
+        for inner in value.values():
+            yield from _mappings(inner)
+
+
 def _merge(base: dict[str, Any], update: dict[str, Any], folder: Path) -> None:
     for name, value in update.items():
         # A null that removes nothing stays, so that a key such as `soc_min:10%` is seen.
@@ -104,6 +132,16 @@ def _merge(base: dict[str, Any], update: dict[str, Any], folder: Path) -> None:
                 base[name] = {}
             _merge(base[name], value, folder)
         elif name == "file" and isinstance(value, str):
-            base[name] = str(relative_to(folder.absolute(), value))
+            base[name] = _nameable(str(relative_to(folder.absolute(), value)))
         else:
             base[name] = value
+
+
+def _nameable(path: str) -> str:
+    try:
+        os.fsencode(path)
+    except UnicodeEncodeError:
+        raise InputError(
+            f"{path}: this locale cannot spell that name; use LC_ALL=C.UTF-8"
+        ) from None
+    return path

@@ -4,7 +4,9 @@ import re
 from datetime import timedelta
 from typing import Annotated
 
-from pydantic import PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+
+from mg_common.numerals import plain_number
 
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1),
@@ -12,7 +14,7 @@ _SECONDS = {
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600),
     **dict.fromkeys(["d", "day", "days"], 86400),
 }
-_PART = re.compile(r"(\d{1,12}(?:\.\d{1,12})?)\s*([a-z]+)\s*")
+_PART = re.compile(r"(\d{1,12}(?:[.,]\d{1,12})?)\s*([a-z]+)\s*")
 _LONGEST = timedelta(days=36500)
 
 
@@ -25,7 +27,7 @@ def parse_duration(value: object) -> timedelta:
     parts = _PART.findall(text[:100])
     if not parts or _PART.sub("", text[:100]) or any(unit not in _SECONDS for _, unit in parts):
         raise ValueError(f"'{value}' is not a duration; write it like 10s, 15min, 24h or 14d")
-    seconds = sum(float(number) * _SECONDS[unit] for number, unit in parts)
+    seconds = sum(float(str(plain_number(number))) * _SECONDS[unit] for number, unit in parts)
     if seconds > _LONGEST.total_seconds():
         raise ValueError(f"'{value}' is more than 100 years")
     return timedelta(seconds=seconds)
@@ -41,6 +43,7 @@ def format_duration(duration: timedelta) -> str:
 
 Duration = Annotated[
     timedelta,
-    PlainValidator(parse_duration, json_schema_input_type=str),
+    PlainValidator(parse_duration),
+    WithJsonSchema({"type": "string", "pattern": r"^([0-9.,]+ *[A-Za-z]+ *)+$"}),
     PlainSerializer(format_duration),
 ]

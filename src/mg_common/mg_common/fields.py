@@ -1,10 +1,22 @@
 """The kinds of value that site and scenario files are made of."""
 
+import unicodedata
+from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, get_args, get_origin
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    model_validator,
+)
+
+from mg_common.numerals import NUMBER_PATTERN, plain_number
 
 LARGEST_VALUE = 1e12
 LONGEST_NAME = 64
@@ -37,7 +49,7 @@ def _as_spelt(value: object, annotation: Any) -> object:
         return value
     literals = [a for a in (annotation, *get_args(annotation)) if get_origin(a) is Literal]
     spellings = {choice.lower(): choice for literal in literals for choice in get_args(literal)}
-    return spellings.get(value.lower(), value)
+    return spellings.get(unicodedata.normalize("NFKC", value).lower(), value)
 
 
 def _plain_name(name: str) -> str:
@@ -48,7 +60,7 @@ def _plain_name(name: str) -> str:
     return name
 
 
-def _known_zone(name: str) -> str:
+def known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -58,20 +70,37 @@ def _known_zone(name: str) -> str:
     return name
 
 
+@dataclass(frozen=True)
+class OrText:
+    """Tells the JSON Schema that a number may also be written as text of this pattern."""
+
+    pattern: str
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: GetJsonSchemaHandler) -> Any:
+        return handler(core) | {"type": ["number", "string"], "pattern": f"^{self.pattern}$"}
+
+
+ANY_LOCALE = BeforeValidator(plain_number)
+OR_PERCENT = OrText(f"{NUMBER_PATTERN}%?")
+_OR_TEXT = OrText(NUMBER_PATTERN)
+
 Name = Annotated[str, AfterValidator(_plain_name)]
-ZoneName = Annotated[str, AfterValidator(_known_zone)]
-Number = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE)]
-NonNegative = Annotated[float, Field(ge=0, le=LARGEST_VALUE)]
-Positive = Annotated[float, Field(gt=0, le=LARGEST_VALUE)]
+ZoneName = Annotated[str, AfterValidator(known_zone)]
+Number = Annotated[float, Field(ge=-LARGEST_VALUE, le=LARGEST_VALUE), _OR_TEXT, ANY_LOCALE]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST_VALUE), _OR_TEXT, ANY_LOCALE]
+Positive = Annotated[float, Field(gt=0, le=LARGEST_VALUE), _OR_TEXT, ANY_LOCALE]
+Charge = Annotated[NonNegative, OR_PERCENT]
+"""An energy, which its battery also takes as a percentage of its capacity."""
 
 
 def from_percent(value: object, whole: float) -> object:
-    """`20%` becomes that part of `whole`; anything else is left as it is."""
+    """`20%` becomes that part of `whole`; anything else is left for its field to judge."""
     if isinstance(value, list | tuple):
         return [from_percent(item, whole) for item in value]
     if isinstance(value, str) and value.endswith("%"):
+        number = plain_number(value[:-1])
         try:
-            return float(value[:-1]) / 100 * whole
+            return float(str(number)) / 100 * whole
         except ValueError:
             raise ValueError(f"'{value}' is not a percentage; write it like 20%") from None
-    return value
+    return plain_number(value)

@@ -3,10 +3,11 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 
 from mg_common.columns import Column
 from mg_common.fields import LARGEST_VALUE, Number
+from mg_common.numerals import plain_number
 from mg_common.validation import KeyProblemError, explain
 from mg_common.yaml_file import Key
 
@@ -50,7 +51,11 @@ def _table(written: dict[str, Any]) -> dict[str, float]:
 
 def _number(value: Any, key: Key) -> float:
     try:
-        if abs(number := float(value)) <= LARGEST_VALUE:
+        written: Any = plain_number(value)
+    except ValueError as error:
+        raise KeyProblemError(key, str(error)) from None
+    try:
+        if abs(number := float(written)) <= LARGEST_VALUE:
             return number
     except (TypeError, ValueError):
         pass
@@ -58,4 +63,8 @@ def _number(value: Any, key: Key) -> float:
     raise KeyProblemError(key, f"should be a plain number like 0.25{forms}; not {value!r:.60}")
 
 
-Price = Annotated[Number | dict[str, Number] | Column, BeforeValidator(_price)]
+_Table = Annotated[
+    dict[str, Number],
+    Field(json_schema_extra={"propertyNames": {"pattern": f"^{_TIME_OF_DAY.pattern}$"}}),
+]
+Price = Annotated[Number | _Table | Column, BeforeValidator(_price)]

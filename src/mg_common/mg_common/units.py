@@ -12,7 +12,16 @@ from pydantic import (
 )
 
 from mg_common.device import Device
-from mg_common.fields import ANY_LOCALE, OR_PERCENT, Charge, Name, NonNegative, Positive, Section, from_percent
+from mg_common.fields import (
+    ANY_LOCALE,
+    OR_PERCENT,
+    Charge,
+    Name,
+    NonNegative,
+    Positive,
+    Section,
+    from_percent,
+)
 
 LOWEST_EFFICIENCY = 0.1
 
@@ -26,7 +35,11 @@ def _efficiency(share: float) -> float:
 
 
 Efficiency = Annotated[
-    float, Field(json_schema_extra={"minimum": LOWEST_EFFICIENCY, "maximum": 1}), OR_PERCENT, BeforeValidator(lambda value: from_percent(value, 1)), AfterValidator(_efficiency)
+    float,
+    Field(json_schema_extra={"minimum": LOWEST_EFFICIENCY, "maximum": 1}),
+    OR_PERCENT,
+    BeforeValidator(lambda value: from_percent(value, 1)),
+    AfterValidator(_efficiency),
 ]
 
 
@@ -74,7 +87,7 @@ class Battery(_Unit):
     """Its lower charge limit, x^min."""
     soc_max: Charge | None = None
     """Its upper charge limit, x^max; `capacity` if absent."""
-    reserve: NonNegative = 0
+    reserve: Charge = 0
     """The charge kept for an outage. It is used only for what the grid cannot supply."""
     soc_band: tuple[Charge, Charge] | None = None
     """`[low, high]`: the charge that costs nothing, x_b^min and x_b^max; the limits if absent."""
@@ -113,7 +126,9 @@ class Battery(_Unit):
         factor = 1 / self.charge_efficiency if charging else self.discharge_efficiency
         return min(max(energy / hours - self.disturbance, 0) * factor, self.power_max)
 
-    @field_validator("soc_min", "soc_max", "reserve", "soc_band", "soc_prior", "noise", mode="before")
+    @field_validator(
+        "soc_min", "soc_max", "reserve", "soc_band", "soc_prior", "noise", mode="before"
+    )
     @classmethod
     def _percent_of_capacity(cls, value: object, info: ValidationInfo) -> object:
         return from_percent(value, info.data.get("capacity", 0))

@@ -61,8 +61,6 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Key, str]:
 
 
 def _hint(key: str, section: type[BaseModel]) -> str:
-    if key[:1].isdigit():
-        return "a comma inside {} starts a new key, so write numbers like 1234.5"
     return "put a space after the colon" if ":" in key else choices(key, section.model_fields)
 
 

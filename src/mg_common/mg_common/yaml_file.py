@@ -1,6 +1,6 @@
 """Reads YAML into plain values, remembering the line that each key stands on."""
 
-import codecs
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,9 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
+from mg_common.code_pages import CODE_PAGES, likely_code_pages
 from mg_common.errors import InputError
+from mg_common.yaml_text import marked_encoding, tidy
 
 MOST_BYTES = 2_000_000
 MOST_VALUES = 500_000
@@ -17,12 +19,6 @@ MOST_DEPTH = 12
 
 Key = tuple[str | int, ...]
 
-_MARKED_ENCODINGS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
 
@@ -32,9 +28,12 @@ class Parsed:
 
     value: Any = None
     lines: dict[Key, int] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
 
-def read_yaml(path: Path) -> Parsed:
+def read_yaml(path: Path, count_unfound: Callable[[Any, str], int]) -> Parsed:
+    """A file does not say its code page, so the names in it settle that: `count_unfound` takes
+    the values as a page reads them, and that page, and counts the names that lead nowhere."""
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -42,7 +41,47 @@ def read_yaml(path: Path) -> Parsed:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MOST_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MOST_BYTES // 10**6} MB")
-    return parse_yaml(_decode(data), str(path))
+    marked = marked_encoding(data)
+    text = data.decode(marked or "utf-8", errors="replace")
+    try:
+        return parse_yaml(tidy(text), str(path))
+    except InputError as error:
+        # Any error counts: half of a Japanese character can look like YAML's punctuation.
+        if marked or _is_mostly_utf8(text) or b"\0" in data:
+            raise
+        return _in_code_page(data, str(path), count_unfound, error)
+
+
+def _is_mostly_utf8(text: str) -> bool:
+    """Then a few bad bytes are damage, and no sign of a code page."""
+    bad = text.count(_UNDECODED)
+    return not bad or sum(not character.isascii() for character in text) - bad > 2 * bad
+
+
+def _in_code_page(
+    data: bytes, source: str, count_unfound: Callable[[Any, str], int], refusal: InputError
+) -> Parsed:
+    readings: list[tuple[int, str, Parsed]] = []
+    errors = []
+    for page in likely_code_pages(data):
+        try:
+            parsed = parse_yaml(tidy(data.decode(page)), source)
+        except InputError as error:
+            errors.append(error)
+            continue
+        readings.append((count_unfound(parsed.value, page), page, parsed))
+        if not readings[-1][0]:
+            break
+    if not readings:
+        raise next(iter(errors), refusal)
+    _, page, parsed = min(readings, key=lambda reading: reading[0])
+    words = (word for word in data.decode(page).split() if not word.isascii())
+    sample = max(words, key=lambda word: sum(map(str.isalpha, word)), default="")
+    parsed.notes.append(
+        f"{source} is not UTF-8, and was read as {CODE_PAGES[page]} ({page}). "
+        f"If {sample.strip(':,{}')[:40]!r} is not what you wrote, save it as UTF-8."
+    )
+    return parsed
 
 
 def parse_yaml(text: str, source: str) -> Parsed:
@@ -60,15 +99,6 @@ def parse_yaml(text: str, source: str) -> Parsed:
     if root is not None:
         parsed.value = _plain(root, (), parsed.lines, source)
     return parsed
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKED_ENCODINGS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    # A legacy code page is harmless in comments. In a value it is refused, not guessed.
-    text = data.decode(encoding or "utf-8-sig", errors="replace")
-    return text.replace("\N{NO-BREAK SPACE}", " ").removesuffix("\x1a")
 
 
 def _plain(node: Node, key: Key, lines: dict[Key, int], source: str) -> Any:
@@ -89,6 +119,11 @@ def _mapping(node: MappingNode, key: Key, lines: dict[Key, int], source: str) ->
     own: dict[str, Any] = {}
     for name_node, value_node in node.value:
         name, line = _text(name_node, source), name_node.start_mark.line + 1
+        if node.flow_style and name[:1].isdigit() and value_node.value == "" and ":" not in name:
+            raise InputError(
+                f"{source}, line {line}: a comma inside {{}} starts a new key, "
+                "so write numbers like 1234.5"
+            )
         if name in own:
             raise InputError(f"{source}, line {line}: the key '{name}' is given twice")
         lines[(*key, name)] = line
@@ -106,5 +141,5 @@ def _text(node: Node, source: str) -> str:
     if not isinstance(node, ScalarNode):
         raise InputError(f"{where}: a key must be plain text")
     if _UNDECODED in node.value:
-        raise InputError(f"{where}: has a character that is not UTF-8; save the file as UTF-8")
+        raise InputError(f"{where}: has a damaged character; type it again, and save as UTF-8")
     return str(node.value).strip()

@@ -3,26 +3,26 @@
 import re
 from datetime import datetime, timezone
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, TypeAdapter, WithJsonSchema, field_validator, model_validator
 
 from mg_common.columns import PowerColumn
 from mg_common.durations import Duration, format_duration
 from mg_common.errors import choices
-from mg_common.fields import Section, from_percent
+from mg_common.fields import Charge, Section, from_percent
+from mg_common.moments import Moment
 from mg_common.site import DAY, Site
 from mg_common.validation import KeyProblemError
 from mg_sim.faults import Fault, parse_fault
 
 MOST_FAULTS = 1_000
 MOST_ROWS = 20_000_000
+UNSETTLED_START = datetime(2001, 1, 1)
+"""Stands in until loading has read the profiles. One that names no year is put in this one."""
 
 
-def _as_iso(text: str) -> str:
-    """With the year first, `2016/9/1 6:00` can only mean one thing."""
-    dashed = re.sub(r"^(\d{4})[/.](\d+)[/.]", r"\1-\2-", text).replace("Z", "+00:00")
-    return re.sub(r"(?<![\d.])\d(?!\d)", r"0\g<0>", dashed)
+_WrittenCharge = Annotated[float | str, WithJsonSchema(TypeAdapter(Charge).json_schema())]
 
 
 class ProfileSource(PowerColumn):
@@ -31,33 +31,27 @@ class ProfileSource(PowerColumn):
 
 
 class Simulation(Section):
-    start: datetime
-    """When it begins, like `2016-09-01 00:00`."""
+    start: Moment = UNSETTLED_START
+    """When it begins, like `2016-09-01 00:00`; where the profiles all begin if absent."""
     duration: Duration = DAY
-    """How long it lasts: a whole number of steps."""
+    """How long it lasts: a whole number of steps. Without a `start`, as long as the profiles do."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     """Fixes the noise and the lost messages."""
     noise: Literal["uniform", "none", "extreme"] = "uniform"
     """`uniform`, `none`, or `extreme`: at the bound, keeping its sign for long stretches."""
     forecast: Literal["perfect", "given", "yesterday", "learned"] = "perfect"
     """`perfect`, `given` (each `forecast_column`), `yesterday`, or `learned` as on a live site."""
-    soc: dict[str, float | str] = Field(default_factory=dict)
+    soc: dict[str, _WrittenCharge] = Field(default_factory=dict)
     """Each battery's true charge at the start; the middle of its `soc_prior` if absent."""
     profiles: dict[str, ProfileSource] = Field(default_factory=dict)
     """A profile for each PV array and load."""
     faults: list[str] = Field([], max_length=MOST_FAULTS)
     """A list of `KIND TARGET FROM TO [key=value]`."""
 
-    @field_validator("start", mode="before")
+    @field_validator("faults")
     @classmethod
-    def _start_is_a_date(cls, value: Any) -> Any:
-        try:
-            start = datetime.fromisoformat(_as_iso(str(value)))
-        except ValueError:
-            raise ValueError(f"'{value}' is not a date; write it like 2016-09-01 00:00") from None
-        if not 1900 <= start.year <= 2100:
-            raise ValueError(f"'{value}' is not between the years 1900 and 2100")
-        return start
+    def _quotes_are_straight(cls, faults: list[str]) -> list[str]:
+        return [re.sub("[“”„]", '"', fault) for fault in faults]
 
 
 class Scenario(Site):
@@ -109,9 +103,10 @@ class Scenario(Site):
                 raise KeyProblemError(key, f"no such battery; {choices(name, self.batteries)}")
             try:
                 soc = self.initial_soc(name)
-            except ValueError:
+            except ValueError as error:
+                why = f": {error}" if "," in str(self.simulation.soc[name]) else ""
                 raise KeyProblemError(
-                    key, "should be an energy, or a percentage like 20%"
+                    key, f"should be an energy, or a percentage like 20%{why}"
                 ) from None
             battery = self.batteries[name]
             if not 0 <= soc <= battery.capacity:

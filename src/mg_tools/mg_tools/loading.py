@@ -1,16 +1,23 @@
-"""From a scenario's name and the user's changes to something that can be run."""
+"""From a scenario's name and the user's changes to something that can be run.
 
-from collections.abc import Iterator, Sequence
+The profile reader is imported where it is used, since a live hub loads its site from here too.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
-from mg_common.document import read_document
+from mg_common.document import Document, read_document
 from mg_common.site import Site
 from mg_common.site_file import read_site
 from mg_common.validation import KeyProblemError
-from mg_sim.profiles import read_weather
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 from mg_tools.bundled import find_scenario
+from mg_tools.slips import simulation_slips, site_slips
+
+_HEADER_BYTES = 65_536
 
 
 @dataclass(frozen=True)
@@ -23,35 +30,58 @@ class Loaded:
 
 def load_scenario(name: str, settings: Sequence[str] = (), faults: Sequence[str] = ()) -> Loaded:
     """Checks everything that can be checked, before anything is started or written."""
-    path = find_scenario(name)
-    document = read_document(path, find_scenario)
-    document.override(settings)
+    document = open_document(name, settings)
     for fault in faults:
         document.append(("simulation", "faults"), fault, "--fault")
-    scenario = document.validate(Scenario)
-    try:
-        weather, notes = read_weather(scenario)
-    except KeyProblemError as problem:
-        raise document.error(problem.key, str(problem)) from None
-    return Loaded(path.stem, scenario, weather, [*notes, *_likely_slips(scenario)])
-
-
-def _likely_slips(scenario: Scenario) -> Iterator[str]:
-    """What is allowed, but more often a mistake than meant."""
-    grid = scenario.grid
-    if grid.mode == "islanded" and (grid.import_max or grid.export_max):
-        yield "grid.mode is islanded, so import_max and export_max have no effect."
-    if grid.mode != "fixed" and grid.power:
-        yield f"grid.mode is {grid.mode}, so grid.power has no effect."
-    if len({hub.lower() for hub in scenario.hubs}) < len(scenario.hubs):
-        yield "Two hubs have names that differ only in case."
-    for name, battery in scenario.batteries.items():
-        if (soc := scenario.initial_soc(name)) < battery.soc_min:
-            yield f"{name} starts at {soc:g} {scenario.power_unit}h, below its soc_min."
-    for fault in scenario.faults:
-        if fault.steps(scenario).start >= scenario.steps:
-            yield f"The fault '{fault}' begins after the run has ended."
+    return load_document(document)
 
 
 def load_site(name: str, settings: Sequence[str] = ()) -> Site:
     return read_site(name, settings, find_scenario)
+
+
+def open_document(name: str, settings: Sequence[str]) -> Document:
+    document = read_document(find_scenario(name), find_scenario, _has_column)
+    document.override(settings)
+    return document
+
+
+def load_document(document: Document) -> Loaded:
+    from mg_sim.profiles import read_weather
+
+    try:
+        scenario = _with_start_and_duration(document)
+        weather, notes = read_weather(scenario)
+    except KeyProblemError as problem:
+        raise document.error(problem.key, str(problem)) from None
+    slips = [*site_slips(scenario, weather.prices), *simulation_slips(scenario)]
+    return Loaded(Path(document.source).stem, scenario, weather, [*document.notes, *notes, *slips])
+
+
+def _with_start_and_duration(document: Document) -> Scenario:
+    from mg_tools.span import profiles_span
+
+    scenario = document.validate(Scenario)
+    given = scenario.simulation.model_fields_set
+    if "start" in given:
+        return scenario
+    start, duration = profiles_span(scenario)
+    document.data["simulation"]["start"] = start.isoformat()
+    if "duration" not in given:
+        document.data["simulation"]["duration"] = duration
+    return document.validate(Scenario)
+
+
+def _has_column(file: Path, source: dict[str, Any], code_page: str) -> bool:
+    from mg_profiles import ProfileError, list_columns
+
+    column, sheet = str(source["column"]), source.get("sheet")
+    try:
+        with file.open("rb") as stream:
+            # The reader matches a name across code pages, so two such files always agree.
+            if column.encode(code_page, errors="replace") in stream.read(_HEADER_BYTES):
+                return True
+        names = list_columns(file, sheet=sheet if isinstance(sheet, str) else None)
+    except (ProfileError, OSError):
+        return False
+    return any(column.casefold() in name.casefold() for name in names)

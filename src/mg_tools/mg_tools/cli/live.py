@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mg_tools.bundled import find_scenario
 from mg_tools.cli.options import Faults, ScenarioName, Settings, load
 
 if TYPE_CHECKING:
@@ -113,9 +112,9 @@ def plant(
 
 
 def _site(name: str) -> "Site":
-    from mg_common.site_file import read_site
+    from mg_tools.loading import load_site
 
-    return read_site(name, find=find_scenario)
+    return load_site(name)
 
 
 def _state(given: Path | None) -> Path:

@@ -70,6 +70,33 @@ Host = Annotated[str, typer.Option(help="The address that the live page listens 
 Port = Annotated[int, typer.Option(min=0, max=65535, help="Its port; 0 takes any free one.")]
 LOOPBACK, PORT = "127.0.0.1", 8050
 
+# What a time-series file may not say itself.
+Unit = Annotated[
+    str | None,
+    typer.Option(metavar="W|kW|MW|pu|Wh|kWh|MWh", help="The unit, if the file states none."),
+]
+Kind = Annotated[
+    str | None,
+    typer.Option(
+        metavar="power|energy|total",
+        help="Whether values are power, energy per interval or a meter's running total.",
+    ),
+]
+Dates = Annotated[
+    str | None, typer.Option(metavar="day-first|month-first", help="How to read 03/05/2024.")
+]
+DecimalMark = Annotated[
+    str | None, typer.Option(metavar="point|comma", help="The decimal mark, to read 1.234.")
+]
+Stamps = Annotated[
+    str | None,
+    typer.Option(
+        metavar="start|end",
+        help="Which end of its interval a time marks. The start, unless the header says so.",
+    ),
+]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+
 
 def assignments(
     settings: list[str] | None, policy: PolicyChoice | None, seed: int | None = None

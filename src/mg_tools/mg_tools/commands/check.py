@@ -1,0 +1,31 @@
+"""`microgrid check`."""
+
+from collections.abc import Sequence
+
+from mg_common.site import DAY, Site
+from mg_controller.tariff import stated_prices
+from mg_tools.description.readiness import describe_readiness
+from mg_tools.description.simulation import describe_simulation
+from mg_tools.description.site import describe_site
+from mg_tools.listing import print_topics
+from mg_tools.loading import load_document, open_document
+from mg_tools.slips import site_slips
+from mg_tools.terminal import console
+
+
+def check(name: str, settings: Sequence[str]) -> None:
+    document = open_document(name, settings)
+    site: Site
+    if document.data.get("simulation") is None:
+        document.data.pop("simulation", None)
+        site, kind = document.validate(Site), "site"
+        notes = [*document.notes, *site_slips(site, stated_prices(site, 0, DAY // site.step))]
+        simulation = {"Run": ["There is no simulation section, so it can only run live."]}
+    else:
+        loaded = load_document(document)
+        site, kind, notes = loaded.scenario, "scenario", loaded.notes
+        simulation = describe_simulation(loaded.scenario, loaded.weather)
+    console.print(f"{name} is a valid {kind}: {site.name}")
+    print_topics(describe_site(site) | simulation | describe_readiness(site))
+    for note in notes:
+        console.print(f"Note: {note}")

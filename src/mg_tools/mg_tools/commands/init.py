@@ -1,0 +1,99 @@
+"""`microgrid init`."""
+
+import os
+import shlex
+from itertools import count
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from mg_common.document import Document
+from mg_common.errors import InputError
+from mg_common.fields import known_zone
+from mg_common.yaml_file import Parsed, parse_yaml
+from mg_tools.listing import print_topics
+from mg_tools.loading import load_document
+from mg_tools.schema import schema_text
+from mg_tools.starter.example import example_csv, example_home
+from mg_tools.starter.export import Export, home_from
+from mg_tools.starter.home import site_text
+from mg_tools.terminal import console
+
+SITE_FILE, SCHEMA_FILE, EXAMPLE_FILE = "site.yaml", "site.schema.json", "example.csv"
+
+
+def init(target: str, export: Export | None, timezone: str) -> None:
+    try:
+        zone = ZoneInfo(known_zone(timezone))
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
+    try:
+        path = _new_site_file(target)
+        schema = schema_text()
+        files = {(schema_file := _free_name(path, SCHEMA_FILE, schema)): schema}
+        if export:
+            home, chosen = home_from(export, _as_seen_from(path.parent, export.file), zone)
+        else:
+            data = example_csv()
+            files[data_file := _free_name(path, EXAMPLE_FILE, data)] = data
+            home = example_home(data_file.name, timezone)
+            chosen = {"Data": f"a made-up week in {data_file}; for yours, use --from FILE"}
+        text = site_text(home, schema_file.name)
+        notes = _try_out(text, path, export.file) if export else []
+        _write({file: text for file, text in files.items() if not file.exists()} | {path: text})
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written: {error.strerror}") from None
+
+    console.print(f"Wrote {path}, and {schema_file.name} for your editor.")
+    print_topics({topic: [choice] for topic, choice in chosen.items()})
+    for note in notes:
+        console.print(f"Note: {note}")
+    console.print("\nEdit the lines marked EDIT to match your home:")
+    for number, line in enumerate(text.splitlines(), 1):
+        if "# EDIT" in line:
+            console.print(f"  line {number:>2}  {line.partition('#')[0].strip().rstrip(':')}")
+    console.print(f"\nThen run: microgrid simulate {shlex.quote(str(path))}")
+
+
+def _new_site_file(target: str) -> Path:
+    path = Path(target)
+    if target.endswith(os.sep) or path.is_dir():
+        path /= SITE_FILE
+    if path.suffix.lower() in (".csv", ".xlsx"):
+        raise InputError(f"{path}: to build a site round this file, put --from before it")
+    if os.path.lexists(path):
+        raise InputError(f"{path}: exists, and is left as it is; name another file or folder")
+    return path
+
+
+def _free_name(site: Path, name: str, content: str) -> Path:
+    """A place beside the site that is empty, or holds this content already."""
+    stem, _, ending = name.partition(".")
+    paths = (site.with_name(f"{stem}-{n}.{ending}" if n > 1 else name) for n in count(1))
+    wanted = content.encode()
+    return next(
+        path
+        for path in paths
+        if path != site
+        and (not os.path.lexists(path) or (path.is_file() and path.read_bytes() == wanted))
+    )
+
+
+def _as_seen_from(folder: Path, file: Path) -> str:
+    """Relative if it lies in the site's folder, so that the two can move together."""
+    folder, file = folder.resolve(), file.parent.resolve() / file.name
+    written = str(file.relative_to(folder) if file.is_relative_to(folder) else file)
+    return f"./{written}" if written[0] in "~ " else written
+
+
+def _try_out(text: str, path: Path, export: Path) -> list[str]:
+    """Loads the site before it is written. An error blames the export, as no line exists yet."""
+    document = Document(str(export))
+    document.include(path.resolve(), Parsed(parse_yaml(text, str(path)).value))
+    return load_document(document).notes
+
+
+def _write(files: dict[Path, str]) -> None:
+    for path, text in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)

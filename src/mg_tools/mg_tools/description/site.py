@@ -1,0 +1,128 @@
+"""What a site is made of."""
+
+from collections.abc import Iterator
+
+from mg_common.columns import Column
+from mg_common.durations import format_duration
+from mg_common.prices import Price
+from mg_common.site import Site
+from mg_common.units import Battery, Load, Pv
+from mg_tools.wording import MOST_LISTED, count, listing, number
+
+
+def describe_site(site: Site) -> dict[str, list[str]]:
+    return {
+        "PV": list(_arrays(site)),
+        "Loads": list(_loads(site)),
+        "Storage": list(_batteries(site)),
+        "Hubs": list(_hubs(site)),
+        "Grid": list(_grid(site)),
+        "Tariff": list(_tariff(site)),
+        "Control": [
+            f"Policy {site.policy} plans {format_duration(site.horizon)} ahead, in steps of "
+            f"{format_duration(site.step)}. Times are in {site.timezone}."
+        ],
+    }
+
+
+def usable_energy(battery: Battery) -> float:
+    low, high = battery.limits
+    return high - low
+
+
+def _arrays(site: Site) -> Iterator[str]:
+    ratings = {name: unit.power_max for name, unit in site.units.items() if isinstance(unit, Pv)}
+    if len(ratings) > MOST_LISTED:
+        total = number(sum(ratings.values()))
+        yield f"{count(len(ratings), 'array')}, of {total} {site.power_unit} in all."
+    else:
+        named = [f"{name} ({number(power)} {site.power_unit})" for name, power in ratings.items()]
+        yield f"{listing(named) or 'None'}."
+
+
+def _loads(site: Site) -> Iterator[str]:
+    loads = {name: unit for name, unit in site.units.items() if isinstance(unit, Load)}
+    sheddable = [name for name, load in loads.items() if load.priority is not None]
+    if not loads:
+        yield "None."
+    elif sheddable and site.parts.sheds_load:
+        yield f"{listing(list(loads))}. When power is short, {listing(sheddable)} may be shed."
+    else:
+        yield f"{listing(list(loads))}, never shed."
+
+
+def _batteries(site: Site) -> Iterator[str]:
+    unit, batteries = site.power_unit, site.batteries.values()
+    if not batteries:
+        yield "None."
+    elif len(batteries) > MOST_LISTED:
+        trips = sorted(map(_round_trip, batteries))
+        yield (
+            f"{count(len(batteries), 'battery', 'batteries')} hold "
+            f"{number(sum(b.capacity for b in batteries))} {unit}h, of which "
+            f"{number(sum(map(usable_energy, batteries)))} are usable, at up to "
+            f"{number(sum(b.power_max for b in batteries))} {unit}. A round trip returns "
+            f"{' to '.join(dict.fromkeys(f'{trip:.0%}' for trip in (trips[0], trips[-1])))}."
+        )
+    else:
+        for name, battery in site.batteries.items():
+            low, high = (limit / battery.capacity for limit in battery.limits)
+            yield (
+                f"{name} holds {number(battery.capacity)} {unit}h, of which "
+                f"{number(usable_energy(battery))} are usable ({low:.0%} to {high:.0%}), at up to "
+                f"{number(battery.power_max)} {unit}. "
+                f"A round trip returns {_round_trip(battery):.0%}."
+            )
+            if battery.reserve > battery.soc_min:
+                reserve = number(battery.reserve - battery.soc_min)
+                yield f"The last {reserve} {unit}h of those are kept for an outage."
+
+
+def _round_trip(battery: Battery) -> float:
+    return battery.charge_efficiency * battery.discharge_efficiency
+
+
+def _hubs(site: Site) -> Iterator[str]:
+    if len(site.hubs) > MOST_LISTED:
+        yield f"{count(len(site.hubs), 'hub')}: {listing(list(site.hubs))}."
+        return
+    for hub, names in site.hubs.items():
+        yield f"{hub} runs {listing([n if n in site.units else 'the grid meter' for n in names])}."
+
+
+def _grid(site: Site) -> Iterator[str]:
+    grid, unit = site.grid, site.power_unit
+    if grid.mode == "islanded":
+        yield "Islanded: nothing is imported or exported."
+    elif grid.mode == "fixed":
+        way = "import" if grid.power >= 0 else "export"
+        yield f"Connected, at a fixed {way} of {number(abs(grid.power))} {unit}."
+    else:
+        limits = [
+            f"no limit on {way}" if most is None else f"{way} up to {number(most)} {unit}"
+            for way, most in (("import", grid.import_max), ("export", grid.export_max))
+        ]
+        yield f"Connected, with {listing(limits)}."
+    if grid.mode != "islanded" and grid.meter is None:
+        yield "Without a grid.meter, the controller cannot see an outage."
+
+
+def _tariff(site: Site) -> Iterator[str]:
+    grid = site.grid
+    if grid.has_prices:
+        per = f"{grid.currency} per {site.power_unit}h".strip()
+        yield f"Import costs {_price(grid.import_price, per)}."
+        yield f"Export earns {_price(grid.export_price, per)}."
+    elif grid.mode != "islanded":
+        yield "No prices are given, so there is no bill to lower."
+
+
+def _price(price: Price, per: str) -> str:
+    if isinstance(price, Column):
+        return f"what column {price.column!r} of {price.file.name} says"
+    if not isinstance(price, dict):
+        return f"{price:g} {per}" if price else "nothing"
+    if len(price) > MOST_LISTED:
+        low, high = min(price.values()), max(price.values())
+        return f"{low:g} to {high:g} {per}, in {len(price)} periods a day"
+    return f"{listing([f'{value:g} from {time}' for time, value in price.items()])}, in {per}"

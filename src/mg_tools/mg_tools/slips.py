@@ -1,0 +1,56 @@
+"""What a site or scenario may say, but more often says by mistake."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mg_common.messages import Array
+from mg_common.site import WATTS, Site
+from mg_sim.scenario import Scenario
+
+# In these a kWh costs well under one unit. In yen or forints, 30 is a fair price.
+LARGE_CURRENCIES = {"", "€", "$", "£", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD"}
+DEAREST_KWH = 3
+CHEAPEST_KWH = 0.002
+
+
+def site_slips(site: Site, prices: Array) -> Iterator[str]:
+    """`prices` has a row for import and one for export, with NaN where they are not known."""
+    grid = site.grid
+    if grid.mode == "islanded" and (grid.import_max or grid.export_max):
+        yield "grid.mode is islanded, so import_max and export_max have no effect."
+    if grid.mode == "islanded" and any(grid.prices.values()):
+        yield (
+            "grid.mode is islanded, as it is by default, so the prices have no effect. "
+            "Set it to variable for a site on the grid."
+        )
+    if grid.mode != "fixed" and grid.power:
+        yield f"grid.mode is {grid.mode}, so grid.power has no effect."
+    for key, row in zip(grid.prices, prices, strict=True):
+        yield from _price_slips(site, key, row[np.isfinite(row) & (row != 0)])
+    if (prices[1] > np.maximum(prices[0], 0)).any():
+        yield "grid.export_price is at times above grid.import_price. Are they the right way round?"
+    if len({hub.lower() for hub in site.hubs}) < len(site.hubs):
+        yield "Two hubs have names that differ only in case."
+
+
+def simulation_slips(scenario: Scenario) -> Iterator[str]:
+    for name, battery in scenario.batteries.items():
+        if (soc := scenario.initial_soc(name)) < battery.soc_min:
+            yield f"{name} starts at {soc:g} {scenario.power_unit}h, below its soc_min."
+    for fault in scenario.faults:
+        if fault.steps(scenario).start >= scenario.steps:
+            yield f"The fault '{fault}' begins after the run has ended."
+
+
+def _price_slips(site: Site, key: str, prices: Array) -> Iterator[str]:
+    unit = site.power_unit
+    if not prices.size or unit not in WATTS:
+        return
+    usual, kilowatts = float(np.median(np.abs(prices))), WATTS[unit] / WATTS["kW"]
+    too_dear = usual / kilowatts > DEAREST_KWH and site.grid.currency.upper() in LARGE_CURRENCIES
+    stated = f"grid.{key} is about {usual:g} per {unit}h"
+    if (unit == "W" and too_dear) or (unit == "MW" and usual / kilowatts < CHEAPEST_KWH):
+        yield f"{stated}. If that is the price of a kWh, write {usual * kilowatts:g}."
+    elif too_dear:
+        yield f"{stated}. If that is in cents, write {usual / 100:g}; if not, name grid.currency."

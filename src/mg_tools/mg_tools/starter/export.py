@@ -1,0 +1,155 @@
+"""A home that fits the file that a user's portal exported."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta, timezone
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mg_common.durations import format_duration
+from mg_common.errors import InputError
+from mg_common.messages import Array
+from mg_common.site import DAY, WATTS
+from mg_profiles import Profile, ProfileError, list_columns, read_profile
+from mg_sim.scenario import UNSETTLED_START
+from mg_tools.span import covered_steps
+from mg_tools.starter.column_names import likely_columns
+from mg_tools.starter.home import EVENING, Home
+from mg_tools.wording import count, number
+
+HOUR = timedelta(hours=1)
+STEPS = (timedelta(minutes=15), timedelta(minutes=30), HOUR)
+MOST_KW_WITHOUT_UNIT = 50
+"""A home's column that passes this is more likely in W."""
+MOST_LISTED = 30
+_MEANINGS = {"pv": "PV generation", "load": "consumption"}
+
+
+@dataclass(frozen=True)
+class Export:
+    file: Path
+    columns: dict[str, str | None]
+    """The names given for `pv` and `load`."""
+    options: dict[str, Any]
+    """The reader's, where given."""
+
+
+def home_from(export: Export, written_as: str, zone: ZoneInfo) -> tuple[Home, dict[str, str]]:
+    """The home, and what was chosen for it, by topic."""
+    try:
+        columns = {role: given or _column(export, role) for role, given in export.columns.items()}
+        pv, load = (
+            read_profile(
+                export.file, name, timezone=zone, year=UNSETTLED_START.year, **export.options
+            )
+            for name in columns.values()
+        )
+    except ProfileError as error:
+        raise InputError(str(error)) from None
+    if pv.column == load.column:
+        raise InputError(f"{export.file}: {pv.column!r} cannot be both --pv and --load")
+    step = min(STEPS, key=lambda step: abs(step - max(pv.interval, load.interval)))
+    start, steps, extent = _stretch(export.file, [pv, load], step, zone)
+    sun, demand = (_kilowatts(export.file, profile, start, step, steps) for profile in (pv, load))
+    daily = float(demand.mean()) * 24
+    capacity = _rounded_up(daily)
+    written_start = _as_written(start, zone)
+    home = Home(
+        timezone=zone.key,
+        step=step,
+        # A mean over a step is below the peak within it.
+        pv_rating=_rounded_up(1.1 * sun.max()),
+        capacity=capacity,
+        battery_rating=_rounded_up(max(capacity / 2, demand.max())),
+        profiles={
+            name: {"file": written_as, "column": column, **export.options}
+            for name, column in zip(("roof", "house"), columns.values(), strict=True)
+        },
+        outage=_outage(start, step, steps, zone),
+        span=(written_start, steps * step),
+    )
+    return home, {
+        "PV": f"column {pv.column!r}, peaking at {number(sun.max())} kW",
+        "House": f"column {load.column!r}, {number(daily)} kWh a day",
+        "Time": f"{extent} from {written_start} ({zone}), in steps of {format_duration(step)}",
+        "Battery": f"{capacity:g} kWh and {home.battery_rating:g} kW, a guess: a day's consumption",
+    }
+
+
+def _column(export: Export, role: str) -> str:
+    names = list_columns(export.file, sheet=export.options.get("sheet"))
+    likely = likely_columns([n for n in names if n not in export.columns.values()], role)
+    if len(likely) == 1:
+        return likely[0]
+    doubt = "several columns could be" if likely else "no column is named like"
+    listed = ", ".join(map(repr, (likely or names)[:MOST_LISTED])) or "none holds numbers"
+    raise InputError(f"{export.file}: {doubt} {_MEANINGS[role]}; name one with --{role}: {listed}")
+
+
+def _stretch(
+    file: Path, profiles: list[Profile], step: timedelta, zone: ZoneInfo
+) -> tuple[datetime, int, str]:
+    """The start and steps of the most whole days without a gap, or else of the longest part of
+    one; and that in words."""
+    origin, known = covered_steps(profiles, step, zone)
+    if not (runs := _runs(known)):
+        raise InputError(
+            f"{file}: has no {format_duration(step)} in which both columns have values"
+        )
+    days = []
+    for first, after in runs:
+        begin, end = ((origin + index * step).astimezone(zone) for index in (first, after))
+        since = begin.date() + (DAY if begin.time() != time() else timedelta())
+        days.append(((end.date() - since).days, since))
+    whole, since = max(days, key=lambda stretch: stretch[0])
+    if whole < 1:
+        first, after = max(runs, key=lambda run: run[1] - run[0])
+        length = format_duration((after - first) * step)
+        return origin + first * step, after - first, f"{length}, as the file has no whole day,"
+    start, end = (
+        datetime.combine(day, time(), zone).astimezone(timezone.utc)
+        for day in (since, since + whole * DAY)
+    )
+    gaps = ", the longest stretch without a gap," if len(runs) > 1 else ""
+    return start, (end - start) // step, count(whole, "whole day") + gaps
+
+
+def _runs(known: NDArray[np.bool_]) -> list[list[int]]:
+    changes = np.flatnonzero(np.diff(known, prepend=False, append=False))
+    return list(changes.reshape(-1, 2).tolist())
+
+
+def _kilowatts(file: Path, profile: Profile, start: datetime, step: timedelta, steps: int) -> Array:
+    power = profile.mean(start, step, steps)
+    if profile.unit is None and power.max() > MOST_KW_WITHOUT_UNIT:
+        raise InputError(
+            f"{file}: column {profile.column!r} states no unit and reaches {power.max():g}; "
+            "say which with --unit, like W, kW, Wh or kWh"
+        )
+    return power * WATTS.get(profile.unit or "kW", WATTS["kW"]) / WATTS["kW"]
+
+
+def _rounded_up(value: float) -> float:
+    """To a half below 10, and to two digits above."""
+    grain = 0.5 if value < 10 else 10 ** math.floor(math.log10(value) - 1)
+    return max(math.ceil(round(value / grain, 6)), 1) * grain
+
+
+def _outage(
+    start: datetime, step: timedelta, steps: int, zone: ZoneInfo
+) -> tuple[timedelta, timedelta]:
+    """The middle day's evening, or else the last quarter of the run."""
+    middle = datetime.combine((start + steps // 2 * step).astimezone(zone).date(), time(), zone)
+    since, until = ((middle + hour).astimezone(timezone.utc) - start for hour in EVENING)
+    if timedelta() <= since and until <= steps * step:
+        return since, until
+    return steps * 3 // 4 * step, steps * step
+
+
+def _as_written(start: datetime, zone: ZoneInfo) -> str:
+    local = start.astimezone(zone)
+    return local.isoformat(" ", "minutes") if local.fold else f"{local:%Y-%m-%d %H:%M}"

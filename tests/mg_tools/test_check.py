@@ -1,0 +1,88 @@
+import pytest
+
+from mg_tools.loading import load_scenario
+from support import microgrid
+
+SITE = """\
+name: "[red]Cabin"
+grid: {mode: variable, import_max: 3, import_price: {"00:00": 0.1, "06:00": 0.25}, currency: CHF}
+units:
+  pump: {kind: load, hub: shed, priority: 1}
+  store: {kind: battery, hub: shed, power_max: 2, capacity: 10, soc_min: 2, charge_efficiency: 90%}
+"""
+
+
+def check(*arguments):
+    result = microgrid("check", *arguments)
+    assert result.returncode == 0, result.stderr
+    return " ".join(result.stdout.split())
+
+
+def test_a_site_is_described_with_what_it_lacks(tmp_path):
+    (tmp_path / "site.yaml").write_text(SITE)
+    said = check(tmp_path / "site.yaml", "--set", "grid.export_price=0.2")
+    for words in (
+        "is a valid site: [red]Cabin",
+        "store holds 10 kWh, of which 8 are usable",
+        "A round trip returns 90%",
+        "import up to 3 kW",
+        "0.1 from 00:00 and 0.25 from 06:00, in CHF per kWh",
+        "Give pump and store a device",
+        "Give pump a switch",
+        "export_price is at times above",
+    ):
+        assert words in said
+
+
+def test_a_scenario_is_described_with_its_profiles_and_faults(tmp_path):
+    rows = "".join(f"2024-01-01 {hour}:00,500\n" for hour in range(24))
+    (tmp_path / "use.csv").write_text("time,pump (W)\n" + rows)
+    (tmp_path / "site.yaml").write_text(
+        SITE + "simulation: {forecast: learned, faults: [link shed 2h 5h],"
+        " profiles: {pump: {file: use.csv, column: pump}}}"
+    )
+    said = check(tmp_path / "site.yaml")
+    assert "12 kWh a day, peaking at 0.5 kW" in said
+    assert "carries the mean load of 0.5 kW for 16 hours" in said
+    assert "The link to shed is lost for 3h from 2024-01-01 02:00" in said
+
+
+def test_a_site_with_its_devices_lacks_only_what_a_hub_would_refuse():
+    assert "Nothing is missing" in check("lab")
+    assert "did you mean 'sunspec'" in check("lab", "--set", "units.pv1.device.driver=sunspek")
+
+
+def test_a_large_site_is_summarised(tmp_path):
+    units = (
+        f"  b{n}: {{kind: battery, hub: h{n}, power_max: 1, capacity: 2}}\n" for n in range(200)
+    )
+    (tmp_path / "site.yaml").write_text("units:\n" + "".join(units))
+    said = check(tmp_path / "site.yaml")
+    assert "200 batteries hold 400 kWh" in said
+    assert len(said) < 1000
+
+
+def test_a_bad_file_gets_one_message():
+    result = microgrid("check", "lab", "--set", "simulation.profiles.pv1.column=sun")
+    (message,) = result.stderr.splitlines()
+    assert (result.returncode, result.stdout, "'sun'" in message) == (2, "", True)
+
+
+@pytest.mark.parametrize(
+    ("settings", "note"),
+    [
+        ("grid.mode=islanded grid.import_price=0.3", "the prices have no effect"),
+        ("grid.import_price=32", "If that is in cents, write 0.32"),
+        ("power_unit=W grid.import_price=0.3", "the price of a kWh, write 0.0003"),
+        ("power_unit=MW grid.import_price=0.3", "the price of a kWh, write 300"),
+        ("grid.import_price=0.1 grid.export_price=0.3", "the right way round"),
+        ("grid.import_price=32 grid.currency=JPY", "states no unit"),
+        ("power_unit=MW grid.import_price=120", "states no unit"),
+    ],
+)
+def test_only_a_likely_slip_in_the_prices_gets_a_note(settings, note):
+    assert note in load_scenario("lab", ["grid.mode=variable", *settings.split()]).notes[-1]
+
+
+def test_help_shows_no_type_beside_a_flag():
+    assert "bool" not in microgrid("run", "--help").stdout

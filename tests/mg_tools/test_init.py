@@ -1,0 +1,137 @@
+import json
+from datetime import datetime, timedelta
+
+import pytest
+
+from mg_common.errors import InputError
+from mg_tools.loading import load_scenario
+from mg_tools.starter.column_names import likely_columns
+from support import microgrid, shared
+
+
+def write_export(path, header, start="2024-03-01 00:00", hours=72, without=(), form="%F %R"):
+    """Half-hourly rows, with 3000 of sun from 10:00 to 14:00 and 500 of load."""
+    times = (datetime.fromisoformat(start) + timedelta(minutes=30 * n) for n in range(2 * hours))
+    rows = [
+        f"{time:{form}};{3000 * (10 <= time.hour < 14)};500"
+        for time in times
+        if f"{time:%d %H}" not in without
+    ]
+    path.write_text("\n".join([header, *rows]), encoding="utf-8")
+    return path
+
+
+def test_the_example_runs_as_it_is_from_another_folder(tmp_path):
+    made = microgrid("init", "my home/", cwd=tmp_path)
+    assert made.stdout.endswith("microgrid simulate 'my home/site.yaml'\n")
+    result = microgrid("simulate", "my home/site.yaml", "--out", "out", cwd=tmp_path)
+    assert "Balance: held in all 336 steps" in result.stdout
+    assert "Note" not in result.stdout
+    stored = json.loads((tmp_path / "out" / "summary.json").read_text())["scenario"]["simulation"]
+    assert (stored["start"][:16], stored["duration"]) == ("2025-05-05T00:00", "7d")
+
+
+def test_nothing_is_overwritten(tmp_path):
+    (tmp_path / "example.csv").write_text("mine")
+    assert microgrid("init", cwd=tmp_path).returncode == 0
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    again = microgrid("init", tmp_path)
+    assert (again.returncode, "exists" in again.stderr) == (2, True)
+    assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert (tmp_path / "example.csv").read_text() == "mine"
+    assert load_scenario(str(tmp_path / "site.yaml")).notes == []
+
+
+def test_a_portals_export_reaches_a_report_in_three_commands_and_one_edit(tmp_path):
+    made = microgrid("init", "--from", shared("data/exports/enphase_hourly.csv"), cwd=tmp_path)
+    assert "'Energy Produced (Wh)'" in made.stdout
+    assert "'Energy Consumed (Wh)'" in made.stdout
+    site = tmp_path / "site.yaml"
+    site.write_text(site.read_text().replace("capacity: 12", "capacity: 13,5"))
+    assert "holds 13.5 kWh" in microgrid("check", site).stdout
+    result = microgrid("simulate", site, "--out", tmp_path / "out")
+    assert "Balance: held in all 288 steps" in result.stdout
+    assert (tmp_path / "out" / "report.html").exists()
+
+
+def test_a_site_is_fitted_to_the_whole_days_of_an_export(tmp_path):
+    gap = [f"28 {hour:02}" for hour in range(6, 18)]
+    name, pv = "a: #1 {x}.csv", "PV: 'Süd' #1, {a}"
+    write_export(tmp_path / name, f"Zeit;{pv};null", "2024-03-26 15:00", 140, [*gap, "31 02"])
+    options = ["--load", "null", "--unit", "W", "--timezone", "Europe/Berlin"]
+    result = microgrid("init", "--from", name, *options, cwd=tmp_path)
+    assert "3 whole days, the longest stretch without a gap, from 2024-03-29" in result.stdout
+    loaded = load_scenario(str(tmp_path / "site.yaml"))
+    scenario = loaded.scenario
+    assert (scenario.step, scenario.steps) == (timedelta(minutes=30), 2 * 71)
+    assert scenario.simulation.profiles["roof"].column == pv
+    assert (scenario.units["roof"].power_max, scenario.units["battery"].capacity) == (3.5, 12)
+    assert loaded.weather.actual.max(axis=1).tolist() == [3, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "message"),
+    [
+        ("time;PV east (W);PV west (W)", [], "with --pv: 'PV east (W)', 'PV west (W)'"),
+        ("time;PV (W);Grid (W)", [], "no column is named like consumption"),
+        ("time;PV;Load", [], "states no unit and reaches 3000; say which with --unit"),
+        ("time;PV (W);Load (W)", ["--timezone", "Europe/Berln"], "did you mean 'Europe/Berlin'"),
+    ],
+)
+def test_doubt_is_one_message_and_nothing_is_written(tmp_path, header, options, message):
+    export = write_export(tmp_path / "export.csv", header)
+    result = microgrid("init", "--from", export, *options, cwd=tmp_path)
+    (line,) = result.stderr.splitlines()
+    assert (result.returncode, list(tmp_path.iterdir())) == (2, [export])
+    assert message in line
+
+
+@pytest.mark.parametrize(
+    ("pv", "load", "others"),
+    [
+        ("Stromerzeugung [kW]", "Stromverbrauch [kW]", ["Netzbezug [kW]", "Eigenverbrauch [kW]"]),
+        ("Production (W)", "Consumption (W)", ["Self Consumption (W)", "PV voltage (V)"]),
+        ("Total PV power", "LoadPower", ["PV1 power", "PV2 power", "pv_forecast"]),
+        ("Producción", "Consumo", ["Autoconsumo", "Consumo de red"]),
+        ("Výroba", "Spotřeba", []),
+        ("Выработка", "Потребление", []),
+        ("発電電力量", "消費電力量", ["売電電力量"]),
+    ],
+)
+def test_columns_are_told_by_name(pv, load, others):
+    names = [*others, load, pv]
+    assert (likely_columns(names, "pv"), likely_columns(names, "load")) == ([pv], [load])
+
+
+@pytest.fixture
+def two_files(tmp_path):
+    write_export(tmp_path / "sun.csv", "time;pv (W);load (W)", "2024-03-01 00:00", 96)
+    write_export(tmp_path / "use.csv", "time;pv (W);load (W)", "2024-03-01 05:30", 96)
+    (tmp_path / "site.yaml").write_text(
+        "step: 1h\ntimezone: Asia/Kolkata\n"
+        "units: {roof: {kind: pv, hub: h, power_max: 4}, house: {kind: load, hub: h}}\n"
+        "simulation:\n  forecast: learned\n"
+        "  profiles: {roof: {file: sun.csv, column: pv}, house: {file: use.csv, column: load}}\n"
+    )
+    return str(tmp_path / "site.yaml")
+
+
+@pytest.mark.parametrize(
+    ("setting", "start", "hours"),
+    [
+        ("simulation.seed=1", "01 06:00", 90),
+        ("simulation.forecast=perfect", "01 06:00", 66),
+        ("simulation.duration=5h", "01 06:00", 5),
+        ("simulation.start=2024-03-02", "02 00:00", 24),
+    ],
+)
+def test_start_and_duration_default_to_what_the_profiles_cover(two_files, setting, start, hours):
+    scenario = load_scenario(two_files, [setting]).scenario
+    assert f"{scenario.time_of(0).astimezone(scenario.zone):%d %R}" == start
+    assert scenario.steps == hours
+
+
+def test_profiles_that_never_meet_are_refused(two_files, tmp_path):
+    write_export(tmp_path / "use.csv", "time;pv (W);load (W)", "2023-03-01 00:00", 48)
+    with pytest.raises(InputError, match="have no whole step in common"):
+        load_scenario(two_files)
