@@ -7,16 +7,25 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from mg_controller.planning import price_solver, program
+from mg_controller.planning.clarabel_solver import solve_with_clarabel
 from mg_controller.planning.optimiser import optimise
+from mg_controller.planning.price_solver import solve_by_price
 from mg_controller.planning.problem import Connection, Problem, Storage
+from mg_controller.planning.rationing import ration
+from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.reference import printed_cost, printed_mpc
 
 GRIDS = [(0, 0), (-0.3, -0.3), (-np.inf, np.inf), (-0.5, 1.0)]
 
 
-def random_problem(seed, grid):
+def random_problem(seed, grid, batteries=None):
     random = np.random.default_rng(seed)
-    batteries, arrays, moves = random.integers(1, 5), random.integers(1, 4), random.integers(2, 25)
+    batteries, arrays, moves = (
+        batteries or random.integers(1, 5),
+        random.integers(1, 4),
+        random.integers(2, 25),
+    )
 
     def each(low, high):
         return random.uniform(low, high, (batteries, 1))
@@ -79,9 +88,9 @@ def least_imbalance(problem):
 
 
 @settings(max_examples=120)
-@given(st.integers(0, 10**6), st.sampled_from(GRIDS))
-def test_the_lean_form_has_the_printed_optimum_or_else_the_least_imbalance(seed, grid):
-    problem = random_problem(seed, grid)
+@given(st.integers(0, 10**6), st.sampled_from(GRIDS), st.sampled_from([None, None, None, 25]))
+def test_the_lean_form_has_the_printed_optimum_or_else_the_least_imbalance(seed, grid, batteries):
+    problem = random_problem(seed, grid, batteries)
     lean, printed = optimise(problem), printed_mpc(problem)
     supplied = lean.battery.sum(axis=0) + lean.pv.sum(axis=0) + lean.grid + lean.imbalance
     assert supplied == pytest.approx(problem.demand, abs=1e-5)
@@ -107,3 +116,61 @@ def test_equal_rewards_are_curtailed_in_proportion_to_their_forecasts():
     solution = optimise(replace(problem, offered=offered, reward=np.ones(2)))
     assert solution.pv[1] == pytest.approx(3 * solution.pv[0])
     assert solution.pv[0].max() < 10
+
+
+def awkward_problem(seed):
+    """With ties, losses, reserves, batteries beyond their limits and shortages, in any mix."""
+    random = np.random.default_rng(seed)
+    problem = random_problem(seed, GRIDS[seed % len(GRIDS)], random.integers(1, 40))
+    storage = problem.storage
+
+    def some():
+        return random.random(storage.soc.shape) < random.choice([0, 0.5, 1])
+
+    problem = replace(problem, demand=problem.demand * random.choice([1, 30, -30]))
+    return problem.with_storage(
+        soc=storage.soc * ~some(),
+        reserve=storage.ceiling / 2 * some(),
+        power_cost=storage.power_cost * some(),
+        band_cost=storage.band_cost * some(),
+        charge_efficiency=1 - 0.1 * some(),
+    )
+
+
+def test_splitting_by_price_gives_clarabels_answer_or_none(monkeypatch):
+    verdicts = []
+
+    def with_both(form):
+        def cost(x):
+            return (form.quadratic * x + form.linear) @ x
+
+        try:
+            split = solve_by_price(form)
+        except UnsolvedError:
+            verdicts.append("infeasible")
+            with pytest.raises(UnsolvedError, match="PrimalInfeasible"):
+                solve_with_clarabel(form)
+            raise
+        verdicts.append("none" if split is None else "solved")
+        expected = solve_with_clarabel(form)
+        if split is not None:
+            assert cost(split) == pytest.approx(cost(expected), rel=1e-6, abs=1e-6)
+            assert form.matrix @ split == pytest.approx(form.right, abs=1e-7)
+            assert ((form.low <= split) & (split <= form.high + 1e-9)).all()
+        return expected
+
+    monkeypatch.setattr(program, "solve", with_both)
+    for seed in range(80):
+        problem = awkward_problem(seed)
+        optimise(problem)
+        wanted = np.full((2, problem.moves), 10.0)
+        ration(problem, wanted, np.arange(2.0), np.ones(2, bool), others_come_first=True)
+    assert verdicts.count("infeasible") > 10
+    assert verdicts.count("none") < 0.05 * len(verdicts)
+
+
+def test_a_large_site_falls_back_on_clarabel_where_splitting_gives_up(monkeypatch):
+    problem = random_problem(3, GRIDS[2], batteries=30)
+    expected = optimise(problem).battery
+    monkeypatch.setattr(price_solver, "MOST_ITERATIONS", 2)
+    assert optimise(problem).battery == pytest.approx(expected, abs=1e-3)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mg_controller.planning import program
+from mg_controller.planning.standard_form import UnsolvedError
 from support import battery, load, made_up, play, pv, simulate
 
 POLICIES = ["paper", "robust"]
@@ -19,14 +20,14 @@ def test_an_infeasible_step_is_degraded_and_says_why(policy):
 
 @pytest.mark.parametrize("policy", POLICIES)
 def test_when_the_solver_fails_the_last_plan_stands(policy, monkeypatch):
-    real, calls = program._clarabel, iter(range(10**6))
+    real, calls = program.solve, iter(range(10**6))
 
     def failing_for_a_while(*arguments):
         if 10 <= next(calls) < 18:
-            raise program.UnsolvedError("NumericalError")
+            raise UnsolvedError("NumericalError")
         return real(*arguments)
 
-    monkeypatch.setattr(program, "_clarabel", failing_for_a_while)
+    monkeypatch.setattr(program, "solve", failing_for_a_while)
     ran = simulate("case2_compensation", "simulation.duration=5h", f"policy={policy}")
     assert ran.summary.degraded_steps == 4
     assert "the solver failed (NumericalError)" in ran.column("grid", "degraded")[9]

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mg_common.layout import Indices
-from mg_controller.planning.problem import Problem
+from mg_common.messages import Array
+from mg_controller.planning.problem import Problem, Storage
 from mg_controller.planning.program import Program, Term
 
 
@@ -36,23 +37,22 @@ def add_flows(
     )
 
 
-def add_charge(program: Program, problem: Problem, drain: list[Term], *, strict: bool) -> Indices:
-    """Adds the charge after each move, x' = x - hours * (drain + drift), within its limits.
-
-    Unless `strict`, a battery that starts beyond a limit may stay there, but go no further.
-    """
-    storage = problem.storage
-    low, high = storage.floor, storage.ceiling
-    if not strict:
-        beyond = storage.beyond_limits[:, None]
-        low = np.where(beyond, np.minimum(low, storage.soc), low)
-        high = np.maximum(high, storage.soc)
-    shape = (len(storage), problem.moves)
-    start = program.variables(storage.soc.shape, storage.soc, storage.soc)
-    after = program.variables(shape, low, high)
-    before = np.hstack([start, after[:, :-1]])
-    drained = [(problem.hours * np.asarray(factor), flow) for factor, flow in drain]
-    program.equal(
-        [(1, after), (-1, before), *drained], np.broadcast_to(-problem.hours * storage.drift, shape)
+def charge_range(storage: Storage) -> tuple[Array, Array]:
+    """The limits, or for a battery that starts beyond one, where it is: it may go no further."""
+    low = np.minimum(storage.floor, storage.soc)
+    return (
+        np.where(storage.beyond_limits[:, None], low, storage.floor),
+        np.maximum(storage.ceiling, storage.soc),
     )
-    return after
+
+
+def add_dynamics(
+    program: Program, problem: Problem, pieces: list[Indices], drain: list[Term]
+) -> None:
+    """x' = x - hours * (drain + drift), where the charge after each move is the sum of `pieces`."""
+    storage, first = problem.storage, np.arange(problem.moves) == 0
+    before = np.arange(problem.moves) - 1
+    terms: list[Term] = [(problem.hours * factor, flow) for factor, flow in drain]
+    for piece in pieces:
+        terms += [(1, piece), (first - 1.0, piece[:, before])]
+    program.equal(terms, storage.soc * first - problem.hours * storage.drift)

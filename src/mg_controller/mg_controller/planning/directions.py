@@ -13,7 +13,7 @@ from mg_common.messages import Array
 from mg_controller.planning.optimiser import optimise
 from mg_controller.planning.pooled import pooled_plan
 from mg_controller.planning.problem import Problem, Solution
-from mg_controller.planning.program import UnsolvedError
+from mg_controller.planning.standard_form import UnsolvedError
 
 NEGLIGIBLE = 1e-4
 

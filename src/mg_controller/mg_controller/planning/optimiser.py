@@ -1,12 +1,14 @@
 """Solves the MPC's problem in a lean form. `reference.py` has it as printed."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mg_common.layout import Indices, Mask
+from mg_common.layout import Indices
 from mg_common.messages import Array
-from mg_controller.planning.batteries import add_charge, add_flows
+from mg_controller.planning.batteries import add_dynamics, add_flows, charge_range
 from mg_controller.planning.problem import Problem, Solution
-from mg_controller.planning.program import Program, Term, UnsolvedError
+from mg_controller.planning.program import Program, Term
+from mg_controller.planning.standard_form import UnsolvedError
 
 TIE_BREAK = 1e-4
 
@@ -34,16 +36,8 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
 
     # Burning energy in a battery must cost more than the tie-break for the PV that it takes up.
     battery = add_flows(program, problem, storage.power_cost / worth, 2.5 * TIE_BREAK)
-    soc = add_charge(program, problem, battery.drain, strict=strict)
-    leftover = problem.leftover_price * storage.discharge_efficiency / problem.hours
-    program.add_cost(soc[:, -1:], -leftover / worth)
-    _add_dead_zone(
-        program,
-        soc,
-        storage.band_low,
-        storage.band_high,
-        (storage.band_cost * _band_overhang(problem) > 0)[:, 0],
-        quadratic=storage.band_cost / worth,
+    add_dynamics(
+        program, problem, _add_charge(program, problem, worth, strict=strict), battery.drain
     )
 
     low, high, curve = grid.low, grid.high, grid.quadratic_cost / worth
@@ -61,12 +55,6 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     slack = program.variables(
         (2, moves), 0, 0 if strict else np.inf, moves * (10 + 5 * problem.earliness)
     )
-    penalty, reserve = np.full(storage.soc.shape, 3 / problem.hours), problem.reserve
-    kept = (reserve - storage.floor).max(axis=1) > 0
-    _add_dead_zone(program, soc, reserve, storage.ceiling, kept, linear=penalty)
-    if not strict:
-        beyond = storage.beyond_limits
-        _add_dead_zone(program, soc, storage.floor, storage.ceiling, beyond, linear=penalty)
 
     exchange: list[Term] = [(1, imported), (-1, exported)]
     imbalance: list[Term] = [(1, slack[0]), (-1, slack[1])]
@@ -85,27 +73,33 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     )
 
 
-def _add_dead_zone(
-    program: Program,
-    soc: Indices,
-    low: Array,
-    high: Array,
-    rows: Mask,
-    linear: Array | None = None,
-    quadratic: Array | None = None,
-) -> None:
-    """Charges the batteries in `rows` for their distance from [low, high]."""
-    if not (soc := soc[rows]).size:
-        return
-    distance = program.variables(
-        soc.shape,
-        # A quadratic cost keeps the distance from going negative by itself.
-        low=-np.inf if linear is None else 0,
-        linear=0 if linear is None else linear[rows],
-        quadratic=0 if quadratic is None else quadratic[rows],
+def _add_charge(program: Program, problem: Problem, worth: float, *, strict: bool) -> list[Indices]:
+    """The charge after each move, as a sum of pieces that each have bounds and a cost of their
+    own. The cheapest are used first, so the sum has the convex cost that is wanted."""
+    storage, shape = problem.storage, (len(problem.storage), problem.moves)
+    last = np.arange(problem.moves) == problem.moves - 1
+    leftover = last * problem.leftover_price * storage.discharge_efficiency / problem.hours / worth
+
+    def piece(low: Array, high: Array, penalty: float = 0, curve: ArrayLike = 0) -> list[Indices]:
+        linear = penalty / problem.hours - leftover
+        return (
+            [program.variables(shape, low, high, linear, curve)] if low.any() or high.any() else []
+        )
+
+    floor, ceiling, none = storage.floor, storage.ceiling, np.zeros(1)
+    wanted = np.clip(problem.reserve, floor, ceiling)
+    low, high = (
+        np.where(storage.band_cost > 0, np.clip(end, storage.band_low, storage.band_high), end)
+        for end in (wanted, ceiling)
     )
-    program.at_most([(1, soc), (-1, distance)], np.broadcast_to(high[rows], soc.shape))
-    program.at_most([(-1, soc), (-1, distance)], np.broadcast_to(-low[rows], soc.shape))
+    lowest, highest = (floor, ceiling) if strict else charge_range(storage)
+    return [
+        program.variables(shape, low, high, -leftover),
+        *piece(wanted - low, ceiling - high, curve=storage.band_cost / worth),
+        *piece(floor - wanted, none, penalty=-3),
+        *piece(lowest - floor, none, penalty=-4),
+        *piece(none, highest - ceiling, penalty=4),
+    ]
 
 
 def _band_overhang(problem: Problem) -> Array:

@@ -20,8 +20,8 @@ from mg_common.site import GRID, Site
 from mg_controller.estimation.belief import Bounds
 from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.problem import Connection, Problem, Solution, Storage
-from mg_controller.planning.program import UnsolvedError
 from mg_controller.planning.rationing import ration
+from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.shedding import load_setpoints
 from mg_controller.stored_flows import forecast_table, prices_from, stored_flows
 

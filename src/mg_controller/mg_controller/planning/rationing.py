@@ -4,7 +4,7 @@ import numpy as np
 
 from mg_common.layout import Mask
 from mg_common.messages import Array
-from mg_controller.planning.batteries import add_charge, add_flows
+from mg_controller.planning.batteries import add_dynamics, add_flows, charge_range
 from mg_controller.planning.problem import Problem
 from mg_controller.planning.program import Program
 from mg_controller.shedding import serve
@@ -88,8 +88,12 @@ def _budgets(problem: Problem, wanted: Array, others_come_first: bool) -> tuple[
         (len(storage), moves), 0, storage.disturbance + CUSHION, -drift_reward
     )
     battery = add_flows(program, problem)
-    add_charge(program, problem, [*battery.drain, (1, drift)], strict=False)
-    taken = [(-np.asarray(sign), flow) for sign, flow in battery.power]
-    program.at_most([(1, served), *taken, (-1, shortfall)], _supply(problem) - problem.demand)
+    soc = program.variables(drift.shape, *charge_range(storage))
+    add_dynamics(program, problem, [soc], [*battery.drain, (1, drift)])
+    unused = program.variables(moves, 0)
+    program.equal(
+        [*battery.power, (1, shortfall), (-1, served), (-1, unused)],
+        problem.demand - _supply(problem),
+    )
     answer = program.solve()
     return answer[served], answer[drift]

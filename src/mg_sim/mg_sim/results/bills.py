@@ -10,7 +10,7 @@ from mg_common.messages import Array, Prices, column
 from mg_common.site import Site
 from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.problem import Connection, Problem, Storage
-from mg_controller.planning.program import UnsolvedError
+from mg_controller.planning.standard_form import UnsolvedError
 from mg_sim.results.rows import Row
 
 MOST_FORESEEN = 200_000
