@@ -2,8 +2,8 @@
 
 import hmac
 import struct
-from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,10 @@ from mg_common.messages import NO_STEP, Seal
 from mg_common.topics import Topic
 
 Rejection = Literal["unsigned", "forged", "impostor", "stale", "replayed"]
+
+_NUMBERS = (float, int)
+_number = struct.Struct("<cd").pack
+_sized = struct.Struct("<cQ").pack
 
 
 class Notary:
@@ -58,20 +62,28 @@ class Notary:
         return None
 
     def _mac(self, topic: Topic[object], session: str, value: object) -> str:
-        content = b"".join(_encoded([topic.name, session, value]))
+        content = _encoded([topic.name, session, value])
         return hmac.new(self._keys[topic.signer], content, "sha256").hexdigest()
 
 
-def _encoded(value: Any) -> Iterator[bytes]:
+def _encoded(values: list[Any]) -> bytes:
     """One spelling for each value. CDR has none: its padding may hold anything."""
-    if isinstance(value, str | np.ndarray):
-        data = value.encode() if isinstance(value, str) else value.astype("<f8").tobytes()
-        yield struct.pack("<cQ", b"b", len(data)) + data
-    elif isinstance(value, list):
-        yield struct.pack("<cQ", b"l", len(value))
-        for item in value:
-            yield from _encoded(item)
-    elif is_dataclass(value):
-        yield from _encoded([getattr(value, field.name) for field in fields(value)])
-    else:
-        yield b"-" if value is None else struct.pack("<cd", b"n", value)
+    parts = [_sized(b"l", len(values))]
+    for value in values:
+        if isinstance(value, _NUMBERS):
+            parts.append(_number(b"n", value))
+        elif isinstance(value, str | np.ndarray):
+            data = value.encode() if isinstance(value, str) else value.astype("<f8").tobytes()
+            parts.append(_sized(b"b", len(data)) + data)
+        elif isinstance(value, list):
+            parts.append(_encoded(value))
+        elif names := _field_names(value.__class__):
+            parts.append(_encoded([getattr(value, name) for name in names]))
+        else:
+            parts.append(b"-" if value is None else _number(b"n", value))
+    return b"".join(parts)
+
+
+@cache
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind)] if is_dataclass(kind) else []
