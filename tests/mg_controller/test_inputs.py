@@ -41,13 +41,6 @@ def test_a_report_that_makes_no_sense_counts_as_silence(hub, report):
     assert collector.close(0, 0).reports == []
 
 
-def test_yesterday_repeats_the_day_before_and_starts_from_the_latest_value():
-    forecaster = Forecaster(SITE)
-    forecasts = [forecaster.forecast(Inputs(step, 0, [house(step)])) for step in range(30)]
-    assert list(forecasts[3].units[0].power) == [3] * 9
-    assert list(forecasts[29].units[0].power) == [29, *range(6, 14)]
-
-
 def test_unsound_values_in_an_outside_forecast_never_reach_the_planner():
     outside = Forecast(0, [UnitSeries("house", np.array([1, np.nan, np.inf, -3, 2]))])
     forecast = Forecaster(SITE).forecast(Inputs(0, 0, [house(7)], outside))
@@ -60,10 +53,3 @@ def test_yesterday_reads_the_profile_before_the_start():
     assert simulate("three_microgrids", *changes).column("pv2", "forecast")[1:] == pytest.approx(
         first_day[1:]
     )
-
-
-def test_a_guess_is_not_learned():
-    forecaster = Forecaster(SITE)
-    forecaster.forecast(Inputs(0, 0, [house(1)]))
-    forecast = forecaster.forecast(Inputs(24, 0, [replace(house(9), guessed=True)]))
-    assert forecast.units[0].power[0] == 1

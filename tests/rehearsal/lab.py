@@ -8,14 +8,10 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
-import numpy as np
-
 from mg_common.keys import key_file, make_keys
-from mg_common.messages import Forecast, UnitSeries
-from mg_common.site import DAY
-from mg_controller.saved_history import save_history
 from mg_hub.saved_plan import PlanFile
 from mg_tools.graph.venue import WAYS_OUT
 from mg_tools.loading import load_site
@@ -51,7 +47,7 @@ class Lab(ExitStack):
         for host in (*WIFI, "plant"):
             (self.folder / host).mkdir()
         self._hand_out_keys()
-        self._seed_history()
+        self._mislead_controller()
         self._hide_packages()
         for host in WIFI:
             self.watchdogs[host] = self.enter_context(
@@ -78,7 +74,13 @@ class Lab(ExitStack):
         return shipped_settings(host) | slim | {"NOTIFY_SOCKET": str(self.folder / host / "notify")}
 
     def start_controller(self):
-        command = [*MICROGRID, "controller", SITE_FILE, "--record", self.recordings]
+        command = [
+            *MICROGRID,
+            "controller",
+            self.folder / "pc/site.yaml",
+            "--record",
+            self.recordings,
+        ]
         self._start("pc", [*command, *self._folders("pc")], self.environment("pc"))
 
     def start_hub(self, hub, **variables):
@@ -140,12 +142,17 @@ class Lab(ExitStack):
             (self.folder / hub / "keys").mkdir()
             shutil.copy(key_file(self.folder / "pc/keys", hub), self.folder / hub / "keys")
 
-    def _seed_history(self):
-        """Yesterday's load was a sawtooth and today's is steady. So a plan differs from step to
-        step, and from the fresh set-points that correct it."""
-        day = DAY // self.site.step
-        sawtooth = UnitSeries("load2", np.arange(day // 24) % 7 * 0.5)
-        save_history(self.folder / "pc", self.site, Forecast(self.step - day, [sawtooth]))
+    def _mislead_controller(self):
+        """A steady load is forecast as a sawtooth. So a plan differs from step to step, and from
+        the fresh set-points that correct it."""
+        steps = range(self.step, self.step + timedelta(hours=2) // self.site.step)
+        times = (datetime.fromtimestamp(step * self.step_seconds, timezone.utc) for step in steps)
+        rows = (f"{at.isoformat()},{count % 7 * 0.5}\n" for count, at in enumerate(times))
+        (self.folder / "pc/sawtooth.csv").write_text("time,load\n" + "".join(rows))
+        (self.folder / "pc/site.yaml").write_text(
+            f"extends: {SITE_FILE}\n"
+            "outside_forecast: {profiles: {load2: {file: sawtooth.csv, column: load}}}\n"
+        )
 
     def _hide_packages(self):
         (self.folder / "hidden").mkdir()

@@ -46,7 +46,8 @@ def wait_for_control(lab):
         lab.wait_for_end_of(step)
         lab.check_alive()
         decision, truth = decisions(lab).get(step), Truth(lab)
-        if decision and all(is_under_control(hub, decision, truth) for hub in HUBS):
+        misled = decision and decision.inputs.outside.units
+        if misled and all(is_under_control(hub, decision, truth) for hub in HUBS):
             say(f"Every hub is under control, within {(step - began + 1) * lab.step_seconds:g} s")
             return
     logs = "\n".join(f"--- {host}\n{lab.log(host)}" for host in WIFI)

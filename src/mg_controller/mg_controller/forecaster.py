@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from mg_common.messages import Array, Forecast, Inputs, Prices, UnitSeries, column
+from mg_common.messages import Array, Forecast, Inputs, Prices, UnitSeries
 from mg_common.site import Site
 from mg_controller.history import History
+from mg_controller.learned import Learned
 from mg_controller.tariff import repeat_latest_day, stated_prices
 
 
 class Forecaster:
-    """Uses the outside forecast wherever it has a sound value, and otherwise yesterday's."""
+    """Uses the outside forecast wherever it has a sound value, and otherwise what it learned."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
         self._history = History(site)
+        self._learned = Learned(site, self._history)
         self._count = site.moves + 1
 
     def forecast(self, inputs: Inputs) -> Forecast:
@@ -22,7 +24,7 @@ class Forecaster:
         values = self._outside(inputs)
         missing = ~(np.isfinite(values) & (values >= 0))
         if missing.any():
-            values[missing] = self._yesterday(inputs.step)[missing]
+            values[missing] = self._learned.forecast(inputs)[missing]
         names = self._history.names
         units = [UnitSeries(*pair) for pair in zip(names, values, strict=True)]
         return Forecast(inputs.step, units, self._prices(inputs))
@@ -48,14 +50,4 @@ class Forecaster:
             for row, name in zip(values, self._history.names, strict=True):
                 ahead = offered.get(name, np.empty(0))[elapsed : elapsed + self._count]
                 row[: len(ahead)] = ahead
-        return values
-
-    def _yesterday(self, step: int) -> Array:
-        values = self._history.at_times_of(step, self._count)
-        unseen = np.isnan(values)
-        if unseen.any():
-            # On the first day, a time of day not yet seen is taken to be like the latest one.
-            past = column(self._history.day_before(step + 1).units, "power")[:, ::-1]
-            latest = past[np.arange(len(past)), np.isnan(past).argmin(axis=1)]
-            values = np.where(unseen, np.nan_to_num(latest)[:, None], values)
         return values

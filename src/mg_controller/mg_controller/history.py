@@ -1,4 +1,6 @@
-"""What the sun offered and the loads wanted over the last day."""
+"""What the sun offered and the loads wanted over the last weeks."""
+
+from itertools import count
 
 import numpy as np
 
@@ -8,39 +10,101 @@ from mg_common.site import DAY, Site
 from mg_controller.reports import Reports
 
 REMEMBERED_DAYS = 28
+MOST_BINS_A_DAY = 96
+LARGE_SITE_UNITS = 500
+"""Beyond these a bin is an hour, so that the history still fits in a message."""
+DARK = 0.02
+"""Up to this share of its rating, what an array gives may be the error of its meter."""
+CURTAILED = "\tcurtailed"
+"""Ends the name of the series of what an array gave while curtailed. No unit's name can."""
+
+
+def steps_per_bin(site: Site) -> int:
+    """The fewest that last 15 minutes and divide a day."""
+    day = DAY // site.step
+    bins = MOST_BINS_A_DAY if len(site.forecast_units) <= LARGE_SITE_UNITS else 24
+    return next(steps for steps in count(-(-day // bins)) if day % steps == 0)
 
 
 class History:
-    """The latest value known for each time of day, for each PV array and load."""
+    """The mean power of each PV array and load in bins of time; NaN where it was not measured.
+
+    Bin 0 begins at step 0. The newest bin is still open.
+    """
 
     def __init__(self, site: Site) -> None:
         self._layout = layout = Layout(site)
-        self.names = [layout.names[index] for index in layout.forecast]
-        self._day = DAY // site.step
-        self._values = np.full((len(self.names), self._day), np.nan)
+        self.names = site.forecast_units
+        self.is_pv = np.isin(layout.forecast, layout.pv)
+        self.bin_steps = steps_per_bin(site)
+        self.bins_a_day = DAY // site.step // self.bin_steps
+        self.newest = 0
+        self._rows = self.names + [layout.names[index] + CURTAILED for index in layout.pv]
+        self._length = REMEMBERED_DAYS * self.bins_a_day + 1
+        self._ring = np.full((len(self._rows), self._length), np.nan)
+        self._now = np.full(len(self._rows), np.nan)
 
     def learn(self, inputs: Inputs) -> None:
+        newest, place = divmod(inputs.step, self.bin_steps)
+        self._move_to(newest)
         if inputs.history is not None:
             self._restore(inputs.history)
-        reports = Reports(self._layout, inputs)
+        self._now = now = self._readings(inputs)
+        # A missed step counts as the mean so far, so a checkpoint need hold nothing but means.
+        mean = self._ring[:, newest % self._length]
+        moved = mean + (now - mean) / (place + 1)
+        mean[:] = np.where(np.isnan(moved), np.fmax(mean, now), moved)
+
+    def present(self) -> tuple[Array, Array]:
+        """What each unit measured, and what each curtailed array gave, in the latest step.
+
+        The mean of the open bin stands in for a measurement that is missing.
+        """
+        mean = self._ring[:, self.newest % self._length]
+        now = np.where(np.isnan(self._now), mean, self._now)
+        return now[: len(self.names)], self._now[len(self.names) :]
+
+    def closed_bins(self) -> tuple[Array, Array]:
+        """The same two for every closed bin, oldest first."""
+        table = self._in_order()[:, :-1]
+        return table[: len(self.names)], table[len(self.names) :]
+
+    def checkpoint(self) -> Forecast:
+        """All that has been learned, with a value for each bin."""
+        table = self._in_order()
+        known = ~np.isnan(table)
+        first = int(known.any(axis=0).argmax())
+        rows = np.flatnonzero(known.any(axis=1))
+        return Forecast(
+            (self.newest + 1 - self._length + first) * self.bin_steps,
+            [UnitSeries(self._rows[row], table[row, first:]) for row in rows],
+        )
+
+    def _readings(self, inputs: Inputs) -> Array:
+        layout, reports = self._layout, Reports(self._layout, inputs)
         # Neither a guess nor a disconnected unit says anything about tomorrow.
-        unknown = reports.tripped | reports.guessed
-        measured = np.where(unknown, np.nan, reports.available)[self._layout.forecast]
-        known = ~np.isnan(measured)
-        self._values[known, inputs.step % self._day] = measured[known]
+        measured = np.where(reports.tripped | reports.guessed, np.nan, reports.available)
+        shining = reports.delivered > DARK * layout.power_max
+        curtailed = reports.guessed & ~reports.tripped & shining
+        given = np.where(curtailed, np.minimum(reports.delivered, layout.power_max), np.nan)
+        return np.concatenate([measured[layout.forecast], given[layout.pv]])
 
-    def at_times_of(self, start: int, count: int) -> Array:
-        """The values at the times of day of `count` steps from `start`; NaN if never seen."""
-        return self._values[:, np.arange(start, start + count) % self._day]
+    def _in_order(self) -> Array:
+        return np.roll(self._ring, -(self.newest + 1) % self._length, axis=1)
 
-    def day_before(self, step: int) -> Forecast:
-        values = self.at_times_of(step - self._day, self._day)
-        series = [UnitSeries(name, row) for name, row in zip(self.names, values, strict=True)]
-        return Forecast(step - self._day, series)
+    def _move_to(self, newest: int) -> None:
+        low, high = sorted((self.newest, newest))
+        self._ring[:, np.arange(max(low, high - self._length) + 1, high + 1) % self._length] = (
+            np.nan
+        )
+        self.newest = newest
 
     def _restore(self, history: Forecast) -> None:
         past = {series.name: series.power for series in history.units}
-        for row, name in zip(self._values, self.names, strict=True):
+        self._ring[:] = np.nan
+        for row, name in zip(self._ring, self._rows, strict=True):
             values = past.get(name, np.empty(0))
-            known = np.flatnonzero(np.isfinite(values))
-            row[(history.start + known) % self._day] = values[known]
+            bins = history.start // self.bin_steps + np.arange(len(values))
+            kept = (self.newest - self._length < bins) & (bins <= self.newest)
+            kept &= np.isfinite(values) & (values >= 0)
+            row[bins[kept] % self._length] = values[kept]

@@ -1,5 +1,6 @@
-"""The forecaster's history on disk, so that a restart does not cost a day of learning."""
+"""The forecaster's history on disk, so that a restart does not cost weeks of learning."""
 
+from base64 import b64decode, b64encode
 from pathlib import Path
 
 import numpy as np
@@ -7,12 +8,18 @@ import numpy as np
 from mg_common.messages import Forecast, UnitSeries
 from mg_common.site import Site
 from mg_common.state_files import read_state, write_state
+from mg_controller.history import steps_per_bin
 
 NAME = "history"
+FLOAT = "<f8"
 
 
 def save_history(folder: Path, site: Site, history: Forecast) -> None:
-    units = {series.name: series.power.tolist() for series in history.units}
+    # As text, the numbers of a large site would take seconds to write.
+    units = {
+        series.name: b64encode(series.power.astype(FLOAT).tobytes()).decode()
+        for series in history.units
+    }
     write_state(folder / NAME, {**_scale(site), "start": history.start, "units": units})
 
 
@@ -21,9 +28,16 @@ def load_history(folder: Path, site: Site) -> Forecast | None:
     content = read_state(folder / NAME)
     if content is None or not _scale(site).items() <= content.items():
         return None
-    units = [UnitSeries(name, np.array(power)) for name, power in content["units"].items()]
+    units = [
+        UnitSeries(name, np.frombuffer(b64decode(power), FLOAT))
+        for name, power in content["units"].items()
+    ]
     return Forecast(content["start"], units)
 
 
 def _scale(site: Site) -> dict[str, object]:
-    return {"step_seconds": site.step.total_seconds(), "power_unit": site.power_unit}
+    return {
+        "step_seconds": site.step.total_seconds(),
+        "steps_per_bin": steps_per_bin(site),
+        "power_unit": site.power_unit,
+    }

@@ -12,7 +12,8 @@ UnitReport[] reports
 Forecast[<=1] outside
 
 # A checkpoint, read only by a controller that did not see the step before: what was measured
-# up to now, and the plan for this step.
+# up to now, and the plan for this step. The history has a mean for each bin of 15 minutes or more,
+# not for each step. An array's name, a tab and "curtailed" name what it gave while curtailed.
 Forecast[<=1] history
 Plan[<=1] plan
 

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mg_common.columns import Column
+from mg_common.columns import Column, PowerColumn
 from mg_common.messages import Array
 from mg_common.site import DAY
 from mg_common.validation import KeyProblemError
-from mg_controller.history import REMEMBERED_DAYS
+from mg_controller.history import REMEMBERED_DAYS, steps_per_bin
 from mg_controller.series import Series, local_time, place, read_power, read_price
 from mg_controller.tariff import price_columns, repeat_latest_day, stated_prices
 from mg_profiles import ProfileError
@@ -21,10 +21,12 @@ def read_weather(scenario: Scenario) -> tuple[Weather, list[str]]:
     """The weather, and what the user should be told about how it was read."""
     reader, mode = _Reader(scenario), scenario.simulation.forecast
     foreseen = scenario.steps + scenario.moves if mode in ("perfect", "given") else 0
+    before = {"yesterday": (1, 1), "learned": (REMEMBERED_DAYS, steps_per_bin(scenario))}
+    days, steps = before.get(mode, (0, 1))
     return Weather(
         actual=reader.power("column", scenario.steps),
         forecast=reader.power("forecast_column" if mode == "given" else "column", foreseen),
-        past=reader.past({"yesterday": 1, "learned": REMEMBERED_DAYS}.get(mode, 0)),
+        past=reader.past(days, steps),
         prices=reader.prices(),
     ), reader.notes()
 
@@ -56,8 +58,9 @@ class _Reader:
             row[:] = series.values
         return table
 
-    def past(self, days: int) -> Array:
-        scenario = self._scenario
+    def past(self, days: int, steps: int) -> Array:
+        """The `days` before the start, as means over `steps`."""
+        scenario = self._scenario.model_copy(update={"step": steps * self._scenario.step})
         count = days * (DAY // scenario.step)
         table = np.full((len(scenario.forecast_units), count), np.nan)
         for row, name in zip(table, scenario.forecast_units, strict=True):
@@ -94,7 +97,8 @@ class _Reader:
         start, end = scenario.time_of(0), scenario.time_of(needed)
         if profile.start <= start and end <= profile.end:
             gap = local_time(scenario, scenario.time_of(int(missing.argmax())))
-            raise ProfileError(f"{place(source)} has no value for the step at {gap}")
+            hint = "; if nothing flowed then, add `gaps: zero`" * isinstance(source, PowerColumn)
+            raise ProfileError(f"{place(source)} has no value for the step at {gap}{hint}")
         covers, needs = (
             " to ".join(local_time(scenario, time) for time in span)
             for span in ((profile.start, profile.end), (start, end))

@@ -7,6 +7,7 @@ import numpy as np
 
 from mg_common.messages import Array, Forecast, Prices, UnitSeries
 from mg_common.site import DAY
+from mg_controller.history import steps_per_bin
 from mg_controller.tariff import price_columns
 from mg_sim.scenario import Scenario
 
@@ -20,7 +21,8 @@ class Weather:
     forecast: Array
     """A column for each step and for one horizon more, or none unless it is perfect or given."""
     past: Array
-    """A column for each step of some whole days before the start; NaN where it is not known."""
+    """Before the start, NaN where it is not known: a day in steps for forecast `yesterday`, and
+    some weeks in the history's bins for `learned`."""
     prices: Array
     """A row for import and one for export, with a column for each step and one horizon more."""
 
@@ -43,8 +45,9 @@ class Weather:
         return Forecast(step, units, prices) if units or prices else None
 
     def history(self, scenario: Scenario) -> Forecast | None:
-        steps = self.past.shape[1]
-        return Forecast(-steps, _series(scenario, self.past)) if steps else None
+        if scenario.simulation.forecast != "learned":
+            return None
+        return Forecast(-self.past.shape[1] * steps_per_bin(scenario), _series(scenario, self.past))
 
     def _latest_day(self, scenario: Scenario, step: int) -> Array:
         """The day that ends with `step`, repeated over the horizon."""

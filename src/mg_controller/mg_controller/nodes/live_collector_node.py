@@ -14,10 +14,11 @@ from mg_common.watchdog import feed_watchdog
 from mg_controller.alarms import silence_alarm
 from mg_controller.collector import Collector
 from mg_controller.history import History
+from mg_controller.outside_files import OutsideFiles
 from mg_controller.saved_history import load_history, save_history
 
 TICK_SECONDS = 1.0
-SAVE_SECONDS = 60.0
+SAVE_SECONDS = 600.0
 STUCK_SECONDS = 300.0
 """A plan that takes longer than this lets systemd's watchdog restart the controller."""
 CLOCK_TOLERANCE_SECONDS = 60.0
@@ -34,6 +35,7 @@ class LiveCollectorNode(ValueNode):
         self._state = Path(self.parameter("state", "", "The folder that keeps the history."))
         self._site_clock = StepClock.set_to(site, time.time())
         self._collector, self._history = Collector(site), History(site)
+        self._files = OutsideFiles(site)
         self._reported: dict[str, int] = {}
         self._other_sites: set[str] = set()
         self._closed = self._planned = NO_STEP
@@ -51,16 +53,22 @@ class LiveCollectorNode(ValueNode):
 
     def run(self) -> None:
         self._load()
-        step = self._site_clock.step
         try:
-            while True:
-                step = self._wait_for_step_after(step)
-                self._wait_for_reports(step)
-                # A gap makes the controller start afresh, so it is the last resort.
-                if self._planning_since is None or step - self._planned < MOST_STEPS_BEHIND:
-                    self._publish(self._collector.close(step, step * self._site_clock.step_seconds))
+            with self._files.watching(lambda: self._site_clock.time):
+                self._collect()
         finally:
             self._save()
+
+    def _collect(self) -> None:
+        step = self._site_clock.step
+        while True:
+            step = self._wait_for_step_after(step)
+            self._wait_for_reports(step)
+            # A gap makes the controller start afresh, so it is the last resort.
+            if self._planning_since is None or step - self._planned < MOST_STEPS_BEHIND:
+                if outside := self._files.forecast(step):
+                    self._collector.receive_outside(outside)
+                self._publish(self._collector.close(step, step * self._site_clock.step_seconds))
 
     def _wait_for_step_after(self, step: int) -> int:
         while self._site_clock.step <= step:
@@ -126,14 +134,14 @@ class LiveCollectorNode(ValueNode):
             return
         self._saved = uptime()
         try:
-            save_history(self._state, self._site, self._history.day_before(self._closed + 1))
+            save_history(self._state, self._site, self._history.checkpoint())
             self._disk_problem = ""
         except OSError as error:
             self._disk_problem = f"the history cannot be saved: {error}"
 
     def _report_health(self) -> None:
         errors = [f"{hub} has another site file" for hub in sorted(self._other_sites)]
-        warnings = [self._silence, self._disk_problem]
+        warnings = [self._silence, self._disk_problem, *self._files.problems(self._site_clock.time)]
         if self.count_publishers(topics.INPUTS.name) > 1:
             warnings.append("another controller is on the network, or was until a moment ago")
         if abs(drift := time.time() - self._site_clock.time) > CLOCK_TOLERANCE_SECONDS:

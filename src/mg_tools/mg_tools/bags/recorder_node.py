@@ -91,7 +91,7 @@ class RecorderNode(ValueNode):
         self._bag.split()
         self._conditions.clear()
         plan = None if decision.starts_afresh else decision.plan
-        return replace(inputs, plan=plan, history=self._history.day_before(inputs.step))
+        return replace(inputs, plan=plan, history=self._history.checkpoint())
 
     def _record_measurements(self) -> None:
         while self._measurements.waiting:

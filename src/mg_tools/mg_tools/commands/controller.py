@@ -1,8 +1,13 @@
 """`microgrid controller`."""
 
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from mg_common.site import Site
+from mg_controller.outside_files import OutsideFiles
 from mg_tools.graph.live import live_controller
 from mg_tools.graph.supervisor import supervise
 from mg_tools.interruption import interruption
@@ -15,4 +20,23 @@ def controller(site: Site, keys: Path, state: Path, record: Path | None) -> None
         live_controller(site, keys, state, record) as (nodes, venue),
     ):
         console.print(f"Controlling {site.name} under {venue.namespace}. Ctrl-C ends it.")
-        supervise(nodes, venue, interrupted)
+        with _checking_files(site):
+            supervise(nodes, venue, interrupted)
+
+
+@contextmanager
+def _checking_files(site: Site) -> Iterator[None]:
+    """Says what is wrong with the outside files, without keeping the site waiting for them."""
+    files, ended = OutsideFiles(site), threading.Event()
+
+    def check() -> None:
+        files.refresh(now := time.time())
+        for problem in () if ended.is_set() else files.problems(now):
+            console.print(f"Warning: {problem}", style="yellow")
+
+    threading.Thread(target=check, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        files.close()
