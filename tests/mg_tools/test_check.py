@@ -86,3 +86,18 @@ def test_only_a_likely_slip_in_the_prices_gets_a_note(settings, note):
 
 def test_help_shows_no_type_beside_a_flag():
     assert "bool" not in microgrid("run", "--help").stdout
+
+
+def test_nights_without_rows_stop_a_run_unless_gaps_are_declared_zero(tmp_path):
+    rows = [f"2024-06-0{day} {hour:02}:00,2" for day in (1, 2) for hour in range(6, 20)]
+    (tmp_path / "pv.csv").write_text("\n".join(["time,pv (kW)", *rows]))
+    (tmp_path / "site.yaml").write_text(
+        "step: 1h\nunits: {roof: {kind: pv, hub: h, power_max: 3}}\n"
+        "simulation: {forecast: learned, profiles: {roof: {file: pv.csv, column: pv}}}\n"
+    )
+    refused = microgrid("check", tmp_path / "site.yaml")
+    assert refused.returncode == 2
+    assert "no value for the step at 2024-06-01 20:00" in refused.stderr
+    assert "gaps: zero" in refused.stderr
+    loaded = load_scenario(str(tmp_path / "site.yaml"), ["simulation.profiles.roof.gaps=zero"])
+    assert loaded.weather.actual[0].tolist() == [2] * 14 + [0] * 10 + [2] * 14

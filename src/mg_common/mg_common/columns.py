@@ -30,3 +30,5 @@ class PowerColumn(Column):
     """`W`, `kW`, `MW`, `pu`, `Wh`, `kWh` or `MWh`, if the file states none."""
     kind: Literal["power", "energy", "total"] | None = None
     """`power`, `energy` per interval, or a running `total`, if that is in doubt."""
+    gaps: Literal["zero"] | None = None
+    """`zero` takes a long gap as no power, for a logger that writes no rows at night."""

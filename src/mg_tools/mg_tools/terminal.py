@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from textwrap import shorten
+from textwrap import fill, shorten
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -13,6 +13,7 @@ from mg_sim.results.folder import Results
 from mg_tools.wording import money
 
 LONGEST_TITLE = 52
+TOPIC_WIDTH, LINE_WIDTH = 12, 100
 
 console = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
@@ -81,3 +82,19 @@ def print_summary(results: Results) -> None:
         )
     if suspects := dict.fromkeys(row.unit for row in results.rows if row.sensor == "suspect"):
         console.print(f"  Sensor alarm: {', '.join(suspects)}", style="red")
+
+
+def print_topics(topics: dict[str, list[str]]) -> None:
+    for topic, sentences in topics.items():
+        for index, sentence in enumerate(sentences):
+            label = "" if index else f"  {topic}:"
+            console.print(
+                fill(
+                    sentence,
+                    LINE_WIDTH,
+                    initial_indent=label.ljust(TOPIC_WIDTH),
+                    subsequent_indent=" " * TOPIC_WIDTH,
+                    break_long_words=False,
+                    break_on_hyphens=False,
+                )
+            )

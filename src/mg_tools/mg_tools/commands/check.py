@@ -7,10 +7,9 @@ from mg_controller.tariff import stated_prices
 from mg_tools.description.readiness import describe_readiness
 from mg_tools.description.simulation import describe_simulation
 from mg_tools.description.site import describe_site
-from mg_tools.listing import print_topics
 from mg_tools.loading import load_document, open_document
 from mg_tools.slips import site_slips
-from mg_tools.terminal import console
+from mg_tools.terminal import console, print_topics
 
 
 def check(name: str, settings: Sequence[str]) -> None:

@@ -8,24 +8,18 @@ from zoneinfo import ZoneInfo
 
 from mg_common.document import Document
 from mg_common.errors import InputError
-from mg_common.fields import known_zone
 from mg_common.yaml_file import Parsed, parse_yaml
-from mg_tools.listing import print_topics
 from mg_tools.loading import load_document
 from mg_tools.schema import schema_text
 from mg_tools.starter.example import example_csv, example_home
 from mg_tools.starter.export import Export, home_from
 from mg_tools.starter.home import site_text
-from mg_tools.terminal import console
+from mg_tools.terminal import console, print_topics
 
 SITE_FILE, SCHEMA_FILE, EXAMPLE_FILE = "site.yaml", "site.schema.json", "example.csv"
 
 
-def init(target: str, export: Export | None, timezone: str) -> None:
-    try:
-        zone = ZoneInfo(known_zone(timezone))
-    except ValueError as error:
-        raise InputError(f"--timezone: {error}") from None
+def init(target: str, export: Export | None, zone: ZoneInfo) -> None:
     try:
         path = _new_site_file(target)
         schema = schema_text()
@@ -35,7 +29,7 @@ def init(target: str, export: Export | None, timezone: str) -> None:
         else:
             data = example_csv()
             files[data_file := _free_name(path, EXAMPLE_FILE, data)] = data
-            home = example_home(data_file.name, timezone)
+            home = example_home(data_file.name, zone.key)
             chosen = {"Data": f"a made-up week in {data_file}; for yours, use --from FILE"}
         text = site_text(home, schema_file.name)
         notes = _try_out(text, path, export.file) if export else []

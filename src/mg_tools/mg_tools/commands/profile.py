@@ -4,10 +4,9 @@ import math
 import os
 import sys
 from datetime import datetime, timedelta, timezone
-from difflib import get_close_matches
 from itertools import pairwise
 from pathlib import Path
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 from mg_common.durations import format_duration, parse_duration
 from mg_common.errors import InputError
@@ -23,12 +22,12 @@ def show_profile(
     file: Path,
     column: str | None,
     step: str,
-    zone_name: str,
+    zone: ZoneInfo,
     sheet: str | None,
     year: int | None,
     **options: str | None,
 ) -> None:
-    length, zone = _step(step), _zone(zone_name)
+    length = _step(step)
     try:
         column = _only_column(file, sheet) if column is None else column
         profile = read_profile(file, column, timezone=zone, sheet=sheet, year=year, **options)
@@ -57,15 +56,6 @@ def _step(text: str) -> timedelta:
     if step < timedelta(seconds=1):
         raise InputError("--step must be at least 1s")
     return step
-
-
-def _zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        close = get_close_matches(name, available_timezones(), n=1, cutoff=0.8)
-        hint = f"did you mean '{close[0]}'?" if close else "write it like Europe/Berlin"
-        raise InputError(f"--timezone: unknown time zone '{name}'; {hint}") from None
 
 
 def _only_column(file: Path, sheet: str | None) -> str:
