@@ -36,14 +36,14 @@ class Held(NamedTuple):
 
     resident: int
     anonymous: int
-    """Its own heap and stacks: what is resident, less libraries and DDS's shared memory."""
+    """What is resident, less libraries and the shared memory of DDS."""
 
 
 Snapshot = dict[str, Held]
 
 
 def measure(quick: bool) -> list[Result]:
-    live_steps, simulated_steps = (10, 200) if quick else (40, 1_500)
+    live_steps, simulated_steps = (10, 200) if quick else (40, 1_000)
     bare, early, late = run_live(live_steps)
     return [
         _against_bare("`microgrid hub`", late["hub1"], bare),
@@ -115,7 +115,7 @@ def _lab_on_free_ports(folder: Path) -> tuple[Site, Path]:
 
 
 def _wait_for_plans(on: Stage, count: int) -> None:
-    """A hub saves a plan in each step in which it and its devices took part."""
+    """A hub saves a plan in each step, once its devices have been heard."""
     saved: dict[Path, set[int]] = {}
 
     def all_saved() -> bool:
