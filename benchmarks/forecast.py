@@ -1,54 +1,56 @@
-"""What forecast `learned` costs beside the mean of the last 30 days, in the same controller.
+"""What forecast `learned` costs a day, beside the mean of past days in the same controller."""
 
-Usage: python benchmarks/forecast.py SCENARIO START:DAYS ...
-"""
-
-import sys
+import argparse
 from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 
+from mg_common.messages import Array
 from mg_common.site import DAY
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
 from mg_sim.results.rows import step_rows
 from mg_sim.results.summary import Summary
-from mg_tools.loading import load_scenario
+from mg_sim.scenario import Scenario
+from mg_sim.weather import Weather
+from mg_tools.loading import Loaded, load_scenario
 
 MEAN_DAYS = 30
 
 
-def load(name, start, days, forecast):
+def load(name: str, start: date, days: int, forecast: str) -> Loaded:
     settings = {"start": f"{start} 00:00", "duration": f"{days}d", "forecast": forecast}
     return load_scenario(name, [f"simulation.{key}={value}" for key, value in settings.items()])
 
 
-def daily_cost(scenario, weather):
+def daily_cost(scenario: Scenario, weather: Weather) -> float:
     summary = Summary()
     for outcome, decision in run_steps(scenario, weather, LocalSystem(scenario.site)):
         summary.add(scenario, step_rows(scenario, outcome, decision))
     return summary.cost / (scenario.steps * scenario.step / DAY)
 
 
-def mean_of_past_days(name, start, days):
+def mean_of_past_days(name: str, start: date, days: int) -> Array:
     """For each step, the mean of its time of day over the 30 days before."""
-    longer = load(name, start - timedelta(MEAN_DAYS), MEAN_DAYS + days, "learned")
-    actual = longer.weather.actual
+    actual = load(name, start - timedelta(MEAN_DAYS), MEAN_DAYS + days, "learned").weather.actual
     by_day = actual.reshape(len(actual), MEAN_DAYS + days, -1)
     return np.hstack([by_day[:, day : day + MEAN_DAYS].mean(axis=1) for day in range(days + 1)])
 
 
-def main(name, *windows):
+def main(scenario: str, windows: list[str]) -> None:
     print("start       days  learned  mean")
     for window in windows:
         text, _, length = window.partition(":")
         start, days = date.fromisoformat(text), int(length)
-        learned, other = (load(name, start, days, mode) for mode in ("learned", "perfect"))
-        mean = replace(other.weather, forecast=mean_of_past_days(name, start, days))
+        learned, other = (load(scenario, start, days, mode) for mode in ("learned", "perfect"))
+        mean = replace(other.weather, forecast=mean_of_past_days(scenario, start, days))
         costs = daily_cost(learned.scenario, learned.weather), daily_cost(other.scenario, mean)
         print(f"{start}  {days:4}  {costs[0]:.4f}   {costs[1]:.4f}", flush=True)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario")
+    parser.add_argument("windows", nargs="+", metavar="START:DAYS")
+    main(**vars(parser.parse_args()))

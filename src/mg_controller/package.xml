@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>mg_common</exec_depend>
+  <exec_depend>mg_profiles</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
 
   <export>

@@ -7,9 +7,9 @@ import pytest
 
 from mg_common.messages import Forecast, Inputs, UnitReport, UnitSeries
 from mg_common.site import Site
-from mg_controller.forecaster import Forecaster
-from mg_controller.history import History
-from mg_controller.saved_history import load_history, save_history
+from mg_controller.forecasting.forecaster import Forecaster
+from mg_controller.forecasting.history import History
+from mg_controller.forecasting.saved_history import load_history, save_history
 from mg_tools.loading import load_scenario
 from support import battery, load, play, pv, shared, simulate
 

@@ -9,10 +9,10 @@ import pytest
 
 from mg_common.messages import Inputs
 from mg_common.site import Site
-from mg_controller import file_reader, file_reading
-from mg_controller.forecaster import Forecaster
-from mg_controller.outside_files import OutsideFiles
-from mg_controller.runs import Runs
+from mg_controller.forecasting.forecaster import Forecaster
+from mg_controller.outside import reader_process, reading
+from mg_controller.outside.files import OutsideFiles
+from mg_controller.outside.runs import Runs
 from support import load, pv, wait_for
 
 NOW = 475_008
@@ -55,7 +55,7 @@ def path(tmp_path):
 @pytest.fixture
 def quick(monkeypatch):
     """Reads in this process, which saves starting one for each reading."""
-    monkeypatch.setattr(file_reading.Readers, "read", lambda _, request: file_reader.read(request))
+    monkeypatch.setattr(reading.Readers, "read", lambda _, request: reader_process.read(request))
 
 
 @pytest.fixture
@@ -136,10 +136,10 @@ def test_a_file_cut_short_takes_nothing_away_until_the_rest_is_stale(files, path
 
 def test_a_file_that_changes_while_it_is_read_is_read_again(files, path, monkeypatch):
     write(path, [1] * 9)
-    read_power = file_reader.read_power
+    read_power = reader_process.read_power
     with monkeypatch.context() as patch:
         patch.setattr(
-            file_reader, "read_power", lambda *a: (read_power(*a), write(path, [2] * 19))[0]
+            reader_process, "read_power", lambda *a: (read_power(*a), write(path, [2] * 19))[0]
         )
         assert look(files) == (None, f"{path}: changed while it was being read")
     assert look(files) == ([2] * 5, "")
@@ -201,9 +201,9 @@ def test_a_reader_that_dies_or_hangs_is_named_and_tried_again(path, monkeypatch,
     write(path, range(30))
     files = OutsideFiles(site_with(path))
     with monkeypatch.context() as patch:
-        patch.setattr(file_reading, "READER", (sys.executable, "-c", program))
+        patch.setattr(reading, "READER", (sys.executable, "-c", program))
         if "pause" in program:
-            patch.setattr(file_reading, "LONGEST_SECONDS", 0.1)
+            patch.setattr(reading, "LONGEST_SECONDS", 0.1)
         assert f"{path}: cannot be read: {named}" in look(files)[1]
     assert look(files, NOW + 1) == ([1, 2, 3, 4, 5], "")
 
@@ -214,7 +214,7 @@ def test_a_slow_reader_keeps_nothing_waiting_and_is_not_left_behind(path, monkey
     with files.watching(lambda: 3600 * NOW):
         wait_for(lambda: files.forecast(NOW).units, "the first reading")
         hangs = (sys.executable, "-c", "import signal; signal.pause()")
-        monkeypatch.setattr(file_reading, "READER", hangs)
+        monkeypatch.setattr(reading, "READER", hangs)
         write(path, range(100, 130))
         (reader,) = wait_for(lambda: set(psutil.Process().children()) - others, "a reader")
         assert files.forecast(NOW + 1).units[0].power[0] == 1
@@ -223,5 +223,5 @@ def test_a_slow_reader_keeps_nothing_waiting_and_is_not_left_behind(path, monkey
 
 
 def test_the_controller_itself_never_imports_the_reader():
-    program = "import sys, mg_controller.outside_files; sys.exit('mg_profiles' in sys.modules)"
+    program = "import sys, mg_controller.outside.files; sys.exit('mg_profiles' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

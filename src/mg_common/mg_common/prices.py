@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field, ValidationError
 from mg_common.columns import Column
 from mg_common.fields import LARGEST_VALUE, Number
 from mg_common.numerals import plain_number
+from mg_common.reading.yaml_file import Key
 from mg_common.validation import KeyProblemError, explain
-from mg_common.yaml_file import Key
 
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])[:.]([0-5]\d)(?::00)?")
 

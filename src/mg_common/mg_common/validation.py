@@ -6,7 +6,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from mg_common.errors import choices
-from mg_common.yaml_file import Key
+from mg_common.reading.yaml_file import Key
 
 LONGEST_QUOTE = 60
 

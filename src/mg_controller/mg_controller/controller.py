@@ -3,7 +3,7 @@
 from mg_common.messages import Inputs, Plan
 from mg_common.site import Site
 from mg_controller.decision import Decision
-from mg_controller.forecaster import Forecaster
+from mg_controller.forecasting.forecaster import Forecaster
 from mg_controller.parts import make_compensator, make_estimator
 from mg_controller.planning.planner import Planner
 

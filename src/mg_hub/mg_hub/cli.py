@@ -9,8 +9,8 @@ from pathlib import Path
 
 from mg_common.errors import InputError, choices
 from mg_common.keys import read_keys
+from mg_common.reading.site_file import read_site
 from mg_common.site import Site
-from mg_common.site_file import read_site
 from mg_common.state_files import claim, default_state_folder
 from mg_hub.equipment import Equipment
 from mg_hub.holds import set_hold

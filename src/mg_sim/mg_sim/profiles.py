@@ -9,7 +9,7 @@ from mg_common.columns import Column, PowerColumn
 from mg_common.messages import Array
 from mg_common.site import DAY
 from mg_common.validation import KeyProblemError
-from mg_controller.history import REMEMBERED_DAYS, steps_per_bin
+from mg_controller.forecasting.history import REMEMBERED_DAYS, steps_per_bin
 from mg_controller.series import Series, local_time, place, read_power, read_price
 from mg_controller.tariff import price_columns, repeat_latest_day, stated_prices
 from mg_profiles import ProfileError

@@ -7,7 +7,7 @@ import numpy as np
 
 from mg_common.messages import Array, Forecast, Prices, UnitSeries
 from mg_common.site import DAY
-from mg_controller.history import steps_per_bin
+from mg_controller.forecasting.history import steps_per_bin
 from mg_controller.tariff import price_columns
 from mg_sim.scenario import Scenario
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mg_common.document import Document, read_document
+from mg_common.reading.document import Document, read_document
+from mg_common.reading.site_file import read_site
 from mg_common.site import Site
-from mg_common.site_file import read_site
 from mg_common.validation import KeyProblemError
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
@@ -59,7 +59,7 @@ def load_document(document: Document) -> Loaded:
 
 
 def _with_start_and_duration(document: Document) -> Scenario:
-    from mg_tools.span import profiles_span
+    from mg_tools.coverage import profiles_span
 
     scenario = document.validate(Scenario)
     given = scenario.simulation.model_fields_set

@@ -12,7 +12,8 @@ from mg_controller.estimation.belief import Belief
 from mg_controller.estimation.intervals import IntervalEstimator
 from mg_controller.reports import Reports
 from mg_controller.shedding import load_setpoints, serve
-from mg_controller.stored_flows import first_setpoints, forecast_table, stored_flows_now
+from mg_controller.stored_flows import stored_flows_now
+from mg_controller.tables import first_setpoints, forecast_table
 
 UNCURTAILED = 1 - 1e-4
 

@@ -6,7 +6,8 @@ from mg_common.layout import Layout, Mask
 from mg_common.messages import Array, Dispatch, Inputs, Plan, column
 from mg_common.site import Site
 from mg_controller.reports import Reports
-from mg_controller.stored_flows import first_setpoints, stored_flows_now
+from mg_controller.stored_flows import stored_flows_now
+from mg_controller.tables import first_setpoints
 
 
 class SigmaCompensator:

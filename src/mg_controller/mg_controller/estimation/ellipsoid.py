@@ -7,7 +7,7 @@ from mg_common.messages import Array, Dispatch, Inputs, Plan, StateEstimate, col
 from mg_common.site import Site
 from mg_controller.estimation.belief import Belief, Bounds, Prediction, Sensors, state_estimate
 from mg_controller.reports import Reports
-from mg_controller.stored_flows import first_setpoints
+from mg_controller.tables import first_setpoints
 
 MOST_ITERATIONS = 500
 SETTLED = 1e-12

@@ -2,7 +2,7 @@
 
 from mg_common import topics
 from mg_common.ros.node import Inbox, ValueNode, run_node
-from mg_controller.forecaster import Forecaster
+from mg_controller.forecasting.forecaster import Forecaster
 
 
 class ForecasterNode(ValueNode):

@@ -13,9 +13,9 @@ from mg_common.state_files import DamagedError
 from mg_common.watchdog import feed_watchdog
 from mg_controller.alarms import silence_alarm
 from mg_controller.collector import Collector
-from mg_controller.history import History
-from mg_controller.outside_files import OutsideFiles
-from mg_controller.saved_history import load_history, save_history
+from mg_controller.forecasting.history import History
+from mg_controller.forecasting.saved_history import load_history, save_history
+from mg_controller.outside.files import OutsideFiles
 
 TICK_SECONDS = 1.0
 SAVE_SECONDS = 600.0

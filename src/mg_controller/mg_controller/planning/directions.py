@@ -15,7 +15,7 @@ from mg_controller.planning.pooled import pooled_plan
 from mg_controller.planning.problem import Problem, Solution
 from mg_controller.planning.standard_form import UnsolvedError
 
-NEGLIGIBLE = 1e-4
+SOLVER_ERROR = 1e-4
 
 
 def optimise_one_way(problem: Problem) -> Solution:
@@ -35,7 +35,7 @@ def optimise_one_way(problem: Problem) -> Solution:
     free = optimise(problem)
     if (problem.storage.round_trip == 1).all():
         return free
-    tolerance, together = NEGLIGIBLE * problem.typical_power, _sign(free.battery.sum(axis=0))
+    tolerance, together = SOLVER_ERROR * problem.typical_power, _sign(free.battery.sum(axis=0))
     if _burning(problem, free) <= tolerance:
         return replace(free, battery=np.where(free.battery * together < 0, 0, free.battery))
 

@@ -23,9 +23,10 @@ from mg_controller.planning.problem import Connection, Problem, Solution, Storag
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.shedding import load_setpoints
-from mg_controller.stored_flows import forecast_table, prices_from, stored_flows
+from mg_controller.stored_flows import stored_flows
+from mg_controller.tables import forecast_table, prices_from
 
-NEGLIGIBLE = 1e-6
+LEAST_REPORTED = 1e-6
 LEFTOVER_SHARE = 0.99
 """Of the lowest import price: enough to store the sun for after the horizon, and never to buy."""
 
@@ -177,7 +178,7 @@ class Planner:
         reasons = []
         for word, sign in (("shortfall", 1), ("surplus", -1)):
             energy = problem.hours * np.maximum(sign * solution.imbalance, 0).sum()
-            if energy > NEGLIGIBLE * problem.typical_power:
+            if energy > LEAST_REPORTED * problem.typical_power:
                 reasons.append(f"a {word} of {energy:.3g} {self._site.power_unit}h lies ahead")
         beyond = np.flatnonzero(problem.storage.beyond_limits)
         reasons += [f"{batteries[index]} is beyond its charge limits" for index in beyond]

@@ -15,7 +15,7 @@ from mg_common.messages import Inputs
 from mg_common.ros import health
 from mg_common.ros.node import UNREAD_LIMIT, Inbox, Value, ValueNode, run_node
 from mg_controller.decision import Decision, sequences_by_hub, setpoints_by_hub
-from mg_controller.history import History
+from mg_controller.forecasting.history import History
 from mg_controller.nodes.steps import Decisions
 from mg_sim.results.folder import site_or_scenario
 from mg_tools.bags.writer import BagWriter, Channel

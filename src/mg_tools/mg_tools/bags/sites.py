@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from copy import deepcopy
 
-from mg_common.document import Document, read_document
 from mg_common.errors import InputError
+from mg_common.reading.document import Document, read_document
 from mg_common.site import Site
 from mg_sim.scenario import Scenario
 from mg_tools.bags.recording import Recording

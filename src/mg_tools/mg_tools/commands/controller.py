@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mg_common.site import Site
-from mg_controller.outside_files import OutsideFiles
+from mg_controller.outside.files import OutsideFiles
 from mg_tools.graph.live import live_controller
 from mg_tools.graph.supervisor import supervise
 from mg_tools.interruption import interruption

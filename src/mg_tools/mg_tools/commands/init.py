@@ -6,9 +6,9 @@ from itertools import count
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from mg_common.document import Document
 from mg_common.errors import InputError
-from mg_common.yaml_file import Parsed, parse_yaml
+from mg_common.reading.document import Document
+from mg_common.reading.yaml_file import Parsed, parse_yaml
 from mg_tools.loading import load_document
 from mg_tools.schema import schema_text
 from mg_tools.starter.example import example_csv, example_home

@@ -10,7 +10,7 @@ from mg_tools.report.marks import Mark, band, held, line
 from mg_tools.report.palette import BLUE, GREEN, INK, MUTED, ORANGE, PINK
 from mg_tools.report.selection import MOST_SHOWN
 from mg_tools.report.shading import Shade
-from mg_tools.report.timeline import spans
+from mg_tools.spans import spans
 
 COLOURS = (ORANGE, PINK, BLUE, GREEN)
 LEAST_SPAN = 0.01

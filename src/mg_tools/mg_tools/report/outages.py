@@ -11,7 +11,7 @@ from mg_common.site import CONTROLLER, GRID
 from mg_sim.scenario import Scenario
 from mg_tools.report.run import Run
 from mg_tools.report.shading import Shade
-from mg_tools.report.timeline import spans
+from mg_tools.spans import spans
 from mg_tools.wording import number
 
 _FAULT_LABELS = {

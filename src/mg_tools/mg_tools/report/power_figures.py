@@ -12,7 +12,7 @@ from mg_tools.report.outages import shades
 from mg_tools.report.palette import BLUE, GREEN, INK, MUTED, ORANGE, SERIES, VERMILION
 from mg_tools.report.run import Run
 from mg_tools.report.selection import selection_note, shown_units
-from mg_tools.report.timeline import spans
+from mg_tools.spans import spans
 from mg_tools.wording import count
 
 LEAST_SPAN = 0.1

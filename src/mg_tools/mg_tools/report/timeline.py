@@ -8,13 +8,8 @@ import numpy as np
 from mg_common.layout import Mask
 from mg_common.site import Site
 from mg_tools.report.axes import time_axis
+from mg_tools.spans import spans
 from mg_tools.wording import MOST_LISTED, listing
-
-
-def spans(mask: Mask) -> list[range]:
-    """The stretches of consecutive steps in which `mask` holds."""
-    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [range(start, stop) for start, stop in changes.reshape(-1, 2)]
 
 
 class Timeline:

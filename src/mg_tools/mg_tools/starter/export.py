@@ -7,16 +7,14 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import numpy as np
-from numpy.typing import NDArray
-
 from mg_common.durations import format_duration
 from mg_common.errors import InputError
 from mg_common.messages import Array
 from mg_common.site import DAY, WATTS
 from mg_profiles import Profile, ProfileError, list_columns, read_profile
 from mg_sim.scenario import UNSETTLED_START
-from mg_tools.span import covered_steps
+from mg_tools.coverage import covered_steps
+from mg_tools.spans import spans
 from mg_tools.starter.column_names import likely_columns
 from mg_tools.starter.home import EVENING, Home
 from mg_tools.wording import count, number
@@ -96,7 +94,7 @@ def _stretch(
     """The start and steps of the most whole days without a gap, or else of the longest part of
     one; and that in words."""
     origin, known = covered_steps(profiles, step, zone)
-    if not (runs := _runs(known)):
+    if not (runs := [(int(run.start), int(run.stop)) for run in spans(known)]):
         raise InputError(
             f"{file}: has no {format_duration(step)} in which both columns have values"
         )
@@ -116,11 +114,6 @@ def _stretch(
     )
     gaps = ", the longest stretch without a gap," if len(runs) > 1 else ""
     return start, (end - start) // step, count(whole, "whole day") + gaps
-
-
-def _runs(known: NDArray[np.bool_]) -> list[list[int]]:
-    changes = np.flatnonzero(np.diff(known, prepend=False, append=False))
-    return list(changes.reshape(-1, 2).tolist())
 
 
 def _kilowatts(file: Path, profile: Profile, start: datetime, step: timedelta, steps: int) -> Array:

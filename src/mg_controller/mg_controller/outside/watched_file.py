@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mg_common.columns import Column
 from mg_common.site import DAY, Site
-from mg_controller.file_reading import Readers, Reading, ReadingError, Request, version_of
+from mg_controller.outside.reading import Readers, Reading, ReadingError, Request, version_of
 
 RETRY_SECONDS = 60.0
 REREAD_SECONDS = DAY.total_seconds()

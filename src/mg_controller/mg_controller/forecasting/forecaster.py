@@ -4,8 +4,8 @@ import numpy as np
 
 from mg_common.messages import Array, Forecast, Inputs, Prices, UnitSeries
 from mg_common.site import Site
-from mg_controller.history import History
-from mg_controller.learned import Learned
+from mg_controller.forecasting.history import History
+from mg_controller.forecasting.learned import Learned
 from mg_controller.tariff import repeat_latest_day, stated_prices
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 from mg_common.columns import Column, PowerColumn
 from mg_common.site import DAY, Site
-from mg_controller.file_reading import LONGEST_SECONDS, Reading, Request, version_of
-from mg_controller.runs import Runs
+from mg_controller.outside.reading import LONGEST_SECONDS, Reading, Request, version_of
+from mg_controller.outside.runs import Runs
 from mg_controller.series import Series, place, read_power, read_price
 from mg_profiles import ProfileError
 

@@ -9,9 +9,9 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 
-from mg_common.code_pages import CODE_PAGES, likely_code_pages
 from mg_common.errors import InputError
-from mg_common.yaml_text import marked_encoding, tidy
+from mg_common.reading.code_pages import CODE_PAGES, likely_code_pages
+from mg_common.reading.yaml_text import marked_encoding, tidy
 
 MOST_BYTES = 2_000_000
 MOST_VALUES = 500_000

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from mg_common.errors import InputError
-from mg_common.paths import relative_to
+from mg_common.reading.paths import relative_to
+from mg_common.reading.yaml_file import Key, Parsed, parse_yaml, read_yaml
 from mg_common.validation import explain
-from mg_common.yaml_file import Key, Parsed, parse_yaml, read_yaml
 
 MOST_EXTENDS = 20
 

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from mg_common.columns import Column
 from mg_common.site import Site
-from mg_controller.runs import Runs
+from mg_controller.outside.runs import Runs
 
 LONGEST_SECONDS = 120
 MOST_AT_ONCE = 2
-READER = (sys.executable, "-m", "mg_controller.file_reader")
+READER = (sys.executable, "-m", "mg_controller.outside.reader_process")
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from mg_common.durations import format_duration
 from mg_common.layout import Indices
 from mg_common.messages import Array, Forecast, Prices, UnitSeries
 from mg_common.site import DAY, Site
-from mg_controller.file_reading import Readers
-from mg_controller.runs import Runs
+from mg_controller.outside.reading import Readers
+from mg_controller.outside.runs import Runs
+from mg_controller.outside.watched_file import WatchedFile
 from mg_controller.tariff import price_columns, repeat_latest_day
-from mg_controller.watched_file import WatchedFile
 
 POLL_SECONDS = 1.0
 SLOW_SECONDS = 30.0

@@ -8,7 +8,7 @@ import numpy as np
 from mg_common.messages import Forecast, UnitSeries
 from mg_common.site import Site
 from mg_common.state_files import read_state, write_state
-from mg_controller.history import steps_per_bin
+from mg_controller.forecasting.history import steps_per_bin
 
 NAME = "history"
 FLOAT = "<f8"

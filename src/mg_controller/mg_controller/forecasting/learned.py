@@ -7,9 +7,9 @@ import numpy as np
 from mg_common.layout import Layout
 from mg_common.messages import Array, Inputs
 from mg_common.site import Site
-from mg_controller.curtailment import restore_sun
-from mg_controller.history import REMEMBERED_DAYS, History
-from mg_controller.same_times import SameTimes
+from mg_controller.forecasting.curtailment import restore_sun
+from mg_controller.forecasting.history import REMEMBERED_DAYS, History
+from mg_controller.forecasting.same_times import SameTimes
 
 LEVEL_HOURS = 4.0
 """The time constant with which past hours count towards today's level."""

@@ -1,0 +1,1 @@
+"""From the bytes of a site file to its model."""

@@ -1,0 +1,1 @@
+"""What the sun will offer and the loads will want."""

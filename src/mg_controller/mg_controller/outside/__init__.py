@@ -1,0 +1,1 @@
+"""The forecast and price files of a live site."""
