@@ -9,13 +9,14 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # A sourced ROS installation would mix its libraries with those in .venv.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: help install demo test rehearsal lint docs pins
+.PHONY: help install demo test rehearsal bench lint docs pins
 
 help:
 	@echo "make install   create .venv, with .venv/bin/microgrid"
 	@echo "make demo      run the paper's cases and write $(DEMO)/report.html"
 	@echo "make test      lint, check types and run every test"
 	@echo "make rehearsal as root: put a controller and three hubs through network faults"
+	@echo "make bench     measure speed and memory beside the alternatives"
 
 install: $(INSTALLED)
 
@@ -51,6 +52,11 @@ test: lint
 
 rehearsal: install
 	$(BIN)/pytest tests/rehearsal -s -q
+
+bench: install
+	$(BIN)/uv pip install --quiet --python .venv --constraint constraints.txt \
+		--requirement pyproject.toml --extra bench || echo "Going on without do-mpc and PyPSA."
+	$(BIN)/python -m benchmarks $(BENCH)
 
 docs: install
 	$(BIN)/python scripts/key_reference.py > docs/keys.md

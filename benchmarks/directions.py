@@ -44,13 +44,14 @@ def random_day(tariff: str, seed: int, moves: int) -> Problem:
     )
     soc, every = batteries.capacity * random.random(count), np.ones(count, bool)
     most_in, most_out = random.choice([6, np.inf]), random.choice([3, np.inf])
+    each = np.ones(moves)
     return Problem(
         hours=24 / moves,
         demand=random.uniform(0.2, 1.5, moves),
         offered=random.uniform(1, 5) * np.sin((hour[None] - 6) * np.pi / 12).clip(0),
         reward=np.zeros(1),
         storage=Storage.of(batteries, every, soc, batteries.soc_min, batteries.soc_max),
-        grid=Connection(*np.broadcast_arrays(-most_out, most_in, buying, selling), 0),
+        grid=Connection(-most_out * each, most_in * each, buying, selling * each, 0),
     )
 
 

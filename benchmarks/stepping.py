@@ -2,8 +2,8 @@
 
 import tempfile
 import time
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
@@ -41,7 +41,7 @@ class Stepped:
         """Seconds a step on the finished matrices, whose cost must be the one that was found."""
         seconds = []
         for (form,), found in self.programs:
-            matrices, settings = clarabel_matrices(form), clarabel_settings(refine=False)
+            matrices, settings = clarabel_matrices(form), clarabel_settings(careful=False)
             began = time.perf_counter()
             result = clarabel.DefaultSolver(*matrices, settings).solve()
             seconds.append(time.perf_counter() - began)
@@ -50,25 +50,33 @@ class Stepped:
         return median(seconds)
 
 
-def step_through(batteries: int, steps: int, *settings: str) -> Stepped:
-    """Hubs, network, controller, plant and `units.csv`. The first step, which plans twice, is
-    left out."""
+@contextmanager
+def stepping(batteries: int, *settings: str) -> Iterator[Callable[[int], Stepped]]:
+    """Gives a function that takes so many more steps: hubs, network, controller, plant and
+    `units.csv`. The first step, which plans twice, is left out."""
     scenario, weather = village(batteries, settings)
-    stepped, run = Stepped(), run_steps(scenario, weather, LocalSystem(scenario.site))
+    run = run_steps(scenario, weather, LocalSystem(scenario.site))
     next(run)
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        results = stack.enter_context(ResultsWriter(folder, scenario))
-        for module, name, calls in (
-            (ellipsoid, "smallest_ellipsoid", stepped.ellipsoids),
-            (planner, "optimise_one_way", stepped.plans),
-            (program, "solve", stepped.programs),
+
+    def advance(steps: int) -> Stepped:
+        stepped = Stepped()
+        with (
+            _noting(ellipsoid, "smallest_ellipsoid", stepped.ellipsoids),
+            _noting(planner, "optimise_one_way", stepped.plans),
+            _noting(program, "solve", stepped.programs),
         ):
-            stack.enter_context(patch.object(module, name, _noting(getattr(module, name), calls)))
-        stepped.seconds, _ = each_timed(
-            lambda _: results.add(step_rows(scenario, *next(run))), range(steps)
-        )
-    return stepped
+            stepped.seconds, _ = each_timed(
+                lambda _: results.add(step_rows(scenario, *next(run))), range(steps)
+            )
+        return stepped
+
+    with tempfile.TemporaryDirectory() as folder, ResultsWriter(Path(folder), scenario) as results:
+        yield advance
+
+
+def step_through(batteries: int, steps: int, *settings: str) -> Stepped:
+    with stepping(batteries, *settings) as advance:
+        return advance(steps)
 
 
 def each_timed(work: Callable[[Item], Any], items: Iterable[Item]) -> tuple[list[float], list[Any]]:
@@ -89,10 +97,12 @@ def milliseconds(*seconds: float) -> str:
     return " against ".join(f"{1e3 * each:,.{1 if each < 0.1 else 0}f} ms" for each in seconds)
 
 
-def _noting(function: Callable[..., Any], calls: Calls) -> Callable[..., Any]:
+def _noting(module: object, name: str, calls: Calls) -> AbstractContextManager[object]:
+    function = getattr(module, name)
+
     def noted(*arguments: Any) -> Any:
         answer = function(*arguments)
         calls.append((arguments, answer))
         return answer
 
-    return noted
+    return patch.object(module, name, noted)

@@ -1,6 +1,7 @@
 """The paper's MPC in do-mpc: one NLP, built once, that IPOPT solves from its last answer."""
 
 import warnings
+from collections.abc import Mapping
 
 import casadi
 import numpy as np
@@ -14,22 +15,19 @@ with warnings.catch_warnings():
     from do_mpc.controller import MPC
     from do_mpc.model import Model
 
-IPOPT_OPTIONS = {
-    "ipopt.jac_c_constant": "yes",
-    "ipopt.jac_d_constant": "yes",
-    "ipopt.mu_strategy": "adaptive",
-    "ipopt.warm_start_init_point": "yes",
-}
-
 
 class DoMpc:
+    """With do-mpc's own choice of IPOPT's options."""
+
+    ipopt_options: Mapping[str, str] = {}
+
     def __init__(self, first: Problem) -> None:
         storage = first.storage
         self._mpc = mpc = MPC(_model(first))
         mpc.settings.n_horizon, mpc.settings.t_step = first.moves, first.hours
         mpc.settings.use_terminal_bounds = True
         mpc.settings.store_lagr_multiplier, mpc.settings.store_solver_stats = False, []
-        mpc.settings.nlpsol_opts.update(IPOPT_OPTIONS)
+        mpc.settings.nlpsol_opts.update(self.ipopt_options)
         mpc.settings.supress_ipopt_output()
         mpc.set_objective(lterm=mpc.model.aux["cost"], mterm=casadi.DM(0))
         mpc.set_rterm(battery=0)
@@ -60,6 +58,17 @@ class DoMpc:
         if not mpc.solver_stats["success"]:
             raise RuntimeError(f"IPOPT ended with {mpc.solver_stats['return_status']}")
         return np.array(mpc.opt_x_num["_u", casadi.horzcat, :, 0, "battery"])
+
+
+class TunedDoMpc(DoMpc):
+    """With the options that proved fastest on this problem."""
+
+    ipopt_options: Mapping[str, str] = {
+        "ipopt.jac_c_constant": "yes",
+        "ipopt.jac_d_constant": "yes",
+        "ipopt.mu_strategy": "adaptive",
+        "ipopt.warm_start_init_point": "yes",
+    }
 
 
 def _model(problem: Problem) -> Model:

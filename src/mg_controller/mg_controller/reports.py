@@ -1,5 +1,7 @@
 """One step's reports as arrays."""
 
+from operator import attrgetter
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,11 @@ from mg_common.site import GRID
 
 Statuses = NDArray[np.str_]
 
+_FIELDS = attrgetter(
+    "connected", "held", "guessed", "available", "soc", "delivered", "fallback", "plan_start"
+)
+_SILENT = (*[np.nan] * 7, NO_STEP)
+
 
 class Reports:
     """The fields of `UnitReport` over a site's units; NaN for a unit that is silent."""
@@ -16,30 +23,26 @@ class Reports:
     def __init__(self, layout: Layout, inputs: Inputs) -> None:
         self._names = layout.names
         self.meter = next((report for report in inputs.reports if report.name == GRID), None)
-        reports = [report for report in inputs.reports if report.name != GRID]
-        rows = [layout.index[report.name] for report in reports]
-
-        def spread(field: str, silent: float = np.nan) -> Array:
-            values = np.full(len(layout), silent, dtype=float)
-            values[rows] = [getattr(report, field) for report in reports]
-            return values
-
-        connected = spread("connected")
-        self.heard: Mask = ~np.isnan(connected)
+        table = [_SILENT] * len(layout)
+        for report in inputs.reports:
+            if report.name != GRID:
+                table[layout.index[report.name]] = _FIELDS(report)
+        connected, held, guessed, available, *rest = np.array(table, dtype=float).T
+        self.heard: Mask = connected >= 0
         self.tripped: Mask = connected == 0
-        self.held: Mask = (spread("held") == 1) & ~self.tripped
-        self.guessed: Mask = spread("guessed") == 1
-        self.available = np.minimum(spread("available"), layout.power_max)
-        self.soc = spread("soc")
-        self.delivered = spread("delivered")
-        self.plan_start = spread("plan_start", NO_STEP)
-        self.fallback = spread("fallback")
+        self.held: Mask = (held == 1) & (connected == 1)
+        self.guessed: Mask = guessed == 1
+        self.available: Array = np.minimum(available, layout.power_max)
+        self.soc: Array = rest[0]
+        self.delivered: Array = rest[1]
+        self.fallback: Array = rest[2]
+        self.plan_start: Array = rest[3]
 
     def statuses(self) -> Statuses:
         """What the reports alone say of each unit."""
-        return np.select(
-            [self.tripped, self.held, self.heard], ["tripped", "held", "heard"], "silent"
-        )
+        statuses = np.where(self.tripped, "tripped", "silent")
+        statuses[self.heard & ~self.tripped], statuses[self.held] = "heard", "held"
+        return statuses
 
     @property
     def left_alone(self) -> Array:

@@ -29,6 +29,8 @@ class Link(Generic[Message]):
         """Takes the messages sent in this step, and gives those that arrive in it."""
         cut = conditions.reports_lost if self._upward else conditions.commands_lost
         losses, delays = conditions.amounts("loss"), conditions.amounts("delay")
+        if not (cut or losses or delays or conditions.down or self._in_flight):
+            return [message for message in reversed(sent) if message.units]
         for message in sent:
             parts: dict[int, list[Any]] = defaultdict(list)
             for unit in message.units:

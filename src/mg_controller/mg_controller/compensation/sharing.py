@@ -65,9 +65,9 @@ class SharingCompensator:
             layout.batteries, belief.bounds.low, belief.bounds.high, site.hours
         )
         uncommanded = (statuses != "heard") & (statuses != "deaf")
-        given = stored_flows_now(site, layout, plan, belief.bounds.estimate) * (
-            statuses == "silent"
-        )
+        given = np.zeros(len(layout))
+        if (silent := statuses == "silent").any():
+            given[silent] = stored_flows_now(site, layout, plan, belief.bounds.estimate)[silent]
         given[reports.held] = reports.left_alone[reports.held]
         least[uncommanded] = most[uncommanded] = given[uncommanded]
 

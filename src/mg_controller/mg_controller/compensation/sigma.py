@@ -23,11 +23,9 @@ class SigmaCompensator:
         soc = column(plan.estimate.batteries, "next_estimate")
         setpoints = first_setpoints(plan)
         setpoints[layout.battery] *= ~reports.tripped[layout.battery]
-        flows = np.where(
-            reports.heard,
-            np.fmin(setpoints, reports.available) * ~reports.tripped,
-            stored_flows_now(site, layout, plan, soc),
-        )
+        flows = np.fmin(setpoints, reports.available) * ~reports.tripped
+        if (silent := ~reports.heard).any():
+            flows[silent] = stored_flows_now(site, layout, plan, soc)[silent]
         flows[reports.held] = reports.left_alone[reports.held]
         allowed = site.grid.exchange_range(reports.grid_status(plan.estimate) != "tripped")
         grid = float(np.clip(plan.flows[-1].power[0], *allowed))

@@ -1,5 +1,8 @@
 """The paper's set-membership estimator (Theorem 1)."""
 
+import math
+from operator import truediv
+
 import numpy as np
 
 from mg_common.layout import Layout, Mask
@@ -12,6 +15,7 @@ from mg_controller.tables import first_setpoints
 MOST_ITERATIONS = 500
 SETTLED = 1e-12
 SMALLEST_MULTIPLIER = 1e-14
+TINY = 1e-300
 
 
 def smallest_ellipsoid(
@@ -23,24 +27,23 @@ def smallest_ellipsoid(
     diagonal, and the best gains for fixed multipliers λ, like the best λ for fixed gains, have a
     closed form. This alternates the two. Every iterate satisfies 3.9, so it is a valid bound.
     """
-    sources = np.array([shape, drift, noise])
-    multipliers = np.full(3, 1 / 3)
-    trace = np.inf
+    predicted, listened = np.array([shape, drift]), heard.astype(float)
+    multipliers, trace = [1 / 3] * 3, math.inf
+    # The three multipliers are plain numbers: for so few, NumPy's calls cost more than its sums.
     for _ in range(MOST_ITERATIONS):
-        scaled = sources / multipliers[:, None]
-        model, sensor = scaled[0] + scaled[1], scaled[2]
-        total = model + sensor
-        gain = heard * np.divide(model, total, out=np.ones_like(total), where=total > 0)
-        kept = (1 - gain) ** 2
-        weights = np.array([kept, kept, gain**2])
-        smallest: Array = (weights * scaled).sum(axis=0)
-        previous, trace = trace, smallest.sum()
+        model = np.dot((1 / multipliers[0], 1 / multipliers[1]), predicted)
+        sensor = noise / multipliers[2]
+        # Where nothing is uncertain, the reading is taken.
+        gain = listened * (model + TINY) / (model + sensor + TINY)
+        kept, taken = np.square(1 - gain), np.square(gain)
+        parts = [*predicted.dot(kept).tolist(), float(noise.dot(taken))]
+        previous, trace = trace, sum(map(truediv, parts, multipliers))
         if previous - trace <= SETTLED * trace or trace == 0:
             break
-        roots = np.sqrt((weights * sources).sum(axis=1))
-        multipliers = np.maximum(roots / roots.sum(), SMALLEST_MULTIPLIER)
-        multipliers /= multipliers.sum()
-    return gain, smallest
+        roots = [math.sqrt(part) for part in parts]
+        roots = [max(root, SMALLEST_MULTIPLIER * sum(roots)) for root in roots]
+        multipliers = [root / sum(roots) for root in roots]
+    return gain, kept * model + taken * sensor
 
 
 class EllipsoidEstimator:

@@ -4,19 +4,17 @@ from typing import Any
 
 import clarabel
 import numpy as np
-from scipy import sparse
 
 from mg_common.messages import Array
-from mg_controller.planning.standard_form import StandardForm, UnsolvedError
+from mg_controller.planning.standard_form import Entries, StandardForm, UnsolvedError
 
 
 def solve_with_clarabel(form: StandardForm) -> Array:
     matrices = clarabel_matrices(form)
-    # Refinement doubles the time and is rarely needed, so it is the second attempt.
-    for refine in (False, True):
-        result = clarabel.DefaultSolver(*matrices, clarabel_settings(refine=refine)).solve()
+    for careful in (False, True):
+        result = clarabel.DefaultSolver(*matrices, clarabel_settings(careful=careful)).solve()
         status = str(result.status)
-        if status == "Solved" or (refine and status == "AlmostSolved"):
+        if status == "Solved" or (careful and status == "AlmostSolved"):
             return np.array(result.x)
         if status == "PrimalInfeasible":
             break
@@ -26,30 +24,28 @@ def solve_with_clarabel(form: StandardForm) -> Array:
 def clarabel_matrices(form: StandardForm) -> tuple[Any, ...]:
     """P, q, A, b and the cones. Each bound is a row below the equalities."""
     count, curved = len(form.linear), np.flatnonzero(form.quadratic)
-    starts = np.append(0, np.cumsum(form.quadratic != 0))
-    hessian = sparse.csc_matrix((2 * form.quadratic[curved], curved, starts), (count, count))
-
-    bounds = np.column_stack([-form.low, form.high])
-    columns, sides = np.nonzero(np.isfinite(bounds))
-    equalities, ends = len(form.right), form.matrix.indptr[1:][columns]
-    right = np.append(form.right, bounds[columns, sides])
-    matrix = sparse.csc_matrix(
-        (
-            np.insert(form.matrix.data, ends, 2.0 * sides - 1),
-            np.insert(form.matrix.indices, ends, np.arange(equalities, len(right))),
-            form.matrix.indptr + np.searchsorted(columns, np.arange(count + 1)),
-        ),
-        (len(right), count),
+    hessian = Entries(curved, curved, 2 * form.quadratic[curved]).matrix(count, count)
+    bounds = np.array([-form.low, form.high])
+    sides, columns = np.nonzero(np.isfinite(bounds))
+    right = np.concatenate([form.right, bounds[sides, columns]])
+    entries = Entries(
+        np.concatenate([form.entries.rows, np.arange(len(form.right), len(right))]),
+        np.concatenate([form.entries.columns, columns]),
+        np.concatenate([form.entries.values, 2.0 * sides - 1]),
     )
-    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(len(columns))]
-    return hessian, form.linear, matrix, right, cones
+    cones = [clarabel.ZeroConeT(len(form.right)), clarabel.NonnegativeConeT(len(columns))]
+    # Clarabel reads a list faster than an array.
+    return hessian, form.linear.tolist(), entries.matrix(len(right), count), right.tolist(), cones
 
 
-def clarabel_settings(*, refine: bool) -> Any:
+def clarabel_settings(*, careful: bool) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.presolve_enable = False
     # One thread, so that the same problem gives the same bits on a busy machine.
     settings.max_threads = 1
-    settings.iterative_refinement_enable = refine
+    if not careful:
+        # The program comes well scaled. Clarabel's own care doubles the time, and is rarely needed.
+        settings.iterative_refinement_enable = False
+        settings.equilibrate_max_iter, settings.max_step_fraction = 2, 0.999
     return settings

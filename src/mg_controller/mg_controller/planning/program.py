@@ -4,20 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from mg_common.layout import Indices
 from mg_common.messages import Array
 from mg_controller.planning.clarabel_solver import solve_with_clarabel
 from mg_controller.planning.price_solver import solve_by_price
-from mg_controller.planning.standard_form import StandardForm, UnsolvedError
+from mg_controller.planning.standard_form import Entries, StandardForm, UnsolvedError
 
 Term = tuple[Array | float, Indices]
 """Coefficients times variables. Axes that the right-hand side lacks are summed over."""
 
 FEASIBLE = 1e-9
-FEWEST_TO_SPLIT = 20
-MOVES_FOR_EACH_BATTERY = 6
+FEWEST_TO_SPLIT = 16
+MOVES_FOR_EACH_BATTERY = 40
 """With fewer batteries, or more moves for each, Clarabel is the faster."""
 
 
@@ -72,24 +71,23 @@ class Program:
         # An interior-point method has no room to work in a variable that is fixed.
         free = high - low > FEASIBLE
         x: Array = np.where(free, 0.0, low)
-        matrix, right = self._equalities(free, x)
+        entries, right = self._equalities(free, x)
         if free.any():
             columns = quadratic[free], linear[free], low[free], high[free]
-            x[free] = solve(StandardForm(*columns, matrix, right, len(self._right[-1])))
+            x[free] = solve(StandardForm(*columns, entries, right, len(self._right[-1])))
         elif (np.abs(right) > FEASIBLE).any():
             raise UnsolvedError("PrimalInfeasible")
         x = np.clip(x, low, high)
         return Answer(x, float((linear + quadratic * x) @ x))
 
-    def _equalities(self, free: Array, fixed: Array) -> tuple[sparse.csc_matrix, Array]:
+    def _equalities(self, free: Array, fixed: Array) -> tuple[Entries, Array]:
         """The rows over the `free` variables, with the `fixed` ones moved to the right."""
         entries = np.concatenate(self._entries, axis=1)
         rows, columns, values = entries[0].astype(int), entries[1].astype(int), entries[2]
         right = np.concatenate(self._right)
         right -= np.bincount(rows, values * fixed[columns], len(right))
         kept = free[columns] & (values != 0)
-        position = (rows[kept], (np.cumsum(free) - 1)[columns[kept]])
-        return sparse.csc_matrix((values[kept], position), (len(right), free.sum())), right
+        return Entries(rows[kept], (np.cumsum(free) - 1)[columns[kept]], values[kept]), right
 
 
 def solve(form: StandardForm) -> Array:

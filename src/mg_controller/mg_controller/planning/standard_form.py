@@ -1,14 +1,33 @@
 """A program as its solvers take it."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
 from scipy import sparse
 
+from mg_common.layout import Indices
 from mg_common.messages import Array
 
 
 class UnsolvedError(Exception):
     """The program is infeasible, or the solver gave up."""
+
+
+class Entries(NamedTuple):
+    """Of a sparse matrix, each place at most once."""
+
+    rows: Indices
+    columns: Indices
+    values: Array
+
+    def matrix(self, height: int, width: int) -> sparse.csc_matrix:
+        """Sorted here, which on a small problem is several times faster than SciPy's checks."""
+        order = np.argsort(self.columns * height + self.rows, kind="stable")
+        starts = np.searchsorted(self.columns[order], np.arange(width + 1))
+        indices = self.rows[order].astype(np.int32), starts.astype(np.int32)
+        return sparse.csc_matrix((self.values[order], *indices), (height, width))
 
 
 @dataclass(frozen=True)
@@ -23,9 +42,13 @@ class StandardForm:
     linear: Array
     low: Array
     high: Array
-    matrix: sparse.csc_matrix
+    entries: Entries
     right: Array
     moves: int
+
+    @cached_property
+    def matrix(self) -> sparse.csc_matrix:
+        return self.entries.matrix(len(self.right), len(self.linear))
 
     @property
     def batteries(self) -> int:
