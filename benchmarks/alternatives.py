@@ -35,13 +35,13 @@ def measure(quick: bool = False) -> Iterator[Result]:
             rivals[name] = getattr(import_module(module), rival)
         else:
             print(f"{name} is left out: it needs the extra `bench`.", file=sys.stderr)
-    yield from _compare(3, rivals, turns=1 if quick else 19, printed=STEPS_IN_A_TURN)
+    yield from compare(3, rivals, turns=1 if quick else 19, printed=STEPS_IN_A_TURN)
     # HiGHS's active-set method does not finish the larger problem.
     rivals.pop("PyPSA", None)
-    yield from _compare(30, rivals, turns=1 if quick else 4, printed=1)
+    yield from compare(30, rivals, turns=1 if quick else 4, printed=1)
 
 
-def _compare(batteries: int, rivals: dict[str, Any], turns: int, printed: int) -> Iterator[Result]:
+def compare(batteries: int, rivals: dict[str, Any], turns: int, printed: int) -> Iterator[Result]:
     """They take turns, since a machine's speed drifts. In each, the published method gets only the
     first `printed` steps."""
     own: list[float] = []

@@ -17,7 +17,7 @@ from mg_common.validation import KeyProblemError
 from mg_sim.faults import Fault, parse_fault
 
 MOST_FAULTS = 1_000
-MOST_ROWS = 20_000_000
+MOST_ROWS = 10_000_000
 UNSETTLED_START = datetime(2001, 1, 1)
 """Stands in until loading has read the profiles. One that names no year is put in this one."""
 

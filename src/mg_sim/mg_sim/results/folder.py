@@ -3,7 +3,8 @@
 import csv
 import json
 import math
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import islice
@@ -120,7 +121,9 @@ def _read_scenario(path: Path) -> Site:
 
 
 def _read_rows(path: Path) -> Iterator[Row]:
-    parsers = [_number if kind is float else kind for kind in Row.__annotations__.values()]
+    # Text repeats from row to row, and one copy of each halves the memory that rows take.
+    by_kind: dict[type, Callable[[str], object]] = {float: _number, str: sys.intern, int: int}
+    parsers = [by_kind[kind] for kind in Row.__annotations__.values()]
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             # A run that was killed may have left half a line.
