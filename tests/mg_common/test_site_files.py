@@ -120,7 +120,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, message):
         ("horizon=20min", "must be a whole number of steps"),
         ("horizon=1000d", "the limits are 10,000 steps"),
         ("timezone=Europe/Berln", "did you mean 'Europe/Berlin'"),
-        ("simulation.duration=30000d", "the limit is 20,000,000"),
+        ("simulation.duration=30000d", "the limit is 10,000,000"),
         ("simulation.duration=8d", "is too short: it covers 2016-09-01 00:00 to 2016-09-09 00:00"),
         ("simulation.start=01/09/2016", "could have the day or the month first"),
         ("simulation.start=31.02.2016", "is not a date"),
