@@ -252,3 +252,38 @@ def test_a_few_watts_of_negative_pv_at_night_are_ordinary(priced):
 def test_a_wrong_price_or_loss_says_what_would_be_right(setting, named):
     with pytest.raises(InputError, match=named):
         simulate("three_microgrids", setting)
+
+
+@pytest.mark.parametrize("key", ["reserve", "soc_min"])
+@pytest.mark.parametrize("expected_sun", [0, 4])
+def test_a_battery_is_refilled_beside_a_full_one_and_whatever_the_sun_does(key, expected_sun):
+    units = {"a": battery(3, 10, **{key: 4}, **LOSSY), "b": battery(3, 10, **LOSSY)}
+    forecast = {"roof": [expected_sun] * 6}
+    ran = home({"import_price": 0.3}, units, [0] * 6, forecast=forecast, soc={"a": 0, "b": 10})
+    assert ran.column("a", "soc")[2:].min() == pytest.approx(4, abs=1e-3)
+    assert (ran.column("a", "power") * ran.column("b", "power") > -1e-3).all()
+
+
+@pytest.mark.parametrize(
+    "grid", [{"import_price": 0.3, "export_price": -0.1}, {"import_price": 0.3, "import_max": 1}]
+)
+def test_a_battery_too_small_to_matter_is_credited_with_no_saving(grid):
+    units = {"roof": pv(), "pump": load(priority=1, dimmable=True), "b": battery(1e-3, 1e-3)}
+    actual = {"roof": [5, 5, 0, 0], "pump": [3] * 4}
+    ran = play(*made_up(units, actual, grid={"mode": "variable", **grid}))
+    for bill in bills(ran).values():
+        assert bill.cost == pytest.approx(ran.summary.cost, abs=5e-3)
+        assert bill.unmet_energy == pytest.approx(ran.summary.shed_energy, abs=5e-3)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_no_run_beats_perfect_foresight(seed):
+    random = np.random.default_rng(seed)
+
+    def table():
+        return {f"{hour:02}:00": random.uniform(-0.2, 0.4) for hour in (0, 3, 6, 9)}
+
+    units = {"b": battery(random.uniform(1, 4), 6, **(LOSSY if seed % 2 else {}))}
+    grid = {"import_price": table(), "export_price": table()}
+    found = bills(home(grid, units, SUN[:12], random.uniform(0, 2, 12).tolist()))
+    assert found["perfect foresight"].cost <= found["this controller"].cost + 1e-3

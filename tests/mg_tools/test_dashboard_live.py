@@ -98,7 +98,7 @@ def frozen(run: subprocess.Popen[str], module: str) -> Iterator[None]:
 
 
 def test_browser_sees_a_battery_go_silent_and_come_back(browser: Browser, tmp_path):
-    options = ["--fault", "link battery2 1h 2h30min", "--set", "simulation.duration=2d"]
+    options = ["--fault", "link battery2 2h30min 5h", "--set", "simulation.duration=2d"]
     options += ["--dashboard", "--port", 0, "--speed", 1200, "--out", tmp_path]
     with (
         started(*MICROGRID, "run", "three_microgrids", *options) as run,
@@ -166,7 +166,8 @@ def test_neither_a_stalled_browser_nor_a_frozen_dashboard_holds_up_the_run(tmp_p
     def steps_done() -> int:
         return (tmp_path / "units.csv").read_text().count(",grid,grid,")
 
-    options = ["--set", "simulation.duration=6d", "--dashboard", "--port", 0, "--out", tmp_path]
+    options = ["--set", "simulation.duration=6d", "--speed", 4500]
+    options += ["--dashboard", "--port", 0, "--out", tmp_path]
     with (
         started(*MICROGRID, "run", "three_microgrids", *options) as run,
         socket.socket() as stalled,

@@ -1,6 +1,7 @@
 """`microgrid controller` with real hubs and real Modbus, on one machine."""
 
 import math
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -10,6 +11,7 @@ from support import microgrid
 pytest.importorskip("rclpy")
 from live_support import Bench
 from mg_common import topics
+from mg_common.errors import InputError
 from mg_common.messages import Hello, Inputs, Measurement, UnitReport
 from mg_common.signing import Notary
 from mg_tools.bags.recording import Recording
@@ -46,8 +48,12 @@ def test_a_site_started_in_any_order_balances_records_and_keeps_its_history(benc
     bench.listen(topics.INPUTS, inputs.append)
     bench.until(lambda: inputs and len(inputs[-1].reports) == 3, "the hubs to join the new session")
     (second,) = set((bench.folder / "bags").iterdir()) - {first}
-    bench.until(lambda: bench.says("recorder") == "ok" and len(inputs) > 2, "some steps")
-    history = next(Recording(second).steps(bench.site)).decision.inputs.history
+
+    def first_recorded():
+        with suppress(InputError):
+            return next(Recording(second).steps(bench.site), None)
+
+    history = bench.until(first_recorded, "a step in the new bag").decision.inputs.history
     assert {round(p) for s in history.units if s.name == "house" for p in s.power if p > 0} == {1}
 
 
@@ -92,9 +98,14 @@ def test_the_controller_accepts_only_fresh_reports_that_a_hub_makes_of_its_own_u
         ("impostor", home.measurement, "home", store, genuine),
         ("stale", home.measurement, "home", house, Notary(bench.keys, "earlier")),
     ]:
+        # On a busy machine a report may come too late to be turned away for any other reason.
         count = bench.rejected("collector", reason)
-        send_for_next_step(*message)
-        bench.until(lambda r=reason, c=count: bench.rejected("collector", r) > c, reason)
+        bench.until(
+            lambda r=reason, c=count, m=message: (
+                send_for_next_step(*m) and bench.rejected("collector", r) > c
+            ),
+            reason,
+        )
     assert not any(step.reports for step in inputs)
 
     bench.send(home.hello, hello, genuine.seal(home.hello, hello))

@@ -309,6 +309,7 @@ def test_a_real_sites_bill_stands_beside_its_yardsticks_and_skips_unknown_steps(
     [
         (0.0, 2.0, "rode through the outage The utility was gone 00:30–01:00. The site supplied 1"),
         (0.0, 1.0, "by shedding load The utility was gone 00:30–01:00. The site supplied 0.5 kWh"),
+        (-1.0, 2.0, "It had more than it could take 00:30–01:00"),
         (1.5, 2.0, "did not ride through the outage The utility was gone 00:30–01:00. The site"),
     ],
 )

@@ -26,7 +26,7 @@ class Bus:
     low: Array
     high: Array
     above_reserve: Array
-    """`high`, less what would come out of a battery's reserve."""
+    """Where a battery stops while the grid can do more."""
     unexplained: float
 
     @property

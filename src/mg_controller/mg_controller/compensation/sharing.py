@@ -5,7 +5,7 @@ import numpy as np
 from mg_common.layout import Indices, Layout, Mask
 from mg_common.limits import safe_power
 from mg_common.messages import Array, Dispatch, Inputs, Plan
-from mg_common.site import Site
+from mg_common.site import NEGLIGIBLE, Site
 from mg_controller.compensation.bus import Bus
 from mg_controller.compensation.merit import Merit, merit_order
 from mg_controller.estimation.belief import Belief
@@ -75,13 +75,18 @@ class SharingCompensator:
         ends = layout.sign * [least, most]
         low, high = np.append(ends.min(axis=0), grid_low), np.append(ends.max(axis=0), grid_high)
         power = np.append(layout.sign * setpoints, plan.flows[-1].power[0])
-        above_reserve, batteries = high.copy(), layout.batteries
+        power, above_reserve = np.clip(power, low, high), high.copy()
         if grid_low < grid_high:
-            spare = np.maximum(belief.bounds.estimate - batteries.reserve, 0) / site.hours
-            above_reserve[layout.battery] = np.minimum(
-                high[layout.battery], batteries.power_for(spare)
-            )
-        return Bus(np.clip(power, low, high), low, high, above_reserve, belief.unexplained)
+            above_reserve[layout.battery] = self._above_reserve(belief, power[layout.battery])
+        return Bus(power, low, high, above_reserve, belief.unexplained)
+
+    def _above_reserve(self, belief: Belief, planned: Array) -> Array:
+        """The most power that leaves each reserve alone, or lets a planned refill go on."""
+        batteries = self._layout.batteries
+        spare = belief.bounds.estimate - np.maximum(batteries.reserve, batteries.soc_min)
+        most = np.maximum(batteries.power_for(spare / self._site.hours), np.minimum(planned, 0))
+        refilling = (most < -NEGLIGIBLE * batteries.power_max).any()
+        return np.minimum(most, 0) if refilling and self._lossy else most
 
     def _planned_curtailment(self, plan: Plan) -> Mask:
         forecast = forecast_table(self._layout, plan.forecast, plan.start, 1)[:, 0]
@@ -100,13 +105,13 @@ class SharingCompensator:
         short = bus.shortfall > 0
         for source in merit.for_shortfall if short else merit.for_surplus:
             match source:
-                case "battery":
+                case "battery" | "reserve":
+                    end = bus.above_reserve if source == "battery" else bus.high
+                    stop = (end if short else bus.low)[batteries]
                     if self._lossy:
-                        # Or one battery might end up charging from another.
-                        bus.lean_on(batteries, shares, stop=0.0)
-                    bus.lean_on(batteries, shares, bus.above_reserve[batteries] if short else None)
-                case "reserve":
-                    bus.lean_on(batteries, shares)
+                        # To rest first, or one battery might end up charging from another.
+                        bus.lean_on(batteries, shares, np.minimum(stop, 0) if short else 0.0)
+                    bus.lean_on(batteries, shares, stop)
                 case "pv":
                     bus.lean_on(pv, bus.high[pv])
                 case "pv as planned":

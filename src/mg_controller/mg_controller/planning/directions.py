@@ -11,19 +11,20 @@ import numpy as np
 
 from mg_common.messages import Array
 from mg_controller.planning.optimiser import optimise
-from mg_controller.planning.pooled import pooled_plan
+from mg_controller.planning.pooled import RoughPlan, pooled_plan
 from mg_controller.planning.problem import Problem, Solution
 from mg_controller.planning.standard_form import UnsolvedError
 
 SOLVER_ERROR = 1e-4
 
 
-def optimise_one_way(problem: Problem) -> Solution:
-    grid, rough = problem.grid, None
+def optimise_one_way(problem: Problem, rough: RoughPlan | None = None) -> Solution:
+    """`rough` suggests the directions. Without one, it is made if it is needed."""
+    grid = problem.grid
     concave = (grid.export_price > grid.import_price) & (grid.low < 0) & (grid.high > 0)
     if concave.any():
         # One price for both ways never flatters the plan, and rules nothing out.
-        rough = pooled_plan(problem)
+        rough = rough or pooled_plan(problem)
         price = np.where(rough.grid > 0, grid.import_price, grid.export_price)
         grid = replace(
             grid,
@@ -41,7 +42,9 @@ def optimise_one_way(problem: Problem) -> Solution:
 
     rough = rough or pooled_plan(problem)
     lacking = problem.demand - problem.offered.sum(axis=0)
-    guesses = (np.where(rough.battery == 0, lacking, rough.battery), free.drain.sum(axis=0))
+    guesses = [np.where(rough.battery == 0, lacking, rough.battery), free.drain.sum(axis=0)]
+    if (refilling := _refilling(problem, free) > tolerance).any():
+        guesses += [np.where(refilling, -1, guess) for guess in guesses]
     found = []
     for guess in guesses:
         with suppress(UnsolvedError):
@@ -58,6 +61,14 @@ def _burning(problem: Problem, solution: Solution) -> float:
     honest = np.maximum(power / storage.discharge_efficiency, power * storage.charge_efficiency)
     between = np.abs(power).sum(axis=0) - np.abs(power.sum(axis=0))
     return float(max((solution.drain - honest).max(), between.max() / 2))
+
+
+def _refilling(problem: Problem, solution: Solution) -> Array:
+    """The most that a battery regains of its floor or reserve in each move. A pool hides it."""
+    storage, drain = problem.storage, solution.drain
+    before = storage.soc - problem.hours * (np.cumsum(drain, axis=1) - drain)
+    lacking = (np.maximum(storage.floor, problem.reserve) - before) / problem.hours
+    return np.asarray(np.minimum(lacking, -drain).max(axis=0))
 
 
 def _shortfall(solution: Solution) -> float:

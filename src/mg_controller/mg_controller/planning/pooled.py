@@ -37,15 +37,18 @@ def pooled_plan(problem: Problem) -> RoughPlan:
     # A whole number of levels makes a move at full charging power, which is the commonest.
     size = max(min(span / FEWEST_LEVELS, most_in / LEVELS_IN_A_FULL_MOVE), span / MOST_LEVELS)
     up = int(np.ceil(most_in / size))
-    size, down = most_in / up, int(up / charging / discharging)
+    size, down = max(most_in / up, span / MOST_LEVELS), int(up / charging / discharging)
     rises = np.arange(-down, up + 1)
     power = -rises * size / hours * np.where(rises > 0, 1 / charging, discharging)
     costs, exchange = _settle(problem, power[:, None])
 
     start = round(below.sum() / size)
     levels = np.arange(start + round(above.sum() / size) + 1)
-    leftover = problem.leftover_price * discharging * size / hours * levels
-    chosen = _cheapest_path(costs.T, -leftover, start, down)
+    # In the units of `costs`, which are those of power for one move.
+    final = -problem.leftover_price * discharging * size / hours * levels
+    needed = start + (storage.floor[:, -1:] - storage.soc).sum() / size
+    final += _penalty(problem) * size / hours * np.maximum(needed - levels, 0) / 2
+    chosen = _cheapest_path(costs.T, final, start, down)
     return RoughPlan(power[chosen], exchange[chosen, np.arange(problem.moves)])
 
 
@@ -57,8 +60,12 @@ def _settle(problem: Problem, power: Array) -> tuple[Array, Array]:
     exchanges = np.array([least, np.clip(0, least, most), most])
     pv = np.clip(needed - exchanges, 0, sun)
     costs = grid.cost(exchanges) - problem.reward.max(initial=0) * pv
-    costs += IMBALANCE_WEIGHT * highest_marginal_cost(problem) * np.abs(needed - exchanges - pv)
+    costs += _penalty(problem) * np.abs(needed - exchanges - pv)
     return costs.min(axis=0), np.choose(costs.argmin(axis=0), exchanges)
+
+
+def _penalty(problem: Problem) -> float:
+    return IMBALANCE_WEIGHT * highest_marginal_cost(problem)
 
 
 def _cheapest_path(costs: Array, final: Array, start: int, down: int) -> list[int]:

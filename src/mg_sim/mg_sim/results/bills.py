@@ -1,5 +1,6 @@
 """A run's bill beside those of three yardsticks, worked out from its rows alone."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -9,6 +10,7 @@ from mg_common.layout import Layout
 from mg_common.messages import Array, Prices, column
 from mg_common.site import Site
 from mg_controller.planning.directions import optimise_one_way
+from mg_controller.planning.pooled import RoughPlan
 from mg_controller.planning.problem import Connection, Problem, Storage
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_sim.results.rows import Row
@@ -75,6 +77,8 @@ class _Record:
         batteries, first, last = layout.batteries, soc[:, known][:, 0], soc[:, known][:, -1]
         drained = site.hours * batteries.drain(self._power[layout.battery, -1])
         self.final_soc: Array = np.clip(last - drained, 0, batteries.capacity)
+        may_shed = ~np.isnan(layout.priority) & site.parts.sheds_load
+        self._sheddable = offered[may_shed].sum(axis=0)
         self.sun: Array = offered[layout.pv].sum(axis=0)
         limits = np.minimum(batteries.soc_min, first), np.maximum(batteries.soc_max, first)
         storage = Storage.of(batteries, np.ones(len(batteries), bool), first, *limits)
@@ -90,8 +94,15 @@ class _Record:
         )
 
     def bill(self, needed: Array, stored: float) -> Bill:
-        """For a site that needs this from the grid, and curtails what it may not export."""
-        return self._priced(np.maximum(needed, self.problem.grid.low), 0, stored)
+        """For a site that needs this from the grid. It sheds what it may not import, and curtails
+        what it may not export or would have to pay for."""
+        grid = self.problem.grid
+        shed = np.clip(needed - grid.high, 0, self._sheddable)
+        least = np.where(grid.export_price < 0, 0, grid.low)
+        return self._priced(np.maximum(needed - shed, least), shed.sum(), stored)
+
+    def own_path(self) -> RoughPlan:
+        return RoughPlan(self._power[self.layout.battery].sum(axis=0), self._power[-1])
 
     def own_bill(self) -> Bill:
         shed = self.problem.demand - self._power[self.layout.load].sum(axis=0)
@@ -125,9 +136,13 @@ def _perfect_foresight(record: _Record) -> Bill | None:
     problem, storage = record.problem, record.problem.storage
     floor = np.repeat(storage.floor, problem.moves, axis=1)
     floor[:, -1] = np.clip(record.final_soc, storage.floor[:, 0], storage.ceiling[:, 0])
-    try:
-        best = optimise_one_way(problem.with_storage(floor=floor))
-    except UnsolvedError:
-        return None
-    stored = storage.soc.sum() - problem.hours * best.drain.sum()
-    return record.bill(best.grid + best.imbalance, stored)
+    problem, found = problem.with_storage(floor=floor), []
+    # Where it is not convex, the run's own directions may be better than the heuristic's.
+    for rough in (None, record.own_path()):
+        with suppress(UnsolvedError):
+            best = optimise_one_way(problem, rough)
+            stored = storage.soc.sum() - problem.hours * best.drain.sum()
+            found.append(record.bill(best.grid + best.imbalance, stored))
+        if found and found[0].cost <= record.own_bill().cost:
+            break
+    return min(found, key=lambda bill: (round(bill.unmet_energy, 3), bill.cost), default=None)

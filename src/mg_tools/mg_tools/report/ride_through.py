@@ -14,7 +14,11 @@ def ride_through(run: Run) -> Finding | None:
     if run.site.grid.mode == "islanded" or not gone.any():
         return None
     hours, loads = run.site.hours, run.names("load")
-    wanted = hours * float(np.nansum(run.total(loads, "available")[gone]))
+    wanted = hours * float(
+        np.nansum(
+            [(run.numbers(n, "available") * run.numbers(n, "connected"))[gone] for n in loads]
+        )
+    )
     shed = sum(
         np.nansum((run.numbers(n, "available") - run.numbers(n, "power"))[gone & run.shed(n)])
         for n in loads
@@ -23,13 +27,12 @@ def ride_through(run: Run) -> Finding | None:
     detail = (
         f"The utility was gone {run.timeline.when(gone)}. The site supplied "
         f"{amount(wanted - shed - short, run.energy_unit)} of the "
-        f"{amount(wanted, run.energy_unit)} that its loads wanted.{_charge(run, gone)}"
+        f"{amount(wanted, run.energy_unit)} that its connected loads wanted.{_charge(run, gone)}"
     )
-    if short:
-        when = run.timeline.when(gone & (run.imbalance > 0))
-        return Finding(
-            "bad", "The site did not ride through the outage", f"{detail} It fell short {when}."
-        )
+    if run.imbalance[gone].any():
+        way, sign = ("fell short", 1) if short else ("had more than it could take", -1)
+        detail += f" It {way} {run.timeline.when(gone & (sign * run.imbalance > 0))}."
+        return Finding("bad", "The site did not ride through the outage", detail)
     if shed:
         return Finding("warning", "The site rode through the outage by shedding load", detail)
     return Finding("good", "The site rode through the outage", detail)
