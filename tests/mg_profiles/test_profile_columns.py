@@ -57,12 +57,31 @@ def test_name_that_fits_two_columns_is_refused(read: Read) -> None:
         ("10 kWh battery (W)", "W"),
         ("5 kW array", None),
         ("flow", None),
-        ("price (EUR/kWh)", None),
-        ("yield (kW/kWp)", None),
+        ("pv (east)", None),
+        ("Выработка (кВт·ч)", "kW"),
+        ("Мощность, Вт", "W"),
+        ("功率(千瓦)", "kW"),
+        ("温度", None),
     ],
 )
 def test_unit_comes_from_the_header(read: Read, name: str, unit: str | None) -> None:
-    assert read(table(name, "1", "2"), name).unit == unit
+    assert read(table(name, "2", "1"), name).unit == unit
+
+
+@pytest.mark.parametrize("unit", ["0.1kW", "kWh/kWp", "EUR/kWh", "W x10", "MJ"])
+def test_unit_that_is_not_understood_must_be_given(read: Read, unit: str) -> None:
+    content = table(f"pv ({unit})", "1", "2")
+    with pytest.raises(ProfileError, match=r"not understood.*`unit: kW`.*`scale`"):
+        read(content)
+    assert read(content, unit="kW").energy == 3
+
+
+@pytest.mark.parametrize("cells", [("340", "2.000"), ('"0"', '"2.000"')])
+def test_point_between_commas_may_mark_thousands(read: Read, cells: tuple[str, str]) -> None:
+    content = table("pv (W)", *cells, separator=",")
+    with pytest.raises(ProfileError, match="--decimal comma"):
+        read(content)
+    assert hourly(read(content, decimal="comma"), 2)[1] == 2000
 
 
 def test_unit_comes_from_a_row_below_the_header(read: Read) -> None:

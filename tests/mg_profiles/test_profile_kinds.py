@@ -39,7 +39,8 @@ def test_sunny_days_are_not_a_total_whatever_their_name(read: Read, days: int) -
         ([500, 501, 0, 505, 506], [1, 2, 2, 1], "glitch"),
         ([500, 501, 0, 0, 0, 0, 506, 507], [1] * 7, "glitch"),
         ([500, 501, 99999, 505, 506], [1, 2, 2, 1], "glitch"),
-        ([500, 501, 503, 1, 2], [1, 2, 1, 1], "starts again"),
+        ([500, 501, 503, 1, 2], [1, 2, 1.5, 1], "starts again"),
+        ([500, 501, 502, 3, 4], [1, 1, 3, 1], "starts again"),
         ([500, 501, 503, 200, 204], [1, 2, 3, 4], "replaced"),
         ([500, 501, 503, 70000, 70004], [1, 2, 3, 4], "replaced"),
         ([0, 5000, 5001, 5002, 5003], [nan, 1, 1, 1], "replaced"),
@@ -62,6 +63,30 @@ def test_daily_counter_is_recognised(read: Read) -> None:
     counter = [sum(SUNNY_DAY[:hour]) for hour in range(24)]
     profile = read(table("pv (kWh)", [*counter * 3, 0]))
     assert profile.mean(START, HOUR, 72).tolist() == SUNNY_DAY * 3
+
+
+def test_counter_that_reads_zero_at_midnight_keeps_the_last_hour(read: Read) -> None:
+    profile = read(table("pv (kWh)", [*range(24), *range(24), 0]))
+    assert profile.mean(START, HOUR, 48).tolist() == [1] * 48
+    assert "short gap" in " ".join(profile.notes)
+
+
+def test_counter_that_is_reset_just_after_midnight_loses_nothing(read: Read) -> None:
+    profile = read(table("pv (kWh)", [*range(0, 50, 2), 1, 3]))
+    assert profile.mean(START + 23 * HOUR, HOUR, 3).tolist() == [2, 1, 2]
+
+
+@pytest.mark.parametrize("unit", ["кВт·ч", "кВтч", "千瓦时", "度"])
+def test_energy_in_other_scripts(read: Read, unit: str) -> None:
+    assert read(table(f"pv ({unit})", [3, 1, 2], HOUR / 4)).energy == 6
+
+
+def test_energy_by_name_alone_is_asked_about_unless_hourly(read: Read) -> None:
+    content = table("PV energy", [3, 1, 2], HOUR / 4)
+    with pytest.raises(ProfileError, match=r"--unit kWh.*--kind"):
+        read(content, "PV energy")
+    assert read(content, "PV energy", kind="energy").energy == 6
+    assert read(table("PV energy", [3, 1, 2]), "PV energy").energy == 6
 
 
 def test_net_meter_is_asked_about_and_may_run_backwards(read: Read) -> None:
@@ -104,6 +129,8 @@ def test_kind_must_fit_the_unit(read: Read, name: str, kind: str) -> None:
         ("Day-ahead Price [EUR/MWh]", "MW", -20),
         ("price_eur_per_mwh", "MW", -20),
         ("Preis (ct/kWh)", "kW", -0.2),
+        ("Prix (c€/kWh)", "kW", -0.2),
+        ("Prijs (€ct/kWh)", "kW", -0.2),
         ("Unit rate (p/kWh)", "kW", -0.2),
         ("Pris (öre/kWh)", "kW", -0.2),
         ("Contract price ($/kWh)", "kW", -20),

@@ -219,3 +219,10 @@ def test_typical_year_is_in_standard_time(read: Read) -> None:
     assert profile.mean(one_in_summer, HOUR, 1)[0] == 70112
     assert len(profile.notes) == 1
     assert "read as 2023" in profile.notes[0]
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2025-03-30", "0134"), ("2025-10-26", "012234")])
+def test_clock_change_in_utc_suggests_a_timezone(read: Read, day: str, hours: str) -> None:
+    content = "time,pv\n" + "".join(f"{day} 0{hour}:00,1\n" for hour in hours)
+    assert "--timezone" in " ".join(read(content).notes)
+    assert not read(content, zone="Europe/Berlin").notes

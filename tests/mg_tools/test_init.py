@@ -74,6 +74,8 @@ def test_a_site_is_fitted_to_the_whole_days_of_an_export(tmp_path):
     [
         ("time;PV east (W);PV west (W)", [], "with --pv: 'PV east (W)', 'PV west (W)'"),
         ("time;PV (W);Grid (W)", [], "no column is named like consumption"),
+        ("time;PV (W);Import (W)", [], "another file, run plain `microgrid init`"),
+        ("time;PV1 (W);MPPT2 (W)", [], "with --pv: 'PV1 (W)', 'MPPT2 (W)'. If they add up"),
         ("time;PV;Load", [], "states no unit and reaches 3000; say which with --unit"),
         ("time;PV (W);Load (W)", ["--timezone", "Europe/Berln"], "did you mean 'Europe/Berlin'"),
     ],
@@ -101,6 +103,47 @@ def test_doubt_is_one_message_and_nothing_is_written(tmp_path, header, options, 
 def test_columns_are_told_by_name(pv, load, others):
     names = [*others, load, pv]
     assert (likely_columns(names, "pv"), likely_columns(names, "load")) == ([pv], [load])
+
+
+def init_from(folder, header, cells, *options, hours=range(120)):
+    times = (datetime(2024, 6, 1) + timedelta(hours=hour) for hour in hours)
+    rows = [f"{time:%F %R},{cells(time)}" for time in times]
+    (folder / "export.csv").write_text("\n".join([f"time,{header}", *rows]))
+    result = microgrid("init", "--from", "export.csv", *options, cwd=folder)
+    return " ".join((result.stdout + result.stderr).split())
+
+
+def test_one_phase_is_taken_only_when_named_and_with_a_word(tmp_path):
+    export = (tmp_path, "PV,Load L1,L2", lambda _: "1,1,1")
+    assert "--load: 'Load L1', 'L2'" in init_from(*export)
+    said = init_from(*export, "--load", "Load L1")
+    assert all(words in said for words in ("one string or phase", "Not used: 'L2'", "--unit"))
+
+
+def test_daily_rows_are_refused_before_their_names(tmp_path):
+    assert "too coarse" in init_from(tmp_path, "a,b", lambda _: "1,1", hours=(0, 24, 48))
+
+
+def test_a_negative_load_is_to_be_negated(tmp_path):
+    assert "negate the column" in init_from(tmp_path, "PV,Load", lambda _: "1,-1")
+
+
+@pytest.mark.parametrize(("blank_day", "words"), [(0, "`gaps: zero` is set"), (3, "add `gaps:")])
+def test_blank_nights_are_zero_but_a_blank_day_is_not(tmp_path, blank_day, words):
+    def cells(time):
+        return "2,1" if 7 <= time.hour < 18 and time.day != blank_day else ",1"
+
+    assert words in init_from(tmp_path, "PV,Load", cells)
+    assert (load_scenario(str(tmp_path / "site.yaml")).scenario.steps == 120) == (not blank_day)
+
+
+def test_a_spike_sizes_nothing(tmp_path):
+    def cells(time):
+        return "65535,65535" if (time.day, time.hour) == (2, 3) else "2000,500"
+
+    assert "at 2024-06-02 03:00" in init_from(tmp_path, "PV (W),Load (W)", cells)
+    units = load_scenario(str(tmp_path / "site.yaml")).scenario.units
+    assert (units["roof"].power_max, units["battery"].power_max) == (2.5, 6)
 
 
 @pytest.fixture

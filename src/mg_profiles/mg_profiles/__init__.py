@@ -1,7 +1,14 @@
 """Turns a column of a CSV or .xlsx time series into mean power, or price, per step."""
 
-from mg_profiles.errors import ProfileError
+from mg_profiles.errors import ProfileError, TooCoarseError
 from mg_profiles.profile import Profile
 from mg_profiles.reader import list_columns, read_prices, read_profile
 
-__all__ = ["Profile", "ProfileError", "list_columns", "read_prices", "read_profile"]
+__all__ = [
+    "Profile",
+    "ProfileError",
+    "TooCoarseError",
+    "list_columns",
+    "read_prices",
+    "read_profile",
+]

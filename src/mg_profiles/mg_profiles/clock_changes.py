@@ -6,7 +6,7 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from mg_profiles.micros import SECOND, Mask, Micros
+from mg_profiles.micros import DAY, HOUR, SECOND, Mask, Micros, midnight, to_datetime
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,19 @@ def place(clock: Micros, timezone: tzinfo, *, marks_ends: bool) -> Placed:
         if before.flaws < placed.flaws:
             return replace(before, instants=before.instants + SECOND)
     return placed
+
+
+def european_change(clock: Micros) -> str | None:
+    """The first hour that is missing or repeated as if by Europe's clocks, in words."""
+    for year in range(to_datetime(int(clock.min())).year, to_datetime(int(clock.max())).year + 1):
+        for month, passes, event in ((3, 0, "is missing"), (10, 2, "comes twice")):
+            last = midnight(year, month, 31)
+            sunday = last - to_datetime(last).isoweekday() % 7 * DAY
+            rows = np.histogram(clock, sunday + HOUR * np.arange(7))[0]
+            for hour in (1, 2, 3):
+                if 0 < rows[hour - 1] == rows[hour + 1] and rows[hour] == passes * rows[hour - 1]:
+                    return f"the hour from {to_datetime(sunday + hour * HOUR):%F %R} {event}"
+    return None
 
 
 def _place(clock: Micros, timezone: tzinfo) -> Placed:

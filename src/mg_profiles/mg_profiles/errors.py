@@ -1,4 +1,4 @@
-"""The one error that a bad file raises, and wording that messages share."""
+"""The error that a bad file raises, and wording that messages share."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,10 @@ _MOST_LISTED = 30
 
 class ProfileError(ValueError):
     """A file cannot be read: says the file, the line or column, and what would be right."""
+
+
+class TooCoarseError(ProfileError):
+    """The rows are too far apart, whichever column is read."""
 
 
 def quoted(text: str) -> str:

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from mg_profiles.errors import ProfileError, quoted
+from mg_profiles.errors import ProfileError, TooCoarseError, quoted
 from mg_profiles.gaps import fill_short_gaps
 from mg_profiles.hints import logs_changes, unit_hints
 from mg_profiles.intervals import Intervals, to_intervals, typical_spacing
@@ -31,13 +31,15 @@ def as_power(table: Table, column: int, options: Options) -> Profile:
     )
     timeline, readings, notes = _read(table, column, options)
     if np.median(typical_spacing(readings.instants)) >= _SHORTEST_DAY:
-        raise ProfileError(
+        raise TooCoarseError(
             "has a row a day or fewer, which is too coarse to dispatch on; "
             "export hourly or finer rows, each with its time of day"
         )
     kind, kind_notes = settle_kind(name, readings, unit, options.kind)
     if kind == "total":
-        intervals, interval_notes = between_readings(readings, every_change=logs_changes(table))
+        intervals, interval_notes = between_readings(
+            readings, options.timezone, every_change=logs_changes(table)
+        )
     else:
         intervals, interval_notes = to_intervals(
             readings,

@@ -14,6 +14,7 @@ _TOTAL_NAME = re.compile(
     r"total|cumul|kumul|counter|reading|register|lifetime|today|daily|stand\b|index|gesamt", re.I
 )
 _POWER_NAME = re.compile(r"power|leistung|puissance|potencia|potenza|vermogen", re.IGNORECASE)
+_ENERGY_NAME = re.compile(r"[eé]nerg[iyí]|энерги|電力量|电量|電量|전력량", re.IGNORECASE)
 # Longer than the sun or a load keeps on rising.
 _LONG_RISE = 18 * HOUR
 # So much energy, and the same in every row, may be a meter that stands still.
@@ -39,6 +40,13 @@ def settle_kind(
             raise ProfileError(
                 f"{column} looks like a meter's running total, but states no unit; "
                 f"{give('unit', 'kWh')} (or Wh or MWh). If it is power, {give('kind', 'power')}"
+            )
+        # In hourly rows, power and energy are the same number.
+        hourly = abs(np.median(np.diff(readings.instants)) / HOUR - 1) < 0.01
+        if _ENERGY_NAME.search(name) and not _POWER_NAME.search(name) and not hourly:
+            raise ProfileError(
+                f"{column} is named like energy but states no unit, so it could be energy or "
+                f"power; {give('unit', 'kWh', 'kW')} (or Wh or W). `kind` (--kind) settles it too"
             )
         return "power", []
     stands_still = np.nanmin(readings.values) == np.nanmax(readings.values) >= _METER_READING[unit]

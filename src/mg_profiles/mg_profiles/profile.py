@@ -1,7 +1,7 @@
 """Power or a price over time, and its mean over any steps."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -41,6 +41,11 @@ class Profile:
     def energy(self) -> float:
         """From `start` to `end`, in `unit` × hours. Gaps count for nothing."""
         return float(np.nansum(self._values * (np.diff(self._edges) / HOUR)))
+
+    def with_gaps_as_zero(self) -> "Profile":
+        year = self._typical_year
+        year = year and replace(year, values=np.nan_to_num(year.values))
+        return replace(self, _values=np.nan_to_num(self._values), _typical_year=year)
 
     def mean(self, start: datetime, step: timedelta, count: int) -> Floats:
         """The mean, in `unit`, over each of `count` steps of elapsed time from `start`.

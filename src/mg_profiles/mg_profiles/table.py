@@ -11,6 +11,7 @@ from mg_profiles.rows import Row, split_rows
 
 WORKBOOK = "xlsx"  # in place of an encoding
 _REMARK = re.compile(r"^#|\b(?:(?:sub)?totals?|sum(?:me)?|gesamt)\b", re.IGNORECASE)
+_QUOTED_THOUSANDS = re.compile(r'"-?[1-9]\d{0,2}\.\d{3}(?: ?[A-Za-z]+)?"')
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Table:
     encoding: str
     remarks: tuple[str, ...]  # titles and footers
     notes: tuple[str, ...]
+    quotes_thousands: bool = False  # whether a cell like "1.234" stands in quotes
 
     @property
     def value_columns(self) -> list[int]:
@@ -66,6 +68,7 @@ def read_table(text: str, encoding: str) -> Table:
         encoding=encoding,
         remarks=tuple(" ".join(row.cells) for row in titles + skipped),
         notes=(f"skipped as not data: {name_lines(lines_skipped)}",) if skipped else (),
+        quotes_thousands=bool(_QUOTED_THOUSANDS.search(text)),
     )
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from mg_profiles import spellings
-from mg_profiles.clock_changes import Placed, place
+from mg_profiles.clock_changes import Placed, european_change, place
 from mg_profiles.errors import give, name_lines, quoted
 from mg_profiles.hints import is_pvgis
 from mg_profiles.micros import HOUR, Mask, Micros, to_datetime
@@ -55,6 +55,12 @@ def _timeline(table: Table, options: Options) -> Timeline:
     if not exists.all():
         notes.append(_check_padding(table, np.flatnonzero(~exists).tolist(), zone))
     notes += _doubts(table, placed, stated, zone)
+    in_default_zone = str(zone) == "UTC" and not zone_notes and not stated.any()
+    if in_default_zone and stamps.has_year and (change := european_change(stamps.clock)):
+        notes.append(
+            f"times are read in UTC, but {change}, as where the clocks change; "
+            f"if they are local, {give('timezone', 'AREA/CITY')}, like Europe/Berlin"
+        )
     return Timeline(
         instants=instants,
         lengths=stamps.lengths,

@@ -1,10 +1,12 @@
 """From the readings of a running total to the power between them."""
 
+from datetime import time, tzinfo
+
 import numpy as np
 
 from mg_profiles.errors import ProfileError, name_lines
 from mg_profiles.intervals import GAP_FACTOR, Intervals, longest_short_gap, typical_spacing
-from mg_profiles.micros import HOUR, Floats, Mask
+from mg_profiles.micros import HOUR, Floats, Mask, to_datetime
 from mg_profiles.readings import Readings
 
 # As multiples of the usual rise from one reading to the next:
@@ -39,7 +41,9 @@ def glitches(values: Floats) -> Mask:
     return wrong
 
 
-def between_readings(readings: Readings, *, every_change: bool) -> tuple[Intervals, list[str]]:
+def between_readings(
+    readings: Readings, zone: tzinfo, *, every_change: bool
+) -> tuple[Intervals, list[str]]:
     """Power is the rise of the total over the time it took, and NaN where that is unknown.
 
     `every_change` says that the counter stood still wherever rows are missing.
@@ -67,19 +71,38 @@ def between_readings(readings: Readings, *, every_change: bool) -> tuple[Interva
     energy = np.where(unknown, np.nan, np.where(restarted, after, energy))
     if not net:
         energy = _without_slips(energy)
+    # What was counted between the last reading and the reset is lost, unless the two coincide.
+    cut_short = restarted & ~unknown & (not every_change)
+    for row in np.flatnonzero(cut_short):
+        cut_short[row] = to_datetime(int(readings.instants[row])).astimezone(zone).time() != time()
+    power = _raised_to_neighbours(energy / (lengths / HOUR), cut_short)
 
     lines = readings.lines[1:]
     spread = (lengths > GAP_FACTOR * typical) & ~unknown
     events = {
         "skipped as a glitch of the total": skipped,
-        "the total starts again from zero, and is counted from there": lines[restarted],
+        "the total starts again from zero, and is counted from there": lines[
+            restarted & ~cut_short
+        ],
+        "the total starts again from zero, which leaves a short gap, filled from its neighbours": (
+            lines[cut_short]
+        ),
         "the total jumps as if the meter were replaced, which leaves a gap": lines[replaced],
         "the total runs backwards, which is read as negative power": lines[backwards & net],
         "the total slips back, so nothing counts until it has caught up": lines[backwards & ~net],
         "readings are missing, so their energy is spread evenly up to": lines[spread],
     }
     notes = [f"{event}: {name_lines(at.tolist())}" for event, at in events.items() if at.size]
-    return Intervals(readings.instants, energy / (lengths / HOUR), typical, lines), notes
+    return Intervals(readings.instants, power, typical, lines), notes
+
+
+def _raised_to_neighbours(power: Floats, chosen: Mask) -> Floats:
+    """Gives each chosen interval the mean of those beside it, unless it has more already."""
+    known, raised = np.where(chosen, np.nan, power), power.copy()
+    for row in np.flatnonzero(chosen):
+        if not np.isnan(beside := known[max(row - 1, 0) : row + 2]).all():
+            raised[row] = max(power[row], np.nanmean(beside))
+    return raised
 
 
 def _without_slips(energy: Floats) -> Floats:

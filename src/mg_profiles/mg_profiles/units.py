@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from mg_profiles.errors import ProfileError, quoted
+from mg_profiles.errors import ProfileError, give, quoted
 
 _UNITS = {unit.lower(): unit for unit in ("W", "kW", "MW", "pu", "Wh", "kWh", "MWh")}
 _UNIT = r"(?:[kmg]|kilo|mega)?(?:watts?|w)(?:[ ·*-]?(?:hours?|h))?|pu|p\.u\."
@@ -13,16 +13,26 @@ _BRACKETS = re.compile(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 # A word of its own, but not a rating ("5 kW"), a ratio ("kW/kWp") or a price ("EUR/kWh").
 _UNIT_WORD = re.compile(rf"(?<![^\W_])(?<!\d )({_UNIT})(?![^\W_]|/|-)", re.IGNORECASE)
 _CENTS = (
-    r"¢|(?<![a-z])(?:(?:euro?|€)? ?(?:ct|cents?)|pence|rp|rappen|[øö]re|[cp](?=[/_ ]+(?:per.)?kwh))"
+    r"¢|(?<![a-z])(?:(?:euro?|€)? ?(?:cts?|cent(?:ime)?s?) ?€?|c ?(?:€|eur)|pence|rp|rappen|[øö]re"
+    r"|[cp](?=[/_ ]+(?:per.)?kwh))"
 )
 _MONEY = rf"[€$£¥]|{_CENTS}|(?<![a-z])(?:euro?|usd|gbp|aud|chf|[dns][oke]k|pln|czk|kr)"
 _PER = re.compile(rf"(?:{_MONEY}|(?<![a-z])(?:per|kwh?))[/_ ]+$", re.IGNORECASE)
 _ALONE = re.compile(rf"{_UNIT}|{_NOT_POWER.pattern}|(?:{_MONEY})(?: ?/ ?(?:{_UNIT}))?", re.I)
+# In brackets, these show that a unit is meant: "0.1kW", "kWh/kWp", "MJ".
+_LIKE_A_UNIT = re.compile(
+    rf"(?<![a-z])(?:{_UNIT})(?![a-z])|^(?:[kmg]?j|k?btu(?:/h)?|kcal|hp|m?ah|ma)$", re.IGNORECASE
+)
+_FACTOR = re.compile(r"(?<![a-z])[x×*] ?\d", re.IGNORECASE)
+_CYRILLIC = re.compile(r"(?<![а-я])([км]?)вт([ ·⋅∙*.-]?(?:ч(?:ас)?|год))?(?![а-я])", re.IGNORECASE)
+_PREFIXES = str.maketrans("кКмМ", "kkmM")
+# 度 ends many words, such as temperature, so it counts only by itself.
+_CHINESE = {r"千瓦小?[时時]|(?<!\w)度(?!\w)": " kWh", "千瓦": " kW"}
 
 
 def is_unit(cell: str) -> bool:
     """Whether a cell holds only a unit, as in a row of units."""
-    return bool(_ALONE.fullmatch(unicodedata.normalize("NFKC", cell).strip("()[] ")))
+    return bool(_ALONE.fullmatch(_in_latin(cell).strip("()[] ")))
 
 
 def without_unit(name: str) -> str:
@@ -46,11 +56,21 @@ def column_unit(
                 "correct `unit` (--unit), or leave it out"
             )
         return stated, []
+    brackets = _BRACKETS.findall(_in_latin(name))
     others = [
         f"column {quoted(name)} seems to be in {other}, which is not a unit of power"
-        for other in _BRACKETS.findall(unicodedata.normalize("NFKC", name))
+        for other in brackets
         if _NOT_POWER.fullmatch(other)
     ]
+    if not others and (strange := next(filter(_LIKE_A_UNIT.search, brackets), None)):
+        says = f"column {quoted(name)} says {quoted(strange)}"
+        scale = "for a multiple of that unit, add `scale` in the scenario"
+        if unit is None:
+            raise ProfileError(
+                f"{says}, which is not understood as a unit; "
+                f"{give('unit', 'kW', 'kWh')} (or W or Wh); {scale}"
+            )
+        return unit, [f"{says}, but is read in {unit}; {scale}"]
     if unit is None and not others:
         for hint in hints:
             if word := _stated_unit(hint):
@@ -60,11 +80,21 @@ def column_unit(
 
 def price_unit(texts: Iterable[str]) -> tuple[str | None, bool]:
     """The unit of power whose hour a price is per, and whether the price is in hundredths."""
-    text = unicodedata.normalize("NFKC", " ".join(texts)).lower()
+    text = _in_latin(" ".join(texts)).lower()
     per = re.search(r"(?:([km])|(?<![a-z]))wh(?![a-z])", text)
     return _UNITS[f"{per[1] or ''}w"] if per else None, bool(
         re.search(rf"(?:{_CENTS})(?![a-z])", text)
     )
+
+
+def _in_latin(text: str) -> str:
+    text = _CYRILLIC.sub(
+        lambda unit: unit[1].translate(_PREFIXES) + ("Wh" if unit[2] else "W"),
+        unicodedata.normalize("NFKC", text),
+    )
+    for spelling, unit in _CHINESE.items():
+        text = re.sub(spelling, unit, text)
+    return text
 
 
 def _known(word: str) -> str | None:
@@ -83,7 +113,7 @@ def _checked(name: str, word: str) -> str:
 
 
 def _stated_unit(text: str) -> str | None:
-    text = unicodedata.normalize("NFKC", text)
+    text = _BRACKETS.sub(lambda part: "" if _FACTOR.search(part[1]) else part[0], _in_latin(text))
     # The last bracket wins: "Roof (W) [kW]" faces west.
     for part in [*reversed(_BRACKETS.findall(text)), text]:
         for match in reversed(list(_UNIT_WORD.finditer(part))):

@@ -20,6 +20,8 @@ _AROUND_NUMBER = re.compile(r"-?([$€£¥]?) ?[-+−]?[.,]?\d[\d.,'’\s]*(.*)"
 _MARKS = {"point": ".", "comma": ","}
 _SERIAL_NUMBER = re.compile(r"\d{7,}")
 _SAMPLE_CELLS = 50
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
+_DWARFS = 20
 # The usual cell, worth a short cut: its point cannot be a thousands mark.
 _PLAIN_DECIMAL = re.compile(r"-?\d{1,15}\.(?:\d\d?|\d{4,})")
 
@@ -126,5 +128,16 @@ def _marks_of_file(table: Table) -> frozenset[str]:
     # Where commas separate cells and no number has one, 1.234 is how everyone writes a decimal.
     if not marks and table.separator == "," and table.encoding != WORKBOOK:
         has_comma = any("," in cell and _readings(cell) for cell in cells)
-        return frozenset() if has_comma else frozenset(".")
+        dwarfed = any(_dwarfs_its_decimals(table, index) for index in table.value_columns)
+        # Quotes are how a program that writes decimal commas protects its numbers.
+        return frozenset() if has_comma or dwarfed or table.quotes_thousands else frozenset(".")
     return marks
+
+
+def _dwarfs_its_decimals(table: Table, column: int) -> bool:
+    """Whether a column is like 340, 980, 1.020, where the point more likely marks thousands."""
+    unit = unit_in_cells(table, column)
+    cells = {_bare(cell, unit).removeprefix("-") for cell in set(table.columns[column])}
+    whole = max((float(cell) for cell in cells if cell.isdecimal()), default=0)
+    dotted = [float(cell) for cell in cells if _THOUSANDS.fullmatch(cell)]
+    return bool(dotted and _DWARFS * np.median(dotted) < whole < 1000)

@@ -25,14 +25,15 @@ def init(target: str, export: Export | None, zone: ZoneInfo) -> None:
         schema = schema_text()
         files = {(schema_file := _free_name(path, SCHEMA_FILE, schema)): schema}
         if export:
-            home, chosen = home_from(export, _as_seen_from(path.parent, export.file), zone)
+            home, chosen, notes = home_from(export, _as_seen_from(path.parent, export.file), zone)
         else:
             data = example_csv()
             files[data_file := _free_name(path, EXAMPLE_FILE, data)] = data
             home = example_home(data_file.name, zone.key)
+            notes = []
             chosen = {"Data": f"a made-up week in {data_file}; for yours, use --from FILE"}
         text = site_text(home, schema_file.name)
-        notes = _try_out(text, path, export.file) if export else []
+        notes += _try_out(text, path, export.file) if export else []
         _write({file: text for file, text in files.items() if not file.exists()} | {path: text})
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror}") from None

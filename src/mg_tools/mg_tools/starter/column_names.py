@@ -22,6 +22,11 @@ _SOMETHING_ELSE = re.compile(
     r"|voltage|spannung|current|temperat|cost|price|preis|%|[(\[] ?[va] ?[)\]]|自家|自用"
 )
 _TOTAL = re.compile(r"total|totaal|gesamt")
+# One of several strings, or of several phases.
+_PARTS = (
+    re.compile(r"\b(?:p?pv|mppt?|string|strang|inverter|wr) ?(\d\d?)\b(?![.,]\d| ?kw)"),
+    re.compile(r"\b(?:l|ph|phase|fase) ?([123])\b|\b(?:phase|fase) ([abc])\b"),
+)
 _ROLES = {"pv": (_PV, _LOAD), "load": (_LOAD, _PV)}
 
 
@@ -34,6 +39,23 @@ def likely_columns(names: Sequence[str], role: str) -> list[str]:
     ]
     fitting = [name for name in fitting if not other.search(folded[name])]
     return [name for name in fitting if _TOTAL.search(folded[name])] or fitting
+
+
+def is_part(name: str) -> bool:
+    """Whether a name carries the number of a string or a phase."""
+    return any(part.search(_fold(name)) for part in _PARTS)
+
+
+def siblings(name: str, names: Sequence[str], role: str) -> list[str]:
+    """The names of the other strings or phases, if `name` is one."""
+    found = []
+    for other in names:
+        text = _fold(other)
+        if not _SOMETHING_ELSE.search(text) and not _ROLES[role][1].search(text):
+            numbers = ((part.search(_fold(name)), part.search(text)) for part in _PARTS)
+            if any(own and its and own.groups() != its.groups() for own, its in numbers):
+                found.append(other)
+    return found
 
 
 def _fold(name: str) -> str:
