@@ -7,6 +7,7 @@ import pytest
 
 from mg_common.errors import InputError
 from mg_sim.results.bills import compare_bills
+from mg_tools.loading import load_scenario, load_site
 from support import battery, load, made_up, play, pv, shared, simulate
 
 LOSSY = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
@@ -287,3 +288,48 @@ def test_no_run_beats_perfect_foresight(seed):
     grid = {"import_price": table(), "export_price": table()}
     found = bills(home(grid, units, SUN[:12], random.uniform(0, 2, 12).tolist()))
     assert found["perfect foresight"].cost <= found["this controller"].cost + 1e-3
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        (["grid.import_price={22:00: 3}"], {"22:00": 3}),
+        (["grid={import_price: {22:00: 3}}"], {"22:00": 3}),
+        (["grid.import_price.22:00=3"], {"06:00": 2, "22:00": 3}),
+        (
+            ["grid.import_price={file: p.csv, column: a}", "grid.import_price={1:00: 5}"],
+            {"01:00": 5},
+        ),
+    ],
+)
+def test_a_table_of_prices_replaces_the_one_before_it(tmp_path, changes, expected):
+    (tmp_path / "a.yaml").write_text("extends: three_microgrids\ngrid: {import_price: {7:00: 1}}")
+    (tmp_path / "b.yaml").write_text("extends: a.yaml\ngrid: {import_price: {6:00: 2}}")
+    assert load_site(str(tmp_path / "b.yaml"), changes).grid.import_price == expected
+
+
+def test_a_battery_that_rests_on_its_floor_is_not_called_beyond_it():
+    grid, units = (
+        {"import_price": 0.3, "meter": {"hub": "gate"}},
+        {"b": battery(3, 2, soc_min="5%", **LOSSY)},
+    )
+    ran = home(grid, units, [0] * 12, soc={"b": 1.37}, faults=["island grid 0h 12h"])
+    assert ran.column("b", "soc")[-1] == pytest.approx(0.1)
+    assert all(
+        said.endswith("if the utility stays away") for said in ran.column("grid", "degraded")[:10]
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        (
+            ["units.battery1.soc_min=5%", "units.battery1.reserve=0.2"],
+            "A share is written like 20%",
+        ),
+        (["units.pv3.power_max=1"], "of its profile"),
+    ],
+)
+def test_a_likely_slip_gets_a_note(settings, said):
+    assert not any(said in note for note in load_scenario("three_microgrids").notes)
+    assert any(said in note for note in load_scenario("three_microgrids", settings).notes)

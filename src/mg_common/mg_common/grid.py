@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from mg_common.device import Device
 from mg_common.fields import Name, NonNegative, Number, Section
-from mg_common.prices import Price
+from mg_common.prices import PRICE_KEYS, Price
 
 
 class Meter(Section):
@@ -44,7 +44,7 @@ class Grid(Section):
 
     @property
     def prices(self) -> dict[str, Price]:
-        return {"import_price": self.import_price, "export_price": self.export_price}
+        return {key: getattr(self, key) for key in PRICE_KEYS}
 
     @property
     def has_prices(self) -> bool:

@@ -11,11 +11,16 @@ from mg_common.numerals import plain_number
 from mg_common.reading.yaml_file import Key
 from mg_common.validation import KeyProblemError, explain
 
+PRICE_KEYS = ("import_price", "export_price")
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])[:.]([0-5]\d)(?::00)?")
 
 
 def seconds_into_day(time: str) -> int:
     return int(time[:2]) * 3600 + int(time[3:]) * 60
+
+
+def names_a_column(written: object) -> bool:
+    return isinstance(written, dict) and bool(written.keys() & Column.model_fields.keys())
 
 
 def _price(value: Any) -> Any:
@@ -24,7 +29,7 @@ def _price(value: Any) -> Any:
         return value
     if not isinstance(value, dict):
         return _number(value, ())
-    if not value.keys() & Column.model_fields.keys():
+    if not names_a_column(value):
         return _table(value)
     try:
         return Column.model_validate(value)

@@ -54,7 +54,7 @@ def load_document(document: Document) -> Loaded:
         weather, notes = read_weather(scenario)
     except KeyProblemError as problem:
         raise document.error(problem.key, str(problem)) from None
-    slips = [*site_slips(scenario, weather.prices), *simulation_slips(scenario)]
+    slips = [*site_slips(scenario, weather.prices), *simulation_slips(scenario, weather)]
     return Loaded(Path(document.source).stem, scenario, weather, [*document.notes, *notes, *slips])
 
 

@@ -4,14 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mg_common.columns import Column
 from mg_common.messages import Array
 from mg_common.site import WATTS, Site
+from mg_common.units import Pv
 from mg_sim.scenario import Scenario
+from mg_sim.weather import Weather
 
 # In these a kWh costs well under one unit. In yen or forints, 30 is a fair price.
 LARGE_CURRENCIES = {"", "€", "$", "£", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD"}
 DEAREST_KWH = 3
 CHEAPEST_KWH = 0.002
+MOST_CLIPPED = 0.05
 
 
 def site_slips(site: Site, prices: Array) -> Iterator[str]:
@@ -30,11 +34,25 @@ def site_slips(site: Site, prices: Array) -> Iterator[str]:
         yield from _price_slips(site, key, row[np.isfinite(row) & (row != 0)])
     if (prices[1] > np.maximum(prices[0], 0)).any():
         yield "grid.export_price is at times above grid.import_price. Are they the right way round?"
+    for name, battery in site.batteries.items():
+        if 0 < battery.reserve <= battery.soc_min:
+            yield (
+                f"The reserve of {name} is {battery.reserve:g} {site.power_unit}h, no more than "
+                "its soc_min, so it keeps nothing for an outage. A share is written like 20%."
+            )
     if len({hub.lower() for hub in site.hubs}) < len(site.hubs):
         yield "Two hubs have names that differ only in case."
 
 
-def simulation_slips(scenario: Scenario) -> Iterator[str]:
+def simulation_slips(scenario: Scenario, weather: Weather) -> Iterator[str]:
+    for name, offered in zip(scenario.forecast_units, weather.actual, strict=True):
+        if isinstance(unit := scenario.units[name], Pv):
+            lost = np.maximum(offered - unit.power_max, 0).sum()
+            if lost > MOST_CLIPPED * offered.sum():
+                yield (
+                    f"{name} loses {lost / offered.sum():.0%} of its profile, which reaches "
+                    f"{offered.max():.3g} {scenario.power_unit}, to its power_max."
+                )
     for name, battery in scenario.batteries.items():
         if (soc := scenario.initial_soc(name)) < battery.soc_min:
             yield f"{name} starts at {soc:g} {scenario.power_unit}h, below its soc_min."
@@ -50,7 +68,9 @@ def _price_slips(site: Site, key: str, prices: Array) -> Iterator[str]:
     usual, kilowatts = float(np.median(np.abs(prices))), WATTS[unit] / WATTS["kW"]
     too_dear = usual / kilowatts > DEAREST_KWH and site.grid.currency.upper() in LARGE_CURRENCIES
     stated = f"grid.{key} is about {usual:g} per {unit}h"
-    if (unit == "W" and too_dear) or (unit == "MW" and usual / kilowatts < CHEAPEST_KWH):
+    if too_dear and isinstance(site.grid.prices[key], Column):
+        yield f"{stated}. If the file is in cents, add `scale: 0.01`; if per MWh, `scale: 0.001`."
+    elif (unit == "W" and too_dear) or (unit == "MW" and usual / kilowatts < CHEAPEST_KWH):
         yield f"{stated}. If that is the price of a kWh, write {usual * kilowatts:g}."
     elif too_dear:
         yield f"{stated}. If that is in cents, write {usual / 100:g}; if not, name grid.currency."

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from mg_common.errors import InputError
+from mg_common.prices import PRICE_KEYS, names_a_column
 from mg_common.reading.paths import relative_to
 from mg_common.reading.yaml_file import Key, Parsed, parse_yaml, read_yaml
 from mg_common.validation import explain
@@ -44,6 +45,8 @@ class Document:
                 value = {name: value}
             self._mark_new(key, source)
             self.origins |= {key + inner: source for inner in [(), *parsed.lines]}
+            if not (len(key) > 2 and key[1] in PRICE_KEYS):
+                self._drop_replaced_prices(value)
             _merge(self.data, value, Path.cwd())
 
     def append(self, key: tuple[str, str], item: str, source: str) -> None:
@@ -70,7 +73,18 @@ class Document:
     def include(self, path: Path, parsed: Parsed) -> None:
         self.origins |= {key: f"{path}, line {line}" for key, line in parsed.lines.items()}
         self.notes += parsed.notes
+        self._drop_replaced_prices(parsed.value)
         _merge(self.data, parsed.value, path.parent)
+
+    def _drop_replaced_prices(self, update: dict[str, Any]) -> None:
+        """A tariff is one value, like a list. Merged, two tables would make a third."""
+        grid, new = self.data.get("grid"), update.get("grid")
+        if isinstance(grid, dict) and isinstance(new, dict):
+            for key in PRICE_KEYS:
+                if isinstance(new.get(key), dict) and not all(
+                    map(names_a_column, (new[key], grid.get(key)))
+                ):
+                    grid.pop(key, None)
 
     def _mark_new(self, key: Key, source: str) -> None:
         for length in range(1, len(key)):

@@ -20,6 +20,11 @@ MOST_DEPTH = 12
 Key = tuple[str | int, ...]
 
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
+_HINTS = {
+    "'\\t'": "indent with spaces, not tabs",
+    "expected ':'": "write it as `key: value`, with a space after the colon",
+    "<block mapping start>": "check its indentation, and that the key above it has no value yet",
+}
 
 
 @dataclass
@@ -88,9 +93,13 @@ def parse_yaml(text: str, source: str) -> Parsed:
     try:
         root = YAML(typ="safe", pure=True).compose(text)
     except MarkedYAMLError as error:
-        line = error.problem_mark.line + 1
-        tabs = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
-        raise InputError(f"{source}, line {line}: not valid YAML: {error.problem}{tabs}") from None
+        problem = str(error.problem)
+        # A missing colon is noticed only on the next line.
+        mark = error.context_mark if "expected ':'" in problem else error.problem_mark
+        hint = next((f"; {hint}" for sign, hint in _HINTS.items() if sign in problem), "")
+        raise InputError(
+            f"{source}, line {mark.line + 1}: not valid YAML: {problem}{hint}"
+        ) from None
     except YAMLError:
         raise InputError(f"{source}: is not a YAML text file") from None
     except RecursionError:

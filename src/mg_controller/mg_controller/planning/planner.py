@@ -27,6 +27,7 @@ from mg_controller.stored_flows import stored_flows
 from mg_controller.tables import forecast_table, prices_from
 
 LEAST_REPORTED = 1e-6
+ROUNDING = 1e-9
 LEFTOVER_SHARE = 0.99
 """Of the lowest import price: enough to store the sun for after the horizon, and never to buy."""
 
@@ -54,7 +55,7 @@ class Planner:
             setpoints, flows = self._uncommanded(
                 statuses, commanded & False, offered, soc, previous
             )
-            allowed = site.grid.exchange_range(estimate.units[-1].status != "tripped")
+            allowed = site.grid.exchange_range(_utility_present(estimate))
             grid = np.clip(-layout.sign @ flows, *allowed)
             degraded = f"the solver failed ({error}), so the last plan stands"
 
@@ -129,7 +130,8 @@ class Planner:
         solution = optimise_one_way(problem.with_storage(drift=drift))
         flows[pv] = setpoints[pv] = solution.pv
         flows[batteries] = setpoints[batteries] = solution.battery
-        return solution.grid, self._trouble(problem, solution, [layout.names[b] for b in batteries])
+        names, present = [layout.names[row] for row in batteries], _utility_present(estimate)
+        return solution.grid, self._trouble(problem, solution, names, utility_present=present)
 
     def _problem(
         self,
@@ -142,7 +144,7 @@ class Planner:
         site, layout = self._site, self._layout
         pv, batteries = layout.pv[commanded[layout.pv]], commanded[layout.battery]
         soc = column(estimate.batteries, "next_estimate")
-        present = np.full(site.moves, estimate.units[-1].status != "tripped")
+        present = np.full(site.moves, _utility_present(estimate))
         grid = Connection.of(site.grid, present, prices)
         cheapest = max(float(grid.import_price.min()), 0) if prices and grid.is_free else 0
         return Problem(
@@ -160,29 +162,37 @@ class Planner:
     def _charge_limits(self, estimate: StateEstimate, soc: Array) -> tuple[Array, Array]:
         """The range in which to keep each battery's estimate."""
         batteries = self._layout.batteries
-        if not self._site.parts.limits_on_bounds:
-            return batteries.soc_min, batteries.soc_max
-        bounds, drift = Bounds.of(estimate), self._site.hours * batteries.disturbance
-        middle = (batteries.soc_min + batteries.soc_max) / 2
-        floor = np.minimum(batteries.soc_min + (bounds.estimate - bounds.low) + drift, middle)
-        ceiling = np.maximum(batteries.soc_max - (bounds.high - bounds.estimate) - drift, middle)
+        floor, ceiling = batteries.soc_min, batteries.soc_max
+        if self._site.parts.limits_on_bounds:
+            bounds, drift = Bounds.of(estimate), self._site.hours * batteries.disturbance
+            middle = (floor + ceiling) / 2
+            floor = np.minimum(floor + (bounds.estimate - bounds.low) + drift, middle)
+            ceiling = np.maximum(ceiling - (bounds.high - bounds.estimate) - drift, middle)
         # Inside the margin a battery may rest; only one beyond the limit itself is steered back.
+        rounding = ROUNDING * batteries.capacity
         return (
-            np.where(soc < batteries.soc_min, floor, np.minimum(floor, soc)),
-            np.where(soc > batteries.soc_max, ceiling, np.maximum(ceiling, soc)),
+            np.where(soc < batteries.soc_min - rounding, floor, np.minimum(floor, soc)),
+            np.where(soc > batteries.soc_max + rounding, ceiling, np.maximum(ceiling, soc)),
         )
 
-    def _trouble(self, problem: Problem, solution: Solution, batteries: list[str]) -> str:
+    def _trouble(
+        self, problem: Problem, solution: Solution, batteries: list[str], *, utility_present: bool
+    ) -> str:
         if solution.feasible:
             return ""
-        reasons = []
+        reasons, cut_off = [], self._site.grid.mode != "islanded" and not utility_present
+        when = "lies ahead if the utility stays away" if cut_off else "lies ahead"
         for word, sign in (("shortfall", 1), ("surplus", -1)):
             energy = problem.hours * np.maximum(sign * solution.imbalance, 0).sum()
             if energy > LEAST_REPORTED * problem.typical_power:
-                reasons.append(f"a {word} of {energy:.3g} {self._site.power_unit}h lies ahead")
+                reasons.append(f"a {word} of {energy:.3g} {self._site.power_unit}h {when}")
         beyond = np.flatnonzero(problem.storage.beyond_limits)
         reasons += [f"{batteries[index]} is beyond its charge limits" for index in beyond]
         return "; ".join(reasons) or "the problem is on the edge of feasibility"
+
+
+def _utility_present(estimate: StateEstimate) -> bool:
+    return estimate.units[-1].status != "tripped"
 
 
 def _series(names: list[str], rows: Array) -> list[UnitSeries]:

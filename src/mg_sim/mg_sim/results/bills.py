@@ -34,6 +34,7 @@ class Bill:
 class Bills:
     steps: int
     """Those in which every power is known, which on a real site may not be all."""
+    initial_energy: float
     of: dict[Strategy, Bill]
 
 
@@ -52,7 +53,7 @@ def compare_bills(site: Site, rows: list[Row]) -> Bills | None:
     }
     if record.steps * len(batteries) <= MOST_FORESEEN and (best := _perfect_foresight(record)):
         bills["perfect foresight"] = best
-    return Bills(record.steps, bills)
+    return Bills(record.steps, float(problem.storage.soc.sum()), bills)
 
 
 class _Record:

@@ -35,7 +35,8 @@ def bill_table(run: Run) -> BillTable | None:
     }
     caption = (
         "The same sun, demand and outages of the utility each time. Battery first is the plain "
-        "rule that stores any surplus and covers any lack. "
+        "rule that stores any surplus and covers any lack. The batteries began with "
+        f"{amount(bills.initial_energy, run.energy_unit)}, which no bill pays for. "
     )
     if "perfect foresight" in bills.of:
         caption += (

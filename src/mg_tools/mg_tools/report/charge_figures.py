@@ -7,7 +7,7 @@ from mg_tools.report.axes import value_axis
 from mg_tools.report.chart import Chart, Figure
 from mg_tools.report.marks import Mark, band, dots, line
 from mg_tools.report.outages import shades
-from mg_tools.report.palette import BLUE, INK, MUTED, VERMILION
+from mg_tools.report.palette import BLUE, INK, MUTED, ORANGE, VERMILION
 from mg_tools.report.run import Run
 from mg_tools.report.selection import selection_note, shown_units
 
@@ -26,6 +26,10 @@ def charge_figure(run: Run) -> Figure:
             line("limits", MUTED, run.timeline.edges[[0, -1]], np.full(2, limit), "dashed")
             for limit in run.site.batteries[name].limits
         ]
+        if reserve := run.site.batteries[name].reserve:
+            marks.append(
+                line("reserve", ORANGE, run.timeline.edges[[0, -1]], np.full(2, reserve), "dashed")
+            )
         marks += _inside_bounds(run, name, np.zeros(run.steps))
         if not simulated:
             marks.append(line("estimate", BLUE, times, run.numbers(name, "soc_estimate")))
@@ -42,7 +46,9 @@ def charge_figure(run: Run) -> Figure:
 def error_figure(run: Run) -> Figure:
     charts, shown = [], shown_units(run, "battery")
     coupled = run.site.parts.estimator == "ellipsoid" and len(shown) > 1
-    for name in shown:
+    for name in (
+        shown if any(run.radius(b).any() or run.out_of_bounds(b).any() for b in shown) else ()
+    ):
         marks = _inside_bounds(run, name, run.numbers(name, "soc_estimate"))
         charts.append(_chart(run, name, "Charge − estimate", marks, shown if coupled else [name]))
     caption = "The bounds widen while a battery is not heard or not believed"

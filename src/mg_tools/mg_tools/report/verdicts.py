@@ -62,11 +62,12 @@ def bounds_verdict(run: Run) -> Finding:
         )
     widths = {name: 2 * float(np.fmax.reduce(run.radius(name), initial=0)) for name in batteries}
     widest = max(widths, key=widths.__getitem__)
+    apart = f"They were at most {amount(widths[widest], run.energy_unit)} apart, for {widest}."
     return Finding(
         "good",
         "The bounds held",
         f"The true charge was inside its bounds in {checks:,} of {count(checks, 'check')}. "
-        f"They were at most {amount(widths[widest], run.energy_unit)} apart, for {widest}.",
+        + (apart if widths[widest] else "The controller knew it exactly."),
     )
 
 
