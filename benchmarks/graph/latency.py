@@ -30,7 +30,7 @@ def measure(quick: bool) -> list[Result]:
         *_compare("3 hubs, MPC idle", time_steps(3, steps), TARGET),
         *_compare("3 hubs, an MPC solving", time_steps(3, steps, beside_mpc=True), TARGET),
         *_compare("30 hubs, MPC idle", time_steps(30, steps // 2), None),
-        _overrun(time_steps(9, 3, moves=6_000)),
+        _overrun(time_steps(15, 3, moves=10_000)),
     ]
 
 
@@ -80,7 +80,7 @@ def _overrun(timings: Timings) -> Result:
     """The compensator waits for the plan, so each step adds what a solve takes beyond a step."""
     waits, floor = timings.answers, float(np.median(timings.round_trips))
     return Result(
-        "The same with a plan too large for its step: 9 hubs, 6,000 moves, median",
+        "The same with a plan too large for its step: 15 hubs, 10,000 moves, median",
         f"{', '.join(f'{wait:.2f}' for wait in waits)} s in successive steps of 1 s "
         f"against {1e3 * floor:.2f} ms",
         float(np.median(waits)) / floor,
