@@ -113,6 +113,10 @@ class Battery(_Unit):
         return self.soc_min, self.capacity if self.soc_max is None else self.soc_max
 
     @property
+    def round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
+
+    @property
     def band(self) -> tuple[float, float]:
         return self.soc_band or self.limits
 

@@ -33,10 +33,9 @@ def read_power(site: Site, name: str, source: PowerColumn, start: datetime, coun
     profile = read_profile(
         source.file, source.column, unit=source.unit, kind=source.kind, **options
     )
-    power = profile.mean(start, site.step, count) * source.scale * _factor(site, source, profile)
     if source.gaps == "zero":
-        first, last = ((time - start) // site.step for time in (profile.start, profile.end))
-        np.nan_to_num(power[max(first, 0) : max(last, 0)], copy=False)
+        profile = profile.with_gaps_as_zero()
+    power = profile.mean(start, site.step, count) * source.scale * _factor(site, source, profile)
     unit = site.units[name]
     if isinstance(unit, Pv):
         least, most = -NIGHT_DRAW * unit.power_max, ABSURD_FOR_PV * unit.power_max

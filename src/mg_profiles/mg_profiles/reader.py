@@ -7,7 +7,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from mg_profiles.columns import NoSuchColumnError, find_column
-from mg_profiles.errors import ProfileError, TooCoarseError
+from mg_profiles.errors import ProfileError
 from mg_profiles.interpretation import as_power, as_prices
 from mg_profiles.options import Options
 from mg_profiles.profile import Profile
@@ -79,10 +79,8 @@ def _naming(file: Path) -> Iterator[None]:
         raise ProfileError(f"{file}: no such file; check the path") from None
     except OSError as error:
         raise ProfileError(f"{file}: cannot be read: {error.strerror}") from None
-    except TooCoarseError as error:
-        raise TooCoarseError(f"{file}: {error}") from None
     except ProfileError as error:
-        raise ProfileError(f"{file}: {error}") from None
+        raise type(error)(f"{file}: {error}") from None
 
 
 def _find(file: Path, column: str, sheet: str | None) -> tuple[Table, int]:

@@ -22,9 +22,7 @@ class SharingCompensator:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._layout = Layout(site)
-        self._lossy = any(
-            b.charge_efficiency * b.discharge_efficiency < 1 for b in site.batteries.values()
-        )
+        self._lossy = any(battery.round_trip < 1 for battery in site.batteries.values())
         self._estimator = IntervalEstimator(site)
 
     def dispatch(self, inputs: Inputs, plan: Plan) -> Dispatch:

@@ -56,7 +56,7 @@ def _batteries(site: Site) -> Iterator[str]:
     if not batteries:
         yield "None."
     elif len(batteries) > MOST_LISTED:
-        trips = sorted(map(_round_trip, batteries))
+        trips = sorted(battery.round_trip for battery in batteries)
         yield (
             f"{count(len(batteries), 'battery', 'batteries')} hold "
             f"{number(sum(b.capacity for b in batteries))} {unit}h, of which "
@@ -71,15 +71,11 @@ def _batteries(site: Site) -> Iterator[str]:
                 f"{name} holds {number(battery.capacity)} {unit}h, of which "
                 f"{number(usable_energy(battery))} are usable ({low:.0%} to {high:.0%}), at up to "
                 f"{number(battery.power_max)} {unit}. "
-                f"A round trip returns {_round_trip(battery):.0%}."
+                f"A round trip returns {battery.round_trip:.0%}."
             )
             if battery.reserve > battery.soc_min:
                 reserve = number(battery.reserve - battery.soc_min)
                 yield f"The last {reserve} {unit}h of those are kept for an outage."
-
-
-def _round_trip(battery: Battery) -> float:
-    return battery.charge_efficiency * battery.discharge_efficiency
 
 
 def _hubs(site: Site) -> Iterator[str]:

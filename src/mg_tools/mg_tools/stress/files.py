@@ -81,7 +81,7 @@ def verdicts(scenario: Scenario, findings: Findings) -> list[Finding]:
         f"{wording.amount(worst, unit)}, against {wording.amount(load, unit)} of load. To ride "
         f"out all of them, the grid-forming inverter needs {peak} to spare."
     )
-    return [Finding("warning", "The site needs a reserve", detail), safety]
+    return [Finding("warning", "The site needs spare power", detail), safety]
 
 
 def _figure(scenario: Scenario, findings: list[Findings]) -> Figure:
@@ -98,7 +98,7 @@ def _figure(scenario: Scenario, findings: list[Findings]) -> Figure:
     unit = scenario.power_unit
     return Figure(
         "Imbalance, storm by storm",
-        "Read off the reserve that covers a given share of the storms. Lower is better.",
+        "Read off the margin that covers a given share of the storms. Lower is better.",
         [
             chart("In all", "imbalance_energy", f"Energy ({unit}h)"),
             chart("At worst", "worst_imbalance", f"Power ({unit})"),
