@@ -6,4 +6,4 @@ from mg_tools.graph.launching import simulation_launch
 
 
 def generate_launch_description() -> LaunchDescription:
-    return simulation_launch("three_microgrids", grid_modes=("islanded",))
+    return simulation_launch("islanded", grid_modes=("islanded",))

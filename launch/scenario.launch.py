@@ -6,4 +6,4 @@ from mg_tools.graph.launching import simulation_launch
 
 
 def generate_launch_description() -> LaunchDescription:
-    return simulation_launch(None)
+    return simulation_launch("scenario")

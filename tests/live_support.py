@@ -7,6 +7,7 @@ import subprocess
 import time
 from contextlib import ExitStack
 
+import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
@@ -14,12 +15,15 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from mg_common.conversion import from_ros, ros_type, to_ros
 from mg_common.keys import controller_needs, make_keys, read_keys
+from mg_common.messages import ControlSequence, Setpoint, Sync, UnitSeries, UnitSetpoint
 from mg_common.ros.node import qos
-from mg_common.topics import NAMESPACE
+from mg_common.signing import Notary
+from mg_common.topics import NAMESPACE, HubTopics
 from mg_tools.graph.venue import sandbox
 from mg_tools.loading import load_site
 from support import MICROGRID, wait_for
 
+SHED = HubTopics("shed")
 SITE = """
 step: {step}
 horizon: {horizon}
@@ -39,15 +43,20 @@ simulation:
 
 
 class Bench(ExitStack):
-    """The sun offers 3 kW and the house takes 1 kW."""
+    """Runs the `site.yaml` in `folder`, with the keys there or new ones."""
 
-    def __init__(self, folder, step, horizon):
+    @classmethod
+    def small(cls, folder, step, horizon):
+        """The sun offers 3 kW and the house takes 1 kW."""
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            port = free.getsockname()[1]
+        (folder / "site.yaml").write_text(SITE.format(step=step, horizon=horizon, port=port))
+        (folder / "flat.csv").write_text("t,sun,load\n2024-01-01 00:00,3,1\n2024-01-01 01:00,3,1\n")
+        return cls(folder)
+
+    def __init__(self, folder):
         super().__init__()
         self.folder, self.file = folder, folder / "site.yaml"
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
-        self.file.write_text(SITE.format(step=step, horizon=horizon, port=self.port))
-        (folder / "flat.csv").write_text("t,sun,load\n2024-01-01 00:00,3,1\n2024-01-01 01:00,3,1\n")
         self.site = load_site(str(self.file))
         make_keys(self.site, folder / "keys")
         self.keys = read_keys(folder / "keys", controller_needs(self.site))
@@ -69,6 +78,7 @@ class Bench(ExitStack):
             arguments += ("--keys", self.folder / "keys", "--state", self.folder / state)
         process = subprocess.Popen(
             [*MICROGRID, command, self.file, *arguments],
+            cwd=self.folder,
             env=os.environ | {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(self.folder)},
             stdout=self.enter_context(log.open("w")),
             stderr=subprocess.STDOUT,
@@ -117,16 +127,53 @@ class Bench(ExitStack):
     def watts(self, unit_id):
         return self._model(unit_id, 701).W.cvalue
 
+    def wait_for_watts(self, unit_id, watts):
+        self.until(lambda: abs(self.watts(unit_id) - watts) <= 2, f"{watts} W")
+
     def controls(self, unit_id):
         """Every register of model 704, but for the timers that count down."""
         points = self._model(unit_id, 704).points
         return {name: point.value for name, point in points.items() if not name.endswith("Rem")}
 
     def _model(self, unit_id, model):
-        device = SunSpecModbusClientDeviceTCP(unit_id, "127.0.0.1", self.port, timeout=20)
+        port = self.site.units["store"].device.port
+        device = SunSpecModbusClientDeviceTCP(unit_id, "127.0.0.1", port, timeout=20)
         device.scan()
         device.close()
         return device.models[model][0]
 
     def _note_health(self, message):
         self.health |= {status.name: status for status in message.status}
+
+
+class Desk:
+    """Plays the controller for the hub `shed`. Steps pass when the test says so."""
+
+    def __init__(self, bench, session="today", step=1000):
+        self.bench, self.notary = bench, Notary(bench.keys, session)
+        self.step, self.digest, self.reports = step, bench.site.digest, []
+        self._hellos = []
+        bench.listen(SHED.hello, self._hellos.append)
+        bench.listen(SHED.measurement, self.reports.append)
+        bench.node.create_timer(0.05, self._answer)
+
+    def send(self, topic, value):
+        self.bench.send(topic, value, self.notary.seal(topic, value))
+
+    def setpoint(self, power, step=0):
+        return Setpoint(self.step + step, "shed", [UnitSetpoint("store", power)])
+
+    def plan(self, *powers):
+        return ControlSequence(self.step + 1, "shed", [UnitSeries("store", np.array(powers))])
+
+    def wait_for_report(self):
+        self.bench.until(lambda: self.reports and self.reports[-1].step == self.step, "a report")
+        return {unit.name: unit for unit in self.reports[-1].units}
+
+    def _answer(self):
+        # A hub reports once a step, so it is told the time only when it has every reading.
+        said = self.bench.says("hub_shed")
+        if self._hellos and said not in ("", "waiting for the first step") and "faulty" not in said:
+            now = self.step * self.bench.site.step.total_seconds()
+            self.send(SHED.sync, Sync("shed", self._hellos[-1].nonce, self.digest, now))
+            self._hellos.clear()

@@ -4,7 +4,6 @@ import math
 import time
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
 from support import microgrid
@@ -13,50 +12,18 @@ pytest.importorskip("rclpy")
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
-from live_support import Bench
+from live_support import SHED, Bench, Desk
 from mg_common.clock import StepClock
-from mg_common.messages import ControlSequence, Setpoint, Sync, UnitSeries, UnitSetpoint
+from mg_common.messages import Sync
 from mg_common.signing import Notary
-from mg_common.topics import HubTopics
 from mg_hub.saved_plan import PlanFile
 
-SHED, STORE = HubTopics("shed"), 1
+STORE = 1
 HOUR = 3600
 
 
-class Desk:
-    """Plays the controller. Steps last an hour, and pass when the test says so."""
-
-    def __init__(self, bench):
-        self.bench, self.notary = bench, Notary(bench.keys, "today")
-        self.step, self.digest, self.reports = 1000, bench.site.digest, []
-        bench.listen(SHED.hello, self._answer)
-        bench.listen(SHED.measurement, self.reports.append)
-
-    def send(self, topic, value):
-        self.bench.send(topic, value, self.notary.seal(topic, value))
-
-    def setpoint(self, power, step=0):
-        return Setpoint(self.step + step, "shed", [UnitSetpoint("store", power)])
-
-    def plan(self, *powers):
-        return ControlSequence(self.step + 1, "shed", [UnitSeries("store", np.array(powers))])
-
-    def wait_for_report(self):
-        self.bench.until(lambda: self.reports and self.reports[-1].step == self.step, "a report")
-        return {unit.name: unit for unit in self.reports[-1].units}
-
-    def wait_for_watts(self, watts):
-        self.bench.until(
-            lambda: self.bench.watts(STORE) == pytest.approx(watts, abs=2), f"{watts} W"
-        )
-
-    def _answer(self, hello):
-        self.send(SHED.sync, Sync("shed", hello.nonce, self.digest, self.step * HOUR))
-
-
 def open_desk(folder):
-    with Bench(folder, step="1h", horizon="4h") as bench:
+    with Bench.small(folder, step="1h", horizon="4h") as bench:
         bench.start("plant")
         yield Desk(bench)
 
@@ -77,7 +44,7 @@ def obeying(idle_desk):
     idle_desk.bench.start("hub", "shed")
     idle_desk.wait_for_report()
     idle_desk.send(SHED.setpoint, idle_desk.setpoint(1.0))
-    idle_desk.wait_for_watts(1000)
+    idle_desk.bench.wait_for_watts(STORE, 1000)
     return idle_desk
 
 
@@ -143,13 +110,13 @@ def test_a_held_unit_is_handed_back_and_so_is_everything_when_the_hub_stops(desk
     hub = bench.start("hub", "shed")
     desk.wait_for_report()
     desk.send(SHED.setpoint, desk.setpoint(-1.5))
-    desk.wait_for_watts(-1500)
+    bench.wait_for_watts(STORE, -1500)
 
     assert microgrid("hold", bench.file, "store", *state).returncode == 0
-    desk.wait_for_watts(0)
+    bench.wait_for_watts(STORE, 0)
     bench.until(lambda: "store is held" in bench.says("hub_shed"), "the hold to show")
     assert microgrid("release", bench.file, "store", *state).returncode == 0
-    desk.wait_for_watts(-1500)
+    bench.wait_for_watts(STORE, -1500)
 
     assert bench.stop(hub) == 0
     assert (bench.controls(STORE)["WSetEna"], bench.watts(STORE)) == (untouched, 0)
@@ -197,4 +164,4 @@ def test_after_a_reboot_a_plan_is_resumed_only_in_its_own_session(desk, session,
     bench.start("hub", "shed")
     store = desk.wait_for_report()["store"]
     assert (store.plan_start, math.isnan(store.delivered)) == (plan_start, True)
-    desk.wait_for_watts(2000 if plan_start > 0 else 0)
+    bench.wait_for_watts(STORE, 2000 if plan_start > 0 else 0)

@@ -121,7 +121,7 @@ def test_the_replay_launch_answers_played_inputs_and_commands_no_hub(tmp_path):
 def test_the_live_launch_files_run_a_site_and_hand_it_back(tmp_path):
     from live_support import Bench
 
-    with Bench(tmp_path, step="3s", horizon="30s") as bench:
+    with Bench.small(tmp_path, step="3s", horizon="30s") as bench:
         bench.start("plant")
         shared = {"domain": bench.domain, "site": "site.yaml", "keys": "keys", "state": "state"}
         processes = [launch(tmp_path, "controller", record="bags", **shared)]

@@ -48,7 +48,7 @@ def test_a_live_controller_follows_its_files_names_their_faults_and_replays(tmp_
         )
 
     began, forecasts = time.time(), []
-    with Bench(tmp_path, step="3s", horizon="30s") as bench:
+    with Bench.small(tmp_path, step="3s", horizon="30s") as bench:
         bench.file.write_text(bench.file.read_text() + FILES)
         bench.listen(topics.FORECAST, forecasts.append)
         controller = bench.start("controller", "--record", tmp_path / "bags")

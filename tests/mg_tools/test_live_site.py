@@ -21,7 +21,7 @@ STORE, ROOF = 1, 2
 
 @pytest.fixture
 def bench(tmp_path):
-    with Bench(tmp_path, step="3s", horizon="30s") as bench:
+    with Bench.small(tmp_path, step="3s", horizon="30s") as bench:
         yield bench
 
 

@@ -6,6 +6,8 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
+from mg_common.launch_arguments import LAUNCH_ARGUMENTS
+
 
 def _hub(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
@@ -27,15 +29,8 @@ def _hub(context: LaunchContext) -> list[Node]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("site", description="The site file."),
-            DeclareLaunchArgument("hub", description="This hub's name in it."),
-            DeclareLaunchArgument("keys", description="The folder with this hub's key."),
-            DeclareLaunchArgument(
-                "state", default_value="", description="Where it keeps its plan."
-            ),
-            DeclareLaunchArgument("dry_run", default_value="false", description="Write nothing."),
-            OpaqueFunction(function=_hub),
-        ]
-    )
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (description, default) in LAUNCH_ARGUMENTS["hub"].items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=_hub)])

@@ -16,6 +16,7 @@ from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from mg_common.errors import InputError
+from mg_common.launch_arguments import LAUNCH_ARGUMENTS
 from mg_common.state_files import default_state_folder
 from mg_common.topics import INPUTS, NAMESPACE
 from mg_tools.bags.recording import Recording
@@ -35,52 +36,27 @@ from mg_tools.loading import Loaded, load_scenario, load_site
 from mg_tools.output import output_folder
 from mg_tools.terminal import console
 
-ARGUMENTS = {
-    "faults": "Faults to add, separated by ';', like 'link battery2 11h 13h'.",
-    "policy": "paper or robust. By default the scenario's.",
-    "set": "Keys to change, separated by ';', like 'simulation.seed=3; compensation=false'.",
-    "speed": "Paces the run at this many times real time. By default as fast as it can.",
-    "out": "The folder for the results. By default a new one under results/.",
-}
 
-
-def simulation_launch(scenario: str | None, grid_modes: tuple[str, ...] = ()) -> LaunchDescription:
-    """Runs `scenario` unless the user names another. One whose grid is in none of `grid_modes`
-    is put in the first of them."""
-    about = "A YAML file, or the name of a bundled scenario."
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("scenario", default_value=scenario, description=about),
-            *_optional(ARGUMENTS),
-            OpaqueFunction(function=lambda context: _simulation(context, grid_modes)),
-        ]
-    )
+def simulation_launch(file: str, grid_modes: tuple[str, ...] = ()) -> LaunchDescription:
+    """A scenario whose grid is in none of `grid_modes` is put in the first of them."""
+    return _described(file, lambda context: _simulation(context, grid_modes))
 
 
 def replay_launch() -> LaunchDescription:
     """A controller for `ros2 bag play`. It reads the recorded inputs and answers under /replay."""
-    arguments = {
-        "bag": "The recording, which holds the site.",
-        "site": "The site file, for a bag that does not hold one.",
-        "policy": "paper or robust. By default the recorded one.",
-        "set": "Keys to change, separated by ';', like 'compensation=false'.",
-    }
-    return LaunchDescription([*_optional(arguments), OpaqueFunction(function=_replay)])
+    return _described("replay", _replay)
 
 
 def controller_launch() -> LaunchDescription:
-    optional = {
-        "state": "The folder that keeps the forecaster's history.",
-        "record": "A folder to keep bags in.",
-    }
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("site", description="The site file."),
-            DeclareLaunchArgument("keys", description="The folder that `microgrid keys` made."),
-            *_optional(optional),
-            OpaqueFunction(function=_controller),
-        ]
-    )
+    return _described("controller", _controller)
+
+
+def _described(file: str, nodes: Callable[[LaunchContext], list[Node]]) -> LaunchDescription:
+    arguments = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (description, default) in LAUNCH_ARGUMENTS[file].items()
+    ]
+    return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])
 
 
 def _controller(context: LaunchContext) -> list[Node]:
@@ -89,10 +65,6 @@ def _controller(context: LaunchContext) -> list[Node]:
     record = Path(given["record"]) if given["record"] else None
     graph = live_controller(load_site(given["site"]), Path(given["keys"]), state, record)
     return _actions(*_until_exit().enter_context(graph), {})
-
-
-def _optional(arguments: dict[str, str]) -> list[DeclareLaunchArgument]:
-    return [DeclareLaunchArgument(n, default_value="", description=d) for n, d in arguments.items()]
 
 
 def _replay(context: LaunchContext) -> list[Node]:
