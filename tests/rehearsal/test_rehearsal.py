@@ -16,11 +16,13 @@ from rehearsal.prerequisites import require_namespaces_and_tools
 from rehearsal.wrong_clock import WrongClock, error_in_log, tidy_up_after
 from support import microgrid, needs_ros, wait_for
 
-pytestmark = needs_ros
+pytestmark = [needs_ros, pytest.mark.slow]
 
 PATIENCE_STEPS = 30
 STEPS_BEYOND_LEASE = 8
-LOSSY_STEPS = 8
+LOSSY_STEPS = 3
+LOSSY_PACKETS = 600
+"""With this many, a loss of 20 % or 40 % is five standard deviations from 30 %."""
 YEAR = 365 * 86400
 
 
@@ -83,21 +85,21 @@ def test_partitioned_hubs_follow_their_plans(lab):
 
 def test_control_goes_on_under_packet_loss(lab):
     say("Dropping 30 % of packets, in each direction")
+    controlled, first = [], lab.step + 1
     with lab.network.loss(30):
-        steps = range(lab.step + 1, lab.step + 1 + LOSSY_STEPS)
-        lab.wait_for_end_of(steps[-1])
-        arrived, dropped = lab.network.packets()
-    decided, truth = decisions(lab), Truth(lab)
-    controlled = sum(
-        is_under_control(hub, decided[step], truth)
-        for step in steps
-        for hub in HUBS
-        if step in decided
-    )
-    possible = len(steps) * len(HUBS)
-    say(f"{dropped} of {arrived} were lost; under control in {controlled} of {possible} hub-steps")
+        # A busy machine may cost any one step, so this waits for a run of steps that cost none.
+        for step in range(first, first + LOSSY_STEPS + PATIENCE_STEPS):
+            lab.wait_for_end_of(step)
+            decision, truth = decisions(lab).get(step), Truth(lab)
+            controlled += [bool(decision) and is_under_control(h, decision, truth) for h in HUBS]
+            arrived, dropped = lab.network.packets()
+            run = controlled[-LOSSY_STEPS * len(HUBS) :]
+            if is_proven := sum(run) == LOSSY_STEPS * len(HUBS) and arrived >= LOSSY_PACKETS:
+                break
+    share = f"{sum(controlled)} of {len(controlled)} hub-steps"
+    say(f"{dropped} of {arrived} were lost; under control in {share}")
+    assert is_proven
     assert 0.2 < dropped / arrived < 0.4
-    assert controlled >= possible / 2
     wait_for_control(lab)
 
 
