@@ -9,12 +9,13 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # A sourced ROS installation would mix its libraries with those in .venv.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: help install demo test rehearsal bench lint docs pins
+.PHONY: help install demo test test-all rehearsal bench lint docs pins
 
 help:
 	@echo "make install   create .venv, with .venv/bin/microgrid"
 	@echo "make demo      run the paper's cases and write $(DEMO)/report.html"
-	@echo "make test      lint, check types and run every test"
+	@echo "make test      lint, check types and run the quick tests"
+	@echo "make test-all  the same, then the rehearsal, the browser and the long runs"
 	@echo "make rehearsal as root: put a controller and three hubs through network faults"
 	@echo "make bench     measure speed and memory beside the alternatives"
 
@@ -28,6 +29,7 @@ $(INSTALLED): pyproject.toml constraints.txt cmake/wheel.cmake \
 	@echo "Installing, and building the ROS 2 messages. This takes a minute or two."
 	$(BIN)/uv pip install --quiet --python .venv --compile-bytecode --constraint constraints.txt \
 		--reinstall-package microgrid-ems --editable ".[dev]"
+	$(BIN)/python -m compileall -q src
 	@rm -f .venv/.installed-* && touch $@
 
 demo: RUN = $(shell $(BIN)/python -c "import rclpy" 2>/dev/null && echo run || echo simulate)
@@ -48,7 +50,10 @@ lint: install
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=auto -m "not slow"
+
+test-all: test
+	$(BIN)/pytest --numprocesses=auto -m slow
 
 rehearsal: install
 	$(BIN)/pytest tests/rehearsal -s -q

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from forked import run_forked
 from mg_controller.tariff import stated_prices
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
@@ -24,6 +25,11 @@ ROOT = Path(__file__).parents[1]
 MICROGRID = [sys.executable, "-m", "mg_tools.cli"]
 
 needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="ROS 2 is not installed")
+
+
+def few_then_many(name, few, many):
+    """A property test runs on a few examples in `make test`, and on many in `make test-all`."""
+    return pytest.mark.parametrize(name, [few, pytest.param(many, marks=pytest.mark.slow)])
 
 
 def shared(relative):
@@ -115,8 +121,11 @@ def load(**keys):
 
 
 def microgrid(*arguments, cwd=None, env=None):
-    command = [*MICROGRID, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=env, timeout=400)
+    words = list(map(str, arguments))
+    if env is None:
+        return run_forked(words, cwd)
+    # Python reads some variables only as it starts.
+    return subprocess.run([*MICROGRID, *words], capture_output=True, text=True, cwd=cwd, env=env)
 
 
 def start_microgrid(*arguments, env=None):

@@ -256,5 +256,6 @@ def test_changing_the_future_changes_no_earlier_decision(seed):
     assert first[turn] != second[turn]
 
 
+@pytest.mark.slow
 def test_the_solar_home_costs_little_more_than_under_the_benchs_mpc():
     assert simulate(shared("scenarios/solar_home.yaml")).summary.cost / 30 <= 0.525

@@ -15,6 +15,8 @@ pytest.importorskip("launch_ros")
 if not shutil.which("ros2"):
     pytest.skip("the ros2 command is not on PATH", allow_module_level=True)
 
+pytestmark = pytest.mark.slow
+
 
 def launch(tmp_path, name, domain=17, **arguments):
     folder = ROOT / "src/mg_hub/launch" if name == "hub" else ROOT / "launch"

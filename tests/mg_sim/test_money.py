@@ -30,6 +30,7 @@ def bills(ran):
     return compare_bills(ran.scenario, ran.rows).of
 
 
+@pytest.mark.slow
 def test_the_solar_home_costs_the_published_optimum_and_its_yardsticks_theirs():
     ran = simulate(shared("scenarios/solar_home.yaml"), "simulation.forecast=perfect")
     assert ran.summary.cost / 30 == pytest.approx(0.3537, abs=1e-4)

@@ -16,7 +16,7 @@ from mg_sim.faults import KINDS, Fault, targets_of
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
 from mg_sim.promises import Referee
-from support import battery, load, made_up, pv
+from support import battery, few_then_many, load, made_up, pv
 
 STEPS = 200
 GRIDS = [
@@ -117,9 +117,10 @@ class FaultySite(RuleBasedStateMachine):
                 assert "solver failed" not in decision.next_plan.degraded
 
 
-def test_the_promises_hold_under_any_mix_of_faults():
+@few_then_many("examples", 20, 200)
+def test_the_promises_hold_under_any_mix_of_faults(examples):
     run_state_machine_as_test(
-        FaultySite, settings=settings(max_examples=200, stateful_step_count=40)
+        FaultySite, settings=settings(max_examples=examples, stateful_step_count=40)
     )
 
 
@@ -180,6 +181,7 @@ def never_trust_a_unit_again(monkeypatch):
     monkeypatch.setattr(IntervalEstimator, "correct", resentful)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("promise", "sabotage"),
     [

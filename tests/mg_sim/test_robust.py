@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mg_controller.planning import planner
-from support import battery, load, made_up, play, pv, shared, simulate
+from support import battery, few_then_many, load, made_up, play, pv, shared, simulate
 
 ROBUST, METER, QUIET = "policy=robust", "grid.meter.hub=hub1", "simulation.noise=none"
 
@@ -31,18 +31,21 @@ def test_a_meter_does_not_settle_the_matter_beside_a_silent_load():
 @pytest.mark.parametrize("name", ["battery1", "battery2"])
 def test_with_a_meter_a_dead_battery_unbalances_one_step_at_most(name, period, noise):
     changes = [ROBUST, METER, f"grid.meter.noise={noise}", "simulation.forecast=given"]
+    changes.append(f"simulation.duration={period.split()[1]}30min")
     ran = simulate("three_microgrids", *changes, faults=[f"dead {name} {period}"])
     assert ran.summary.unbalanced_steps == 1
     assert "stopped" in ran.column(name, "status")
     assert ran.breaches == []
 
 
+@pytest.mark.slow
 def test_a_fortnight_on_the_island_stays_in_balance_where_the_paper_does_not():
     fortnight = shared("scenarios/island_fortnight.yaml")
     assert simulate(fortnight).summary.imbalance_energy < 0.01
     assert simulate(fortnight, "policy=paper").summary.imbalance_energy > 50
 
 
+@pytest.mark.slow
 def test_in_winter_the_shortfall_is_the_least_that_any_controller_could_leave():
     changes = [QUIET, "simulation.start=2011-07-02", "simulation.duration=28d"]
     ran = simulate(shared("scenarios/island_fortnight.yaml"), *changes)
@@ -176,8 +179,9 @@ def clinic_loses_to_the_pump(seed):
     return supplied([pick(1, 2)] * 4 + [0] * 4) < supplied([0] * 8) - luck
 
 
-def test_on_any_site_the_clinic_is_served_as_well_as_if_there_were_no_pump():
-    assert [seed for seed in range(120) if clinic_loses_to_the_pump(seed)] == []
+@few_then_many("sites", 20, 120)
+def test_on_any_site_the_clinic_is_served_as_well_as_if_there_were_no_pump(sites):
+    assert [seed for seed in range(sites) if clinic_loses_to_the_pump(seed)] == []
 
 
 def test_shedding_without_looking_ahead_is_caught(monkeypatch):

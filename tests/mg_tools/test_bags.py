@@ -73,6 +73,7 @@ def copy_as_ros2_bag_record(source, target, plugin, skip_steps=0, without=()):
                 writer.write(connections[connection.topic], stamp, data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_names())
 def test_every_bundled_scenario_replays_exactly(tmp_path, name):
     assert microgrid("run", name, "--out", tmp_path).returncode == 0
@@ -139,6 +140,7 @@ def test_the_bag_alone_gives_the_runs_results_and_report(night, tmp_path):
     assert "The bounds held" in (tmp_path / "page.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_run_killed_with_sigkill_leaves_a_bag_that_opens_and_replays(tmp_path):
     process = start_microgrid("run", "case1_link_fault", "--speed", 9000, "--out", tmp_path)
     wait_for(lambda: steps_written(tmp_path) >= 5, "five steps")
@@ -189,7 +191,9 @@ def test_damage_anywhere_loses_only_what_follows_it(night, tmp_path, harm):
     assert 0 < counts[0] < counts[-1]
 
 
-@pytest.mark.parametrize("plugin", [StoragePlugin.MCAP, StoragePlugin.SQLITE3])
+@pytest.mark.parametrize(
+    "plugin", [pytest.param(StoragePlugin.MCAP, marks=pytest.mark.slow), StoragePlugin.SQLITE3]
+)
 def test_a_bag_from_another_recorder_replays_given_the_site(night, tmp_path, plugin):
     copy_as_ros2_bag_record(night / "bag", tmp_path / "theirs", plugin)
     refused = microgrid("replay", tmp_path / "theirs")
@@ -246,6 +250,7 @@ def test_a_replay_cannot_change_what_the_inputs_fix(night, setting):
         changed_site(Recording(night), None, [setting])
 
 
+@pytest.mark.slow
 def test_a_file_that_has_grown_large_gives_way_to_one_that_replays_alone(tmp_path):
     loaded = load_scenario("case1_link_fault", ["simulation.duration=4h"])
     with sandbox() as venue:

@@ -125,6 +125,7 @@ def test_browser_sees_a_battery_go_silent_and_come_back(browser: Browser, tmp_pa
         assert page.title().startswith("STALE")
 
 
+@pytest.mark.slow
 def test_dashboard_joins_a_run_in_real_time_and_misses_it_when_it_ends(tmp_path):
     with ExitStack() as stack:
         command = [*MICROGRID, "run", "three_microgrids", "--speed", 1, "--out", tmp_path]
@@ -162,6 +163,7 @@ def test_dashboard_waits_for_a_site_and_moves_on_to_the_next():
             eventually(lambda: status(port)["name"] == "New")
 
 
+@pytest.mark.slow
 def test_neither_a_stalled_browser_nor_a_frozen_dashboard_holds_up_the_run(tmp_path):
     def steps_done() -> int:
         return (tmp_path / "units.csv").read_text().count(",grid,grid,")

@@ -18,6 +18,7 @@ grid: {mode: variable, import_price: {file: ahead.csv, column: price}}
 """
 
 
+@pytest.mark.slow
 def test_a_learned_run_replays_exactly_from_a_checkpoint_within_a_bin(tmp_path):
     settings = ["step=5min", "horizon=2h", "simulation.forecast=learned"]
     settings += ["simulation.start=2016-09-03 23:10", "simulation.duration=2h"]
@@ -29,6 +30,7 @@ def test_a_learned_run_replays_exactly_from_a_checkpoint_within_a_bin(tmp_path):
         assert (result.returncode, f"match in all {steps} steps" in result.stdout) == (0, True)
 
 
+@pytest.mark.slow
 def test_a_live_controller_follows_its_files_names_their_faults_and_replays(tmp_path):
     def write(load):
         hours = (datetime.fromtimestamp(began + 3600 * n, timezone.utc) for n in range(-1, 3))

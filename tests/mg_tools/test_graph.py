@@ -60,6 +60,7 @@ def slow_run(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_on_busy_cores_each_write_what_simulate_does(tmp_path):
     spin = [
         sys.executable,
@@ -86,7 +87,7 @@ def test_two_runs_at_once_on_busy_cores_each_write_what_simulate_does(tmp_path):
     assert not same_rows(tmp_path / "1", tmp_path / "2")
 
 
-@pytest.mark.parametrize("policy", ["paper", "robust"])
+@pytest.mark.parametrize("policy", [pytest.param("paper", marks=pytest.mark.slow), "robust"])
 def test_the_graph_and_simulate_agree_under_every_kind_of_fault(tmp_path, policy):
     settings = ["simulation.duration=12h", "simulation.forecast=yesterday", "grid.mode=variable"]
     settings += ["grid.meter={hub: meter box, noise: 0.01}", "units.load3.priority=1"]
@@ -100,6 +101,7 @@ def test_the_graph_and_simulate_agree_under_every_kind_of_fault(tmp_path, policy
     assert microgrid("replay", tmp_path / "run", "--check").returncode == 0
 
 
+@pytest.mark.slow
 def test_a_site_with_more_hubs_than_dds_looks_for_still_runs(tmp_path):
     extra = "units.b{0}={{kind: battery, hub: Haus {0}ä, power_max: 1, capacity: 2}}"
     arguments = ["case1_link_fault", "--set=simulation.duration=1h", "--set=horizon=2h"]
@@ -111,6 +113,7 @@ def test_a_site_with_more_hubs_than_dds_looks_for_still_runs(tmp_path):
     assert same_rows(tmp_path / "run", tmp_path / "simulate")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crossed", [False, True])
 def test_a_hub_is_sent_nothing_of_another_unless_their_wires_are_crossed(tmp_path, crossed):
     from benchmarks.graph.isolation import watch
@@ -138,6 +141,7 @@ def test_ctrl_c_leaves_no_process_and_keeps_the_steps_so_far(slow_run, tmp_path)
     assert (tmp_path / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_node_that_dies_stops_the_run_with_its_name(slow_run):
     process, nodes = slow_run
     next(node for node in nodes if "__node:=mpc" in node.cmdline()).kill()
@@ -146,6 +150,7 @@ def test_a_node_that_dies_stops_the_run_with_its_name(slow_run):
     assert not alive(nodes)
 
 
+@pytest.mark.slow
 def test_a_node_that_raises_stops_the_run_with_its_error(tmp_path):
     (tmp_path / "bag").write_text("in the recorder's way")
     result = microgrid("run", "case1_link_fault", "--out", tmp_path)
@@ -154,21 +159,16 @@ def test_a_node_that_raises_stops_the_run_with_its_error(tmp_path):
     assert "FileExistsError" in result.stderr
 
 
-def test_nodes_stay_on_loopback_and_do_not_outlive_a_killed_command(slow_run):
-    process, nodes = slow_run
-    environments = [node.environ() for node in nodes]
-    assert {env["ROS_AUTOMATIC_DISCOVERY_RANGE"] for env in environments} == {"LOCALHOST"}
-    assert all(int(env["ROS_DOMAIN_ID"]) >= 20 for env in environments)
-    process.kill()
-    wait_for(lambda: not alive(nodes), "the nodes to end")
-
-
-def test_every_node_publishes_its_health(slow_run):
+def test_nodes_stay_on_loopback_publish_their_health_and_end_with_a_killed_command(slow_run):
     import rclpy
     from diagnostic_msgs.msg import DiagnosticArray
     from rclpy.executors import SingleThreadedExecutor
 
-    _, nodes = slow_run
+    process, nodes = slow_run
+    environments = [node.environ() for node in nodes]
+    assert {env["ROS_AUTOMATIC_DISCOVERY_RANGE"] for env in environments} == {"LOCALHOST"}
+    assert all(int(env["ROS_DOMAIN_ID"]) >= 20 for env in environments)
+
     context, levels = rclpy.Context(), {}
     rclpy.init(context=context, domain_id=int(nodes[0].environ()["ROS_DOMAIN_ID"]))
     node, executor = (
@@ -185,3 +185,6 @@ def test_every_node_publishes_its_health(slow_run):
     rclpy.shutdown(context=context)
     names = "collector compensator estimator forecaster hub1 hub2 hub3 mpc recorder simulator"
     assert levels == dict.fromkeys(names.split(), b"\0")
+
+    process.kill()
+    wait_for(lambda: not alive(nodes), "the nodes to end")

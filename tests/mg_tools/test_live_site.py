@@ -57,6 +57,7 @@ def test_a_site_started_in_any_order_balances_records_and_keeps_its_history(benc
     assert {round(p) for s in history.units if s.name == "house" for p in s.power if p > 0} == {1}
 
 
+@pytest.mark.slow
 def test_a_curtailed_array_finds_its_way_back_up(bench):
     start_whole_site(bench)
     hold = (bench.file, "store", "--state", bench.folder / "state")
@@ -68,6 +69,7 @@ def test_a_curtailed_array_finds_its_way_back_up(bench):
     bench.until(lambda: bench.watts(ROOF) == pytest.approx(3000, abs=10), "all the sun to be used")
 
 
+@pytest.mark.slow
 def test_the_controller_accepts_only_fresh_reports_that_a_hub_makes_of_its_own_units(bench):
     home, shed = topics.HubTopics("home"), topics.HubTopics("shed")
     inputs, syncs, sessions = [], [], []
@@ -137,6 +139,7 @@ def start_whole_site(bench):
     return controller
 
 
+@pytest.mark.slow
 def test_a_late_plan_costs_the_controller_nothing_that_it_knew(bench):
     plans = []
     controller = start_whole_site(bench)
@@ -151,6 +154,7 @@ def test_a_late_plan_costs_the_controller_nothing_that_it_knew(bench):
     assert [plan.start for plan in plans] == list(range(plans[0].start, plans[-1].start + 1))
 
 
+@pytest.mark.slow
 def test_hubs_stay_with_their_controller_when_a_second_is_started(bench):
     start_whole_site(bench)
     reports = []
