@@ -6,10 +6,12 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from mg_common.layout import Layout
 from mg_common.messages import Array
 from mg_common.site import DAY
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
+from mg_sim.results.balance import step_balance
 from mg_sim.results.rows import step_rows
 from mg_sim.results.summary import Summary
 from mg_sim.scenario import Scenario
@@ -25,9 +27,13 @@ def load(name: str, start: date, days: int, forecast: str) -> Loaded:
 
 
 def daily_cost(scenario: Scenario, weather: Weather) -> float:
-    summary = Summary()
+    summary, layout = Summary(), Layout(scenario)
     for outcome, decision in run_steps(scenario, weather, LocalSystem(scenario.site)):
-        summary.add(scenario, step_rows(scenario, outcome, decision))
+        summary.add(
+            scenario,
+            step_rows(scenario, outcome, decision),
+            step_balance(scenario, layout, outcome),
+        )
     return summary.cost / (scenario.steps * scenario.step / DAY)
 
 

@@ -19,7 +19,6 @@ from mg_controller.planning.clarabel_solver import clarabel_matrices, clarabel_s
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
 from mg_sim.results.folder import ResultsWriter
-from mg_sim.results.rows import step_rows
 
 Item = TypeVar("Item")
 Calls = list[tuple[tuple[Any, ...], Any]]
@@ -65,9 +64,7 @@ def stepping(batteries: int, *settings: str) -> Iterator[Callable[[int], Stepped
             _noting(planner, "optimise_one_way", stepped.plans),
             _noting(program, "solve", stepped.programs),
         ):
-            stepped.seconds, _ = each_timed(
-                lambda _: results.add(step_rows(scenario, *next(run))), range(steps)
-            )
+            stepped.seconds, _ = each_timed(lambda _: results.add(*next(run)), range(steps))
         return stepped
 
     with tempfile.TemporaryDirectory() as folder, ResultsWriter(Path(folder), scenario) as results:

@@ -3,7 +3,8 @@
 import subprocess
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,13 +12,18 @@ import numpy as np
 import pytest
 
 from forked import run_forked
+from mg_common.durations import parse_duration
+from mg_common.layout import Layout
 from mg_controller.tariff import stated_prices
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
 from mg_sim.promises import Referee
+from mg_sim.results.balance import Balance, step_balance
+from mg_sim.results.bills import compare_bills
 from mg_sim.results.rows import step_rows
 from mg_sim.results.summary import Summary
 from mg_sim.scenario import Scenario
+from mg_sim.ticks import Within
 from mg_sim.weather import Weather
 from mg_tools.loading import load_scenario
 
@@ -46,9 +52,18 @@ class Ran:
     summary: Summary
     decisions: list
     breaches: list
+    outcomes: list
+    balances: list
 
     def column(self, unit, name):
         return np.array([getattr(row, name) for row in self.rows if row.unit == unit])
+
+    def ticks(self, unit, name="power"):
+        index = [*self.scenario.units, "grid"].index(unit)
+        return np.concatenate([getattr(Within.of(o), name)[:, index] for o in self.outcomes])
+
+    def bills(self):
+        return compare_bills(self.scenario, self.rows, Balance.joined(self.balances)).of
 
     def radius(self, unit):
         return (self.column(unit, "soc_high") - self.column(unit, "soc_low")) / 2
@@ -62,11 +77,14 @@ class Ran:
 
 
 def play(scenario, weather):
-    ran, referee = Ran(scenario, [], Summary(), [], []), Referee(scenario)
+    ran, referee = Ran(scenario, [], Summary(), [], [], [], []), Referee(scenario)
+    layout = Layout(scenario)
     for outcome, decision in run_steps(scenario, weather, LocalSystem(scenario.site)):
         rows = step_rows(scenario, outcome, decision)
         ran.rows += rows
-        ran.summary.add(scenario, rows)
+        ran.summary.add(scenario, rows, balance := step_balance(scenario, layout, outcome))
+        ran.balances += [balance] if balance else []
+        ran.outcomes.append(outcome)
         ran.decisions.append(decision)
         ran.breaches += referee.judge(outcome, decision)
     return ran
@@ -78,9 +96,11 @@ def simulate(name, *settings, faults=()):
 
 
 def made_up(units, actual, forecast=None, simulation=None, **site):
-    """A scenario in steps of an hour. `actual` has a list of powers for each PV array and load."""
+    """A scenario in steps of an hour. `actual` has a list of powers for each PV array and load:
+    one for each step, or for each tick if `simulation` has a `tick`."""
     names = [name for name, unit in units.items() if unit["kind"] != "battery"]
-    steps = max((len(actual[name]) for name in names), default=4)
+    ticks = timedelta(hours=1) // parse_duration((simulation or {}).get("tick", "1h"))
+    steps = max((len(actual[name]) // ticks for name in names), default=4)
     scenario = Scenario.model_validate(
         {
             "step": "1h",
@@ -101,11 +121,15 @@ def made_up(units, actual, forecast=None, simulation=None, **site):
         rows = [np.pad(np.array(series[n], float), (0, length - len(series[n]))) for n in names]
         return np.array(rows).reshape(len(names), length)
 
-    predicted = table(forecast or actual, steps + scenario.moves)
+    fine = table(actual, steps * ticks)
+    means = fine.reshape(len(names), steps, ticks).mean(axis=2)
+    predicted = table(forecast or dict(zip(names, means, strict=True)), steps + scenario.moves)
     prices = stated_prices(scenario, scenario.time_of(0).timestamp(), steps + scenario.moves)
-    return scenario, Weather(
-        table(actual, steps), predicted, np.full((len(names), 24), np.nan), prices
-    )
+    weather = Weather(means, predicted, np.full((len(names), 24), np.nan), prices)
+    if ticks > 1:
+        by_tick = np.vstack([fine, np.repeat(prices[:, :steps], ticks, axis=1)])
+        weather = replace(weather, by_tick=by_tick.T.reshape(steps, ticks, -1))
+    return scenario, weather
 
 
 def battery(power_max=2, capacity=10, **keys):

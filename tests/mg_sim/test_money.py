@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from mg_common.errors import InputError
-from mg_sim.results.bills import compare_bills
 from mg_tools.loading import load_scenario, load_site
 from support import battery, load, made_up, play, pv, shared, simulate
 
@@ -26,15 +25,11 @@ def home(grid, batteries, sun=SUN, demand=None, forecast=None, soc=None, faults=
     return ran
 
 
-def bills(ran):
-    return compare_bills(ran.scenario, ran.rows).of
-
-
 @pytest.mark.slow
 def test_the_solar_home_costs_the_published_optimum_and_its_yardsticks_theirs():
     ran = simulate(shared("scenarios/solar_home.yaml"), "simulation.forecast=perfect")
     assert ran.summary.cost / 30 == pytest.approx(0.3537, abs=1e-4)
-    daily = {name: bill.cost / 30 for name, bill in bills(ran).items()}
+    daily = {name: bill.cost / 30 for name, bill in ran.bills().items()}
     assert daily["perfect foresight"] == pytest.approx(0.3537, abs=1e-4)
     assert daily["battery first"] == pytest.approx(0.5633, abs=1e-4)
 
@@ -42,7 +37,7 @@ def test_the_solar_home_costs_the_published_optimum_and_its_yardsticks_theirs():
 def test_each_bill_is_what_arithmetic_gives():
     grid = {"import_price": {"00:00": 0.1, "02:00": 0.5}, "export_price": 0.05}
     ran = home(grid, {"b": battery(5, 10, **LOSSY)}, [0, 3, 0, 0], [1, 1, 2, 2], soc={"b": 0})
-    costs = {name: bill.cost for name, bill in bills(ran).items()}
+    costs = {name: bill.cost for name, bill in ran.bills().items()}
     assert costs["no battery"] == pytest.approx(0.1 - 2 * 0.05 + 4 * 0.5)
     assert costs["battery first"] == pytest.approx(0.1 + (4 - 2 * 0.81) * 0.5)
     assert costs["this controller"] == pytest.approx(0.1 * (1 + 4 / 0.81 - 2), abs=1e-4)
@@ -148,7 +143,7 @@ def test_on_a_flat_tariff_a_wrong_forecast_does_no_worse_than_the_plain_rule():
         random.uniform(0, 1.5, 120).tolist(),
         {"roof": SUN * 5, "house": [0.5] * 120},
     )
-    found = bills(ran)
+    found = ran.bills()
     assert found["this controller"].cost <= found["battery first"].cost + 0.01
 
 
@@ -159,7 +154,7 @@ def test_the_reserve_is_kept_for_an_outage_used_in_it_and_refilled():
     soc = ran.column("b", "soc")
     assert soc[[4, 5, 8, 11]] == pytest.approx([4, 4, 4 - 3 / 0.9, 4], abs=1e-3)
     assert ran.summary.imbalance_energy == 0
-    assert bills(ran)["no battery"].unmet_energy == pytest.approx(3)
+    assert ran.bills()["no battery"].unmet_energy == pytest.approx(3)
 
 
 def test_the_reserve_covers_what_the_import_limit_does_not():
@@ -273,7 +268,7 @@ def test_a_battery_too_small_to_matter_is_credited_with_no_saving(grid):
     units = {"roof": pv(), "pump": load(priority=1, dimmable=True), "b": battery(1e-3, 1e-3)}
     actual = {"roof": [5, 5, 0, 0], "pump": [3] * 4}
     ran = play(*made_up(units, actual, grid={"mode": "variable", **grid}))
-    for bill in bills(ran).values():
+    for bill in ran.bills().values():
         assert bill.cost == pytest.approx(ran.summary.cost, abs=5e-3)
         assert bill.unmet_energy == pytest.approx(ran.summary.shed_energy, abs=5e-3)
 
@@ -287,7 +282,7 @@ def test_no_run_beats_perfect_foresight(seed):
 
     units = {"b": battery(random.uniform(1, 4), 6, **(LOSSY if seed % 2 else {}))}
     grid = {"import_price": table(), "export_price": table()}
-    found = bills(home(grid, units, SUN[:12], random.uniform(0, 2, 12).tolist()))
+    found = home(grid, units, SUN[:12], random.uniform(0, 2, 12).tolist()).bills()
     assert found["perfect foresight"].cost <= found["this controller"].cost + 1e-3
 
 

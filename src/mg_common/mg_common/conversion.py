@@ -62,7 +62,10 @@ def _writer(kind: Any) -> _Convert:
 def _reader(kind: Any) -> _Convert:
     if isinstance(kind, type) and is_dataclass(kind):
         fields = {name: _reader(hint) for name, hint in get_type_hints(kind).items()}
-        return lambda message: kind(*[read(getattr(message, n)) for n, read in fields.items()])
+        # A recording may be older than a field.
+        return lambda message: kind(
+            **{n: read(getattr(message, n)) for n, read in fields.items() if hasattr(message, n)}
+        )
     if get_origin(kind) is list:
         item = _reader(get_args(kind)[0])
         return lambda messages: [item(message) for message in messages]

@@ -40,7 +40,7 @@ class Grid(Section):
     currency: str = Field("", max_length=12)
     """What to call the prices' money in reports."""
     meter: Meter | None = None
-    """Reports the exchange of the step just ended, and whether the utility is there."""
+    """Reports the exchange, and whether the utility is there. Batteries on its hub follow it."""
 
     @property
     def prices(self) -> dict[str, Price]:

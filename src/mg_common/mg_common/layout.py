@@ -37,6 +37,7 @@ class Batteries:
         self.share = each(lambda battery: battery.share)
         self.disturbance = each(lambda battery: battery.disturbance)
         self.noise = each(lambda battery: battery.noise)
+        self.grid_forming: Mask = each(lambda battery: battery.grid_forming) > 0
 
     def __len__(self) -> int:
         return len(self.names)
@@ -47,6 +48,10 @@ class Batteries:
         It rises with `power`, so it takes bounds to bounds. The last axis is over the batteries.
         """
         return np.maximum(power / self.discharge_efficiency, power * self.charge_efficiency)
+
+    def cycling_loss(self, cycled: Array) -> Array:
+        """What the cells lose beyond the `drain` of a mean power, if `cycled` flowed each way."""
+        return cycled * (1 / self.discharge_efficiency - self.charge_efficiency)
 
     def power_for(self, drain: Array) -> Array:
         """The inverse of `drain`."""
@@ -66,6 +71,9 @@ class Layout:
         self.battery: Indices = np.flatnonzero(kinds == "battery")
         self.forecast: Indices = np.flatnonzero(kinds != "battery")
         self.batteries = Batteries(site.batteries)
+        self.former: Indices = self.battery[self.batteries.grid_forming]
+        self.may_lose_utility = site.grid.mode != "islanded"
+        self.follower = np.array([self.index[name] for name in site.followers], dtype=np.intp)
 
         self.sign: Array = np.where(kinds == "load", -1.0, 1.0)
         """Turns a unit's power into what it puts on the bus."""

@@ -1,7 +1,8 @@
 """The messages as plain values, so that no logic needs ROS.
 
 Each class mirrors the `.msg` file of its name, which gives the units and signs. A `seal`
-is added and checked at the edge of a node, and is no part of the value.
+is added and checked at the edge of a node, and is no part of the value. A field that an earlier
+release lacked comes last and has a default, which old recordings are read with.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Status = Literal["heard", "deaf", "held", "tripped", "silent", "stopped"]
 SensorState = Literal["trusted", "suspect", "recalibrated"]
+Utility = Literal["", "present", "absent"]
 
 NO_STEP = -1
 
@@ -32,6 +34,8 @@ class UnitReading:
     delivered: float
     held: bool = False
     guessed: bool = False
+    cycled: float = 0.0
+    utility: Utility = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +55,8 @@ class UnitReport:
     fallback: float
     held: bool = False
     guessed: bool = False
+    cycled: float = 0.0
+    utility: Utility = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,9 +67,19 @@ class Measurement:
 
 
 @dataclass(frozen=True, slots=True)
+class Window:
+    low: float
+    high: float
+    safe_low: float
+    safe_high: float
+    aim: float
+
+
+@dataclass(frozen=True, slots=True)
 class UnitSetpoint:
     name: str
     setpoint: float
+    window: Window | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,9 +90,17 @@ class Setpoint:
 
 
 @dataclass(frozen=True, slots=True)
+class WindowSeries:
+    low: Array
+    high: Array
+    aim: Array
+
+
+@dataclass(frozen=True, slots=True)
 class UnitSeries:
     name: str
     power: Array
+    windows: WindowSeries | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,6 +208,15 @@ class UnitOutcome:
     power: float
     available: float
     soc: float
+    window: Window | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Ticks:
+    power: Array
+    available: Array
+    soc: Array
+    prices: Prices
 
 
 @dataclass(frozen=True, slots=True)
@@ -193,6 +226,20 @@ class Outcome:
     units: list[UnitOutcome]
     import_price: float
     export_price: float
+    ticks: Ticks | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class UnitTelemetry:
+    name: str
+    power: float
+    setpoint: float
+
+
+@dataclass(frozen=True, slots=True)
+class Telemetry:
+    hub: str
+    units: list[UnitTelemetry]
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,6 +15,8 @@ class Policy:
     sheds_load: bool
     guards_stored_plan: bool
     """A hub checks a stored plan against its own readings, and drops it when it runs out."""
+    acts_within_step: bool
+    """Batteries follow the meter inside windows, and PV may follow the sun up."""
 
 
 POLICIES: dict[PolicyName, Policy] = {
@@ -24,6 +26,7 @@ POLICIES: dict[PolicyName, Policy] = {
         limits_on_bounds=False,
         sheds_load=False,
         guards_stored_plan=False,
+        acts_within_step=False,
     ),
     "robust": Policy(
         estimator="interval",
@@ -31,5 +34,6 @@ POLICIES: dict[PolicyName, Policy] = {
         limits_on_bounds=True,
         sheds_load=True,
         guards_stored_plan=True,
+        acts_within_step=True,
     ),
 }

@@ -14,7 +14,7 @@ from mg_common.errors import choices
 from mg_common.fields import Name, Section, ZoneName
 from mg_common.grid import Grid
 from mg_common.policy import POLICIES, Policy, PolicyName
-from mg_common.units import Battery, Unit
+from mg_common.units import Battery, Pv, Unit
 from mg_common.validation import KeyProblemError
 
 FORMAT = 1
@@ -118,6 +118,40 @@ class Site(Section):
         if self.grid.meter:
             hubs.setdefault(self.grid.meter.hub, []).append(GRID)
         return hubs
+
+    @cached_property
+    def pv_rating(self) -> float:
+        """Of all arrays together."""
+        return sum(unit.power_max for unit in self.units.values() if isinstance(unit, Pv))
+
+    @cached_property
+    def formers(self) -> list[str]:
+        """The grid-forming batteries."""
+        return [name for name, battery in self.batteries.items() if battery.grid_forming]
+
+    def is_formed(self, utility_present: bool) -> bool:
+        """Whether it is up to the grid-forming batteries to balance the bus."""
+        return bool(self.formers) and (self.grid.mode == "islanded" or not utility_present)
+
+    @property
+    def acts_within_step(self) -> bool:
+        return self.parts.acts_within_step and self.compensation
+
+    @cached_property
+    def followers(self) -> list[str]:
+        """The units that follow the meter: its hub's batteries, then that hub's arrays."""
+        meter = self.grid.meter
+        if meter is None or not self.acts_within_step or self.is_formed(utility_present=True):
+            return []
+        batteries, arrays = (
+            [
+                name
+                for name, unit in self.units.items()
+                if (unit.hub, unit.kind) == (meter.hub, kind)
+            ]
+            for kind in ("battery", "pv")
+        )
+        return batteries + arrays if batteries else []
 
     def is_negligible(self, imbalance: float, largest_flow: float) -> bool:
         """Whether an imbalance is no more than the solver's rounding, at this site's size."""

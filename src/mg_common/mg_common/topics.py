@@ -19,12 +19,14 @@ from mg_common.messages import (
     Setpoint,
     StateEstimate,
     Sync,
+    Telemetry,
 )
 from mg_common.site import CONTROLLER
 
 Value = TypeVar("Value", covariant=True)
 
 NAMESPACE = "/microgrid"
+TELEMETRY_SECONDS = 1.0
 SUPERVISOR_VARIABLE = "MICROGRID_SUPERVISOR_PID"
 """Holds the id of the process that started a node, which the node does not outlive."""
 
@@ -83,6 +85,7 @@ class HubTopics:
         )
         self.hello = Topic(f"{root}/{name}/hello", Hello, signer=hub)
         self.sync = Topic(f"{root}/{name}/sync", Sync, signer=hub)
+        self.telemetry = Topic(f"{root}/{name}/telemetry", Telemetry)
         self.readings = Topic(f"sim/devices/{name}/readings", Readings)
         self.commands = Topic(f"sim/devices/{name}/commands", Setpoint)
         self.deadline = Topic(f"sim/devices/{name}/deadline", Deadline)

@@ -107,6 +107,8 @@ class Battery(_Unit):
     """The bound on unmodelled power into or out of its cells, ω."""
     noise: Charge = 0
     """The bound on the error of a state-of-charge reading, υ."""
+    grid_forming: bool = False
+    """While there is no utility, it takes whatever balances the bus, as far as it can."""
 
     @property
     def limits(self) -> tuple[float, float]:

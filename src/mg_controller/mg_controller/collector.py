@@ -38,6 +38,8 @@ class Collector:
     def _is_sound(self, report: UnitReport, hub: str) -> bool:
         if self._hub_of.get(report.name) != hub or math.isinf(report.delivered):
             return False
+        if not 0 <= report.cycled < math.inf:
+            return False
         if report.name == GRID:
             return True
         if report.name in self._site.batteries:

@@ -1,20 +1,22 @@
 """One step's reports as arrays."""
 
+from collections.abc import Mapping
 from operator import attrgetter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mg_common.layout import Layout, Mask
-from mg_common.messages import NO_STEP, Array, Inputs, StateEstimate, Status, UnitSetpoint
+from mg_common.messages import NO_STEP, Array, Inputs, StateEstimate, Status, UnitSetpoint, Window
 from mg_common.site import GRID
 
 Statuses = NDArray[np.str_]
 
 _FIELDS = attrgetter(
-    "connected", "held", "guessed", "available", "soc", "delivered", "fallback", "plan_start"
+    *("connected", "held", "guessed", "available"),
+    *("soc", "delivered", "fallback", "cycled", "plan_start"),
 )
-_SILENT = (*[np.nan] * 7, NO_STEP)
+_SILENT = (*[np.nan] * 8, NO_STEP)
 
 
 class Reports:
@@ -36,7 +38,9 @@ class Reports:
         self.soc: Array = rest[0]
         self.delivered: Array = rest[1]
         self.fallback: Array = rest[2]
-        self.plan_start: Array = rest[3]
+        self.cycled: Array = rest[3]
+        self.plan_start: Array = rest[4]
+        self._said_of_utility = {r.utility for r in inputs.reports if layout.may_lose_utility}
 
     def statuses(self) -> Statuses:
         """What the reports alone say of each unit."""
@@ -49,14 +53,20 @@ class Reports:
         """What a held unit is expected to do: PV and loads run free, and a battery rests."""
         return np.nan_to_num(self.available)
 
-    def answers(self, setpoints: Array) -> list[UnitSetpoint]:
-        """Only a unit that reported is sent a set-point."""
+    def answers(
+        self, setpoints: Array, windows: Mapping[int, Window] | None = None
+    ) -> list[UnitSetpoint]:
+        """Only a unit that reported is sent a set-point. `windows` is by the unit's index."""
         return [
-            UnitSetpoint(self._names[i], float(setpoints[i])) for i in np.flatnonzero(self.heard)
+            UnitSetpoint(self._names[i], float(setpoints[i]), windows.get(i) if windows else None)
+            for i in np.flatnonzero(self.heard).tolist()
         ]
 
     def grid_status(self, previous: StateEstimate | None) -> Status:
-        """A utility that was last seen gone stays gone until the meter says otherwise."""
+        """By the meter, or else by a grid-forming battery. A utility that was last seen gone
+        stays gone until one of them says otherwise."""
         if self.meter is not None:
             return "heard" if self.meter.connected else "tripped"
-        return "tripped" if previous and previous.units[-1].status == "tripped" else "silent"
+        was_gone = previous is not None and previous.units[-1].status == "tripped"
+        said = self._said_of_utility
+        return "tripped" if "absent" in said or (was_gone and "present" not in said) else "silent"

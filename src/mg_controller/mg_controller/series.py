@@ -25,6 +25,8 @@ class Series:
     values: Array
     """In the site's units; NaN where the file has nothing."""
     profile: Profile
+    factor: float
+    """Turns the profile's values into the site's units."""
 
 
 def read_power(site: Site, name: str, source: PowerColumn, start: datetime, count: int) -> Series:
@@ -35,7 +37,8 @@ def read_power(site: Site, name: str, source: PowerColumn, start: datetime, coun
     )
     if source.gaps == "zero":
         profile = profile.with_gaps_as_zero()
-    power = profile.mean(start, site.step, count) * source.scale * _factor(site, source, profile)
+    factor = _factor(site, source, profile)
+    power = profile.mean(start, site.step, count) * source.scale * factor
     unit = site.units[name]
     if isinstance(unit, Pv):
         least, most = -NIGHT_DRAW * unit.power_max, ABSURD_FOR_PV * unit.power_max
@@ -54,16 +57,17 @@ def read_power(site: Site, name: str, source: PowerColumn, start: datetime, coun
                 f"{place(source)}: {power[at]:g} {site.power_unit} at "
                 f"{local_time(site, start + at * site.step)} {why}"
             )
-    return Series(np.maximum(power, 0), profile)
+    return Series(np.maximum(power, 0), profile, source.scale * factor)
 
 
 def read_price(site: Site, source: Column, start: datetime, count: int) -> Series:
     """The price in `count` steps. Raises ProfileError."""
     profile = read_prices(source.file, source.column, **_options(site, source, start))
-    prices = profile.mean(start, site.step, count) * source.scale / _factor(site, source, profile)
+    factor = _factor(site, source, profile)
+    prices = profile.mean(start, site.step, count) * source.scale / factor
     if (np.abs(prices) > LARGEST_VALUE).any():
         raise ProfileError(f"{place(source)}: holds a price beyond {LARGEST_VALUE:g}")
-    return Series(prices, profile)
+    return Series(prices, profile, source.scale / factor)
 
 
 def place(source: Column) -> str:

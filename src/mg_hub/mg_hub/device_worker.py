@@ -48,6 +48,7 @@ class DeviceWorker:
         self._sampled_at = -math.inf
         self._fault = "The device has not answered yet."
         self._mean = MeanPower(monotonic(), longest_gap=self._stale_after)
+        self._forward = MeanPower(monotonic(), longest_gap=self._stale_after)
 
         # The worker's thread only.
         self._ratings: Ratings | None = None  # None while disconnected
@@ -70,10 +71,21 @@ class DeviceWorker:
         with self._lock:
             return self._problem()
 
+    @property
+    def sampled_at(self) -> float:
+        """When `latest` was read, on the monotonic clock."""
+        with self._lock:
+            return self._sampled_at
+
     def take_mean_watts(self) -> float:
         """Mean power since the last call; NaN if the samples do not cover that time."""
         with self._lock:
             return self._mean.take(monotonic())
+
+    def take_forward_watts(self) -> float:
+        """The same, counting negative power as none."""
+        with self._lock:
+            return self._forward.take(monotonic())
 
     def command(self, watts: float | None) -> None:
         """Sets the power, or releases the device. Repeat it, or it lapses after `revert_after`."""
@@ -138,6 +150,7 @@ class DeviceWorker:
         with self._lock:
             self._sample, self._sampled_at = sample, monotonic()
             self._mean.add(self._sampled_at, sample.watts)
+            self._forward.add(self._sampled_at, max(sample.watts, 0))
 
     def _write_if_due(self) -> bool:
         """Writes or renews the set-point. True if it was a new one."""
@@ -193,3 +206,4 @@ class DeviceWorker:
         with self._lock:
             self._fault = f"{reason[0].upper()}{reason[1:]}."
             self._mean.add(monotonic(), math.nan)
+            self._forward.add(monotonic(), math.nan)

@@ -2,24 +2,37 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from time import monotonic
 
 from mg_common.device import Device
 from mg_common.errors import InputError
-from mg_common.messages import Readings, UnitReading
+from mg_common.messages import Readings, UnitReading, Utility
 from mg_common.site import GRID, WATTS, Site
 from mg_common.units import Battery, Load, Pv
 from mg_hub.device_worker import DeviceWorker
 from mg_hub.drivers.driver import Ratings, Role, Sample
 from mg_hub.drivers.registry import make_driver
+from mg_hub.follower import AT_LIMIT
 
-AT_LIMIT = 0.02
-"""An array within this share of its rating from its limit is taken to be curtailed."""
 PROBE = 0.1
 """The share of its rating that a curtailed array is guessed to have in hand."""
+ASTRAY, ASTRAY_SECONDS = 0.05, 10.0
+"""A battery that passes its set-point by this share of its rating, for this long, has left it."""
 LONGEST_POLL_SECONDS = 1.0
 STOP_SECONDS = 10.0
 
 MakeWorker = Callable[[Device | None, Role, Ratings], DeviceWorker]
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """What a device shows at a moment of the monotonic clock, in the site's units."""
+
+    time: float
+    connected: bool
+    power: float
+    soc: float
 
 
 class _Port:
@@ -34,20 +47,42 @@ class _Port:
     def reading(self, held: bool, whole_step: bool) -> UnitReading | None:
         """None while a device is faulty, so that the controller counts the unit as silent."""
         worker = self.workers[0]
-        delivered, sample = worker.take_mean_watts() / self._watts, worker.latest
+        delivered = worker.take_mean_watts() / self._watts
+        forward, sample = worker.take_forward_watts() / self._watts, worker.latest
         if sample is None or any(other.latest is None for other in self.workers[1:]):
             return None
-        available, soc = self._interpret(sample, sample.watts / self._watts)
         delivered = delivered if whole_step else math.nan
+        cycled = min(forward - delivered, forward)
+        available = self._available(sample.watts / self._watts)
         return UnitReading(
-            self.name, sample.connected, available, soc, delivered, held, self._guessing
+            name=self.name,
+            connected=sample.connected,
+            available=available,
+            soc=self._soc(sample),
+            delivered=delivered,
+            held=held,
+            guessed=self._guessing,
+            cycled=cycled if cycled > 0 else 0.0,
+            utility=self._utility(sample),
         )
 
-    def command(self, setpoint: float | None, fresh: bool) -> None:
+    def glimpse(self) -> Glimpse | None:
+        time, sample = self.workers[0].sampled_at, self.workers[0].latest
+        if sample is None:
+            return None
+        return Glimpse(time, sample.connected, sample.watts / self._watts, self._soc(sample))
+
+    def command(self, setpoint: float | None) -> None:
         """None leaves the device to itself."""
 
-    def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
-        return math.nan, math.nan
+    def _available(self, power: float) -> float:
+        return math.nan
+
+    def _soc(self, sample: Sample) -> float:
+        return math.nan
+
+    def _utility(self, sample: Sample) -> Utility:
+        return ""
 
     def _in_watts(self, power: float | None) -> float | None:
         return None if power is None else power * self._watts
@@ -57,13 +92,29 @@ class _BatteryPort(_Port):
     def __init__(self, name: str, unit: Battery, make: MakeWorker, watts: float) -> None:
         ratings = Ratings(unit.power_max * watts, unit.capacity * watts)
         super().__init__(name, make(unit.device, "battery", ratings), watts)
-        self._capacity = unit.capacity
+        self._unit = unit
+        self._obeyed_at = monotonic()
 
-    def command(self, setpoint: float | None, fresh: bool) -> None:
+    def command(self, setpoint: float | None) -> None:
         self.workers[0].command(self._in_watts(setpoint))
+        seen, slack = self.glimpse(), ASTRAY * self._unit.power_max
+        # Any battery may fall short of its set-point. Only one that forms a grid goes beyond.
+        if (
+            setpoint is None
+            or seen is None
+            or min(setpoint, 0) - slack <= seen.power <= max(setpoint, 0) + slack
+        ):
+            self._obeyed_at = monotonic()
 
-    def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
-        return math.nan, math.nan if sample.soc is None else sample.soc * self._capacity
+    def _soc(self, sample: Sample) -> float:
+        return math.nan if sample.soc is None else sample.soc * self._unit.capacity
+
+    def _utility(self, sample: Sample) -> Utility:
+        if not (self._unit.grid_forming and sample.connected):
+            return ""
+        if sample.off_grid is not None:
+            return "absent" if sample.off_grid else "present"
+        return "absent" if monotonic() - self._obeyed_at > ASTRAY_SECONDS else ""
 
 
 class _PvPort(_Port):
@@ -73,23 +124,18 @@ class _PvPort(_Port):
     def __init__(self, name: str, unit: Pv, make: MakeWorker, watts: float) -> None:
         super().__init__(name, make(unit.device, "pv", Ratings(unit.power_max * watts)), watts)
         self._rating = unit.power_max
-        self._limit = self._seen_free = math.inf
+        self._limit = math.inf
 
-    def command(self, setpoint: float | None, fresh: bool) -> None:
-        # Asked for all that it was seen to have, it may follow the sun up.
-        if fresh and setpoint is not None and setpoint >= self._seen_free * (1 - 1e-6):
-            setpoint = math.inf
+    def command(self, setpoint: float | None) -> None:
         self._limit = math.inf if setpoint is None else setpoint
         self.workers[0].command(self._in_watts(setpoint))
 
-    def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
+    def _available(self, power: float) -> float:
         power = min(max(power, 0), self._rating)
         self._guessing = power >= self._limit - AT_LIMIT * self._rating
         if not self._guessing:
-            self._seen_free = power
-            return power, math.nan
-        self._seen_free = math.inf
-        return min(power + max(PROBE * self._rating, power / 4), self._rating), math.nan
+            return power
+        return min(power + max(PROBE * self._rating, power / 4), self._rating)
 
 
 class _LoadPort(_Port):
@@ -103,15 +149,15 @@ class _LoadPort(_Port):
             self.workers.append(make(unit.switch, "switch", Ratings()))
         self._wanted = 0.0
 
-    def command(self, setpoint: float | None, fresh: bool) -> None:
+    def command(self, setpoint: float | None) -> None:
         for switch in self.workers[1:]:
             switch.command(self._in_watts(setpoint))
 
-    def _interpret(self, sample: Sample, power: float) -> tuple[float, float]:
+    def _available(self, power: float) -> float:
         self._guessing = not all(w.latest and w.latest.connected for w in self.workers[1:])
         if not self._guessing:
             self._wanted = max(power, 0)
-        return self._wanted, math.nan
+        return self._wanted
 
 
 class Equipment:
@@ -145,10 +191,14 @@ class Equipment:
         readings = (port.reading(name in held, whole_step) for name, port in self._ports.items())
         return Readings(step, [reading for reading in readings if reading is not None])
 
-    def command(self, setpoints: dict[str, float], fresh: set[str]) -> None:
-        """A unit without a set-point is left to itself."""
+    def glimpses(self) -> dict[str, Glimpse]:
+        """Of the units that are not faulty."""
+        return {name: seen for name, port in self._ports.items() if (seen := port.glimpse())}
+
+    def command(self, setpoints: dict[str, float]) -> None:
+        """A unit without a set-point is left to itself, as every unit is in a dry run."""
         for name, port in self._ports.items():
-            port.command(setpoints.get(name), name in fresh)
+            port.command(None if self._dry_run else setpoints.get(name))
 
     def stop(self) -> None:
         """Hands every device back to its own default behaviour."""

@@ -1,20 +1,22 @@
 """A hub's behaviour: report, obey, and follow the stored plan when cut off."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mg_common.layout import Batteries
 from mg_common.limits import safe_power
 from mg_common.messages import (
     NO_STEP,
-    Array,
     ControlSequence,
     Measurement,
     Readings,
     Setpoint,
     UnitReport,
+    UnitSeries,
     UnitSetpoint,
 )
-from mg_common.plans import safe_setpoint, stored_setpoints
+from mg_common.plans import safe_setpoint, safe_window, stored_setpoints, stored_window
 from mg_common.site import GRID, Site
 
 
@@ -28,10 +30,10 @@ class Hub:
         self._batteries = Batteries(
             {unit: site.batteries[unit] for unit in self._units if unit in site.batteries}
         )
-        self._plans: dict[str, tuple[int, Array]] = {}
+        self._plans: dict[str, tuple[int, UnitSeries]] = {}
         self._step = NO_STEP
-        self._fallback: dict[str, float] = {}
-        self._fresh: dict[str, float] = {}
+        self._fallback = {unit: self._stored_command(unit) for unit in self._units}
+        self._fresh: dict[str, UnitSetpoint] = {}
         self._planned: set[str] = set()
         self.cut_off: list[str] = []
         """The units that had no fresh set-point when they were last commanded."""
@@ -40,7 +42,7 @@ class Hub:
         """Begins a step. Every unit is on its stored plan until a set-point arrives."""
         self._step, self._fresh = readings.step, {}
         self._planned = set(self._plans)
-        self._fallback = {unit: self._stored_setpoint(unit) for unit in self._units}
+        self._fallback = {unit: self._stored_command(unit) for unit in self._units}
         if self._site.parts.guards_stored_plan:
             self._guard_batteries(readings)
         reports = [
@@ -51,9 +53,11 @@ class Hub:
                 soc=unit.soc,
                 delivered=unit.delivered,
                 plan_start=self._plan_start(unit.name),
-                fallback=self._fallback.get(unit.name, np.nan),
+                fallback=np.nan if unit.name == GRID else self._fallback[unit.name].setpoint,
                 held=unit.held,
                 guessed=unit.guessed,
+                cycled=unit.cycled,
+                utility=unit.utility,
             )
             for unit in readings.units
         ]
@@ -64,17 +68,15 @@ class Hub:
         if isinstance(message, ControlSequence):
             for series in message.units:
                 if message.start > self._plan_start(series.name):
-                    self._plans[series.name] = message.start, series.power
+                    self._plans[series.name] = message.start, series
         elif message.step == self._step:
-            self._fresh |= {unit.name: unit.setpoint for unit in message.units}
+            self._fresh |= {unit.name: unit for unit in message.units}
 
     def commands(self) -> Setpoint:
         """What the devices are to do in this step."""
         self.cut_off = [unit for unit in self._units if unit not in self._fresh]
-        following = self._fallback | self._fresh
-        return Setpoint(
-            self._step, self._name, [UnitSetpoint(u, following[u]) for u in self._units]
-        )
+        orders = self._fallback | self._fresh
+        return Setpoint(self._step, self._name, [orders[unit] for unit in self._units])
 
     @property
     def ordered(self) -> set[str]:
@@ -86,15 +88,20 @@ class Hub:
 
     def forget_plans(self) -> None:
         self._plans.clear()
+        self._fresh, self._fallback = {}, {unit: self._stored_command(unit) for unit in self._units}
 
     def _plan_start(self, unit: str) -> int:
         return self._plans[unit][0] if unit in self._plans else NO_STEP
 
-    def _stored_setpoint(self, unit: str) -> float:
+    def _stored_command(self, unit: str) -> UnitSetpoint:
+        site, follows = self._site, unit in self._site.followers
         if not NO_STEP < self._plan_start(unit) <= self._step:
-            return safe_setpoint(self._site, unit)
+            window = safe_window(site, unit) if follows else None
+            return UnitSetpoint(unit, safe_setpoint(site, unit), window)
         start, plan = self._plans[unit]
-        return float(stored_setpoints(self._site, unit, plan, self._step - start, 1)[0])
+        setpoint = float(stored_setpoints(site, unit, plan.power, self._step - start, 1)[0])
+        window = stored_window(site, plan, self._step - start) if follows else None
+        return UnitSetpoint(unit, setpoint, window)
 
     def _guard_batteries(self, readings: Readings) -> None:
         batteries = self._batteries
@@ -104,4 +111,6 @@ class Hub:
         # Without a reading nothing but rest is known to be safe.
         least, most = np.nan_to_num(safe_power(batteries, low, high, self._site.hours))
         for name, lowest, highest in zip(batteries.names, least, most, strict=True):
-            self._fallback[name] = float(min(max(self._fallback[name], lowest), highest))
+            stored = self._fallback[name]
+            guarded = float(min(max(stored.setpoint, lowest), highest))
+            self._fallback[name] = replace(stored, setpoint=guarded)

@@ -1,18 +1,30 @@
 """A hub on real devices, as a ROS 2 node."""
 
+import math
 from pathlib import Path
+from time import monotonic
 
 from mg_common.clock import uptime
-from mg_common.messages import NO_STEP, ControlSequence, Seal, Setpoint, Sync
+from mg_common.messages import (
+    NO_STEP,
+    ControlSequence,
+    Seal,
+    Setpoint,
+    Sync,
+    Telemetry,
+    UnitTelemetry,
+)
+from mg_common.releases import is_of_this_release
 from mg_common.ros.node import ValueNode
 from mg_common.signing import Notary
-from mg_common.site import Site
+from mg_common.site import GRID, Site
 from mg_common.state_files import DamagedError
-from mg_common.topics import NAMESPACE, HubTopics, hub_node_name
+from mg_common.topics import NAMESPACE, TELEMETRY_SECONDS, HubTopics, hub_node_name
 from mg_common.watchdog import feed_watchdog
 from mg_hub.equipment import Equipment
 from mg_hub.holds import is_held
 from mg_hub.hub import Hub
+from mg_hub.live_following import LiveFollowing
 from mg_hub.saved_plan import PlanFile, Saved
 from mg_hub.timekeeper import Timekeeper
 
@@ -31,13 +43,16 @@ class LiveHubNode(ValueNode):
         dry_run: bool,
     ) -> None:
         super().__init__(hub_node_name(name), hardware="hub", namespace=NAMESPACE)
-        self._site, self._units = site, site.hubs[name]
+        self._site, self._name, self._units = site, name, site.hubs[name]
         self._equipment, self._state, self._dry_run = equipment, state, dry_run
         self._hub, self._file = Hub(site, name), PlanFile(site, name, state)
         self._step = NO_STEP
         self._began_on_time: int | None = None
         self._disk_problem = self._cut_off = ""
         self._commanded: dict[str, float] = {}
+        self._following = LiveFollowing(site)
+        self._told_at = -math.inf
+        self._other_release = False
 
         saved = self._load()
         if saved.plan is not None:
@@ -47,6 +62,7 @@ class LiveHubNode(ValueNode):
         topics = HubTopics(name)
         self._send_hello = self.outlet(topics.hello)
         self._send_measurement = self.outlet(topics.measurement)
+        self._send_telemetry = self.outlet(topics.telemetry)
         self.listen_with_seal(topics.sync, self._receive_sync)
         self.listen(topics.setpoint, self._receive_setpoint)
         self.listen(topics.control_sequence, self._receive_plan)
@@ -79,22 +95,39 @@ class LiveHubNode(ValueNode):
             if on_time:
                 self._send_measurement(measurement)
         self._command()
+        self._tell_if_due()
         self._report_health()
         feed_watchdog()
 
     def _command(self) -> None:
-        setpoints = {}
-        if self._time.clock is not None and self._step != NO_STEP:
-            # Until a unit has had orders, it carries on as it did before there was a hub.
-            ordered = self._hub.ordered - self._held()
-            setpoints = {
-                u.name: u.setpoint for u in self._hub.commands().units if u.name in ordered
-            }
-        self._equipment.command(setpoints, setpoints.keys() - set(self._hub.cut_off))
+        held = self._held()
+        commands = {u.name: u for u in self._hub.commands().units if u.name not in held}
+        # Until a unit has had orders, it carries on as it did before there was a hub.
+        has_time = self._time.clock is not None and self._step != NO_STEP
+        setpoints = {
+            n: u.setpoint for n, u in commands.items() if has_time and n in self._hub.ordered
+        }
+        if self._time.sites_differ or self._dry_run:
+            commands = {}
+        followed = self._following.setpoints(commands, self._equipment.glimpses(), monotonic())
+        setpoints |= {
+            n: power for n, power in followed.items() if n in setpoints or power < math.inf
+        }
+        self._equipment.command(setpoints)
         if self._dry_run and setpoints != self._commanded:
             listed = ", ".join(f"{name} {power:.3f}" for name, power in setpoints.items())
             self.health.log.info(f"would command ({self._site.power_unit}): {listed or 'nothing'}")
         self._commanded = setpoints
+
+    def _tell_if_due(self) -> None:
+        if monotonic() - self._told_at >= TELEMETRY_SECONDS:
+            self._told_at = monotonic()
+            told = {} if self._dry_run else self._commanded | {GRID: self._following.aim}
+            units = [
+                UnitTelemetry(name, glimpse.power, told.get(name, math.nan))
+                for name, glimpse in self._equipment.glimpses().items()
+            ]
+            self._send_telemetry(Telemetry(self._name, units))
 
     def _receive_sync(self, sync: Sync, seal: Seal) -> None:
         new_session = seal.session != self.notary.session
@@ -110,8 +143,11 @@ class LiveHubNode(ValueNode):
             self._step, self._began_on_time = NO_STEP, None
         if new_session:
             self.notary.join(seal.session)
+            self._other_release = not is_of_this_release(seal.session)
 
     def _receive_setpoint(self, setpoint: Setpoint) -> None:
+        # Somebody else's controller has no mark either, and may be understood all the same.
+        self._other_release &= not setpoint.units
         if setpoint.step < self._step:
             self.health.count_rejection("stale")
         self._hub.receive(setpoint)
@@ -145,6 +181,8 @@ class LiveHubNode(ValueNode):
         warnings = [self._disk_problem, *(f"{unit} is held" for unit in sorted(held))]
         if self._time.hears_a_rival:
             warnings.append("a second controller is answering, and is being ignored")
+        if self._other_release:
+            errors.append("the controller runs another release; upgrade it and every hub together")
         if self._time.sites_differ:
             errors.append("its site file differs from the controller's, so it commands nothing")
         elif clock is None:

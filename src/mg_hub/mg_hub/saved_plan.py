@@ -1,13 +1,13 @@
 """A hub's plan on disk."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from mg_common.clock import StepClock
-from mg_common.messages import ControlSequence, UnitSeries
+from mg_common.messages import ControlSequence, UnitSeries, WindowSeries
 from mg_common.site import Site
 from mg_common.state_files import read_state, write_state
 from mg_common.topics import token
@@ -42,6 +42,11 @@ class PlanFile:
             "clock_offset": clock.offset,
             "start": plan.start,
             "units": {series.name: series.power.tolist() for series in plan.units},
+            "windows": {
+                series.name: {key: row.tolist() for key, row in asdict(series.windows).items()}
+                for series in plan.units
+                if series.windows
+            },
         }
         write_state(self.path, content)
 
@@ -49,7 +54,14 @@ class PlanFile:
         content = read_state(self.path)
         if content is None or content["site"] != self.site.digest:
             return Saved()
-        units = [UnitSeries(name, np.array(power)) for name, power in content["units"].items()]
+        windows = {
+            name: WindowSeries(**{key: np.array(row) for key, row in rows.items()})
+            for name, rows in content.get("windows", {}).items()
+        }
+        units = [
+            UnitSeries(name, np.array(power), windows.get(name))
+            for name, power in content["units"].items()
+        ]
         clock = StepClock(self.site.step.total_seconds(), content["clock_offset"])
         return Saved(
             ControlSequence(content["start"], self.hub, units),

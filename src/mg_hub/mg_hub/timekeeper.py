@@ -1,10 +1,10 @@
 """A hub learns the time from the controller, because a Raspberry Pi cannot be trusted with it."""
 
-import secrets
 from typing import Literal
 
 from mg_common.clock import StepClock, uptime
 from mg_common.messages import Hello, Sync
+from mg_common.releases import marked_token
 from mg_common.site import Site
 
 LONGEST_PAUSE_SECONDS = 5.0
@@ -28,7 +28,7 @@ class Timekeeper:
     def hello_if_due(self) -> Hello | None:
         if uptime() - self._asked < self._pause:
             return None
-        self._nonce, self._asked, self._answered = secrets.token_hex(16), uptime(), False
+        self._nonce, self._asked, self._answered = marked_token(), uptime(), False
         return Hello(self._hub, self._nonce, self._site.digest)
 
     @property

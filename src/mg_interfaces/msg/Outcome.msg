@@ -11,3 +11,6 @@ UnitOutcome[] units
 # In currency per power_unit hour.
 float64 import_price
 float64 export_price
+
+# Absent if the step is a single tick.
+Ticks[<=1] ticks

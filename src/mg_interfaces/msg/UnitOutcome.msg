@@ -7,7 +7,7 @@ bool connected
 # The power it was told to follow, fresh or stored. NaN for the grid.
 float64 setpoint
 
-# The power that flowed.
+# The mean power that flowed.
 float64 power
 
 # The power that the sun offered or the load wanted. NaN for a battery or the grid.
@@ -15,3 +15,6 @@ float64 available
 
 # True state of charge at the start of the step, in power_unit x hours. NaN unless a battery.
 float64 soc
+
+# The window that it was moved in, fresh or stored.
+Window[<=1] window

@@ -7,3 +7,5 @@ float64 soc
 float64 delivered
 bool held
 bool guessed
+float64 cycled
+string utility

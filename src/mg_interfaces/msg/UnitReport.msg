@@ -27,3 +27,10 @@ bool held
 
 # True if `available` is a guess, because the unit is curtailed or switched off.
 bool guessed
+
+# The mean power that flowed each way during the step just ended, and so cancels in `delivered`:
+# the lesser of charging and discharging, or of import and export. >= 0.
+float64 cycled
+
+# What a grid-forming battery knows of the utility: "present", "absent", or "" for nothing.
+string utility

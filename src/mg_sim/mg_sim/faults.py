@@ -100,7 +100,7 @@ def _amount(kind: str, settings: list[str]) -> float:
 def targets_of(kind: str, site: Site) -> list[str]:
     hubs, meter = list(site.hubs), [GRID] if site.grid.meter else []
     return {
-        "island": meter,
+        "island": [GRID] if meter or site.formers else [],
         "restart": [*hubs, CONTROLLER],
         "sensor": [*site.batteries, *dict.fromkeys(b.hub for b in site.batteries.values())],
         "power": [*site.units, *hubs],
@@ -109,8 +109,11 @@ def targets_of(kind: str, site: Site) -> list[str]:
 
 
 def _check_target(fault: Fault, site: Site) -> None:
-    if fault.kind == "island" and site.grid.meter is None:
-        raise ValueError("an island fault needs a grid.meter to say that the utility is gone")
+    if fault.kind == "island" and not targets_of("island", site):
+        raise ValueError(
+            "an island fault needs a grid.meter, or a grid_forming battery, to say that the "
+            "utility is gone"
+        )
     targets = targets_of(fault.kind, site)
     if fault.target not in targets:
         raise ValueError(
@@ -129,6 +132,10 @@ class Conditions:
         self.disconnected = (self._hit_by("power", "dead") - {GRID}) | self._hit_by("island")
         self.reports_lost = self._hit_by("link", "dead", "uplink")
         self.commands_lost = self._hit_by("link", "dead", "downlink")
+        self.meter_is_mute = any(
+            fault.kind in ("link", "uplink") and fault.target == GRID for fault, _ in self._active
+        ) or GRID in self._hit_by("dead")
+        """Even to its own hub, which a fault of that hub's link does not make it."""
 
     def amounts(self, kind: str) -> dict[str, list[float]]:
         """For each unit hit by faults of this kind, their amounts."""

@@ -1,91 +1,78 @@
-"""The physics: one bus, and batteries whose charge is disturbed and read with noise."""
+"""The simulated site, a tick at a time: batteries are disturbed, and sensors read with noise."""
 
 import numpy as np
 
 from mg_common.layout import Indices, Layout
-from mg_common.messages import Array, Outcome, Readings, Setpoint, UnitOutcome, UnitReading
+from mg_common.messages import (
+    Array,
+    Outcome,
+    Prices,
+    Readings,
+    Setpoint,
+    Ticks,
+    UnitOutcome,
+    UnitReading,
+    UnitSetpoint,
+    Utility,
+)
 from mg_common.site import GRID
+from mg_hub.follower import Follower
 from mg_sim.faults import Conditions
+from mg_sim.noise import Noise
+from mg_sim.physics import closing_power, default_setpoints, form_bus, possible_power, soc_after
 from mg_sim.scenario import Scenario
+from mg_sim.ticks import cycled
 from mg_sim.weather import Weather
 
-MEAN_STRETCH = 24
-"""The steps for which extreme noise keeps its sign, on average."""
-
-
-class Noise:
-    """Errors within `bounds`, the same for a seed whatever else happens."""
-
-    def __init__(self, scenario: Scenario, stream: int, bounds: Array) -> None:
-        self._kind = scenario.simulation.noise
-        self._random = np.random.default_rng([scenario.simulation.seed, stream])
-        self._bounds = bounds
-        self._signs: Array = self._random.choice([-1.0, 1.0], len(bounds))
-
-    def draw(self) -> Array:
-        draws = self._random.random(len(self._bounds))
-        if self._kind == "extreme":
-            self._signs[draws < 1 / MEAN_STRETCH] *= -1
-            return self._bounds * self._signs
-        return self._bounds * (2 * draws - 1) * (self._kind == "uniform")
-
-
-def default_setpoints(layout: Layout) -> Array:
-    """Without its hub a device does what it would on its own: a battery rests, the rest run."""
-    setpoints = np.full(len(layout), np.inf)
-    setpoints[layout.battery] = 0
-    return setpoints
-
-
-def possible_power(
-    layout: Layout, setpoints: Array, available: Array, soc: Array, hours: float
-) -> Array:
-    """The power nearest to its set-point that each unit can keep up for `hours`."""
-    batteries = layout.batteries
-    least, most = np.zeros(len(layout)), np.minimum(available, layout.power_max)
-    filling, emptying = batteries.power_for(np.array([soc - batteries.capacity, soc]) / hours)
-    least[layout.battery] = np.maximum(-batteries.power_max, filling)
-    most[layout.battery] = np.minimum(batteries.power_max, emptying)
-    return np.clip(setpoints, least, most)
-
-
-def soc_after(layout: Layout, soc: Array, power: Array, disturbance: Array, hours: float) -> Array:
-    """x' = x - hours * (drain(power) + w), from empty to full. `power` is over all units."""
-    moved = soc - hours * (layout.batteries.drain(power[layout.battery]) + disturbance)
-    return np.clip(moved, 0, layout.batteries.capacity)
+MOST_ROUNDS = 50
+SETTLED = 1e-12
+"""Relative to the largest power."""
 
 
 class Plant:
+    """In each step: `readings`, then `advance`. Noise and disturbance hold for a step."""
+
     def __init__(self, scenario: Scenario, weather: Weather) -> None:
         self._scenario = scenario
         self._weather = weather
         self._layout = layout = Layout(scenario)
+        self._hours = scenario.hours / scenario.ticks_per_step
         self._soc = np.array([scenario.initial_soc(name) for name in scenario.batteries])
         self._disturbance = Noise(scenario, 1, layout.batteries.disturbance)
         self._noise = Noise(scenario, 2, layout.batteries.noise)
         meter = scenario.grid.meter
         self._meter_noise = Noise(scenario, 3, np.array([meter.noise if meter else 0]))
+        self._errors = np.zeros(len(layout) + 1)
+        """Of each battery's reading of its charge, and of the meter."""
         self._delivered = np.full(len(layout) + 1, np.nan)
+        self._cycled = np.zeros(len(layout) + 1)
         self._were_down: set[str] = set()
 
     def readings(self, step: int, conditions: Conditions) -> dict[str, Readings]:
-        """What the devices show to each hub that is running."""
+        """What the devices show in the step's first tick, to each hub that is running."""
         layout = self._layout
-        soc = self._over_units(layout.battery, self._soc + self._noise.draw())
+        self._errors[layout.battery] = self._noise.draw()
+        self._errors[-1] = self._meter_noise.draw()[0]
         for name, offsets in conditions.amounts("sensor").items():
-            soc[layout.index[name]] += sum(offsets)
-        available = self._over_units(layout.forecast, self._weather.actual[:, step])
+            self._errors[layout.index[name]] += sum(offsets)
+        soc = self._over_units(layout.battery, self._soc) + self._errors
+        available = self._over_units(layout.forecast, self._weather.within(step)[0][0])
         delivered = self._delivered.copy()
-        delivered[-1] += self._meter_noise.draw()[0]
+        delivered[-1] += self._errors[-1]
+        is_formed = self._scenario.is_formed(GRID not in conditions.disconnected)
+        utility: Utility = "absent" if is_formed else "present"
+        formers = set(self._scenario.formers) - conditions.disconnected
 
         def reading(name: str, hub: str) -> UnitReading:
-            index = layout.index.get(name, -1)
+            index, was_down = layout.index.get(name, -1), hub in self._were_down
             return UnitReading(
                 name=name,
                 connected=name not in conditions.disconnected,
                 available=float(available[index]),
                 soc=float(soc[index]),
-                delivered=np.nan if hub in self._were_down else float(delivered[index]),
+                delivered=np.nan if was_down else float(delivered[index]),
+                cycled=0.0 if was_down else float(self._cycled[index]),
+                utility=utility if name in formers else "",
             )
 
         return {
@@ -95,34 +82,101 @@ class Plant:
         }
 
     def advance(self, step: int, conditions: Conditions, commands: list[Setpoint]) -> Outcome:
-        """Equations 1.4, 1.5 and 3.1. The grid closes the balance."""
-        layout, hours = self._layout, self._scenario.hours
+        """Equations 1.4, 1.5 and 3.1 in each tick. The grid closes the balance."""
+        layout, hours = self._layout, self._hours
+        orders = {unit.name: unit for command in commands for unit in command.units}
         setpoints = default_setpoints(layout)
-        for unit in (unit for command in commands for unit in command.units):
-            setpoints[layout.index[unit.name]] = unit.setpoint
-
-        available = self._over_units(layout.forecast, self._weather.actual[:, step])
+        for name, order in orders.items():
+            setpoints[layout.index[name]] = order.setpoint
         names = [*layout.names, GRID]
-        connected = [name not in conditions.disconnected for name in names]
-        power = possible_power(layout, setpoints, available[:-1], self._soc, hours) * connected[:-1]
+        connected = np.array([name not in conditions.disconnected for name in names])
+        follower, disturbance = self._follower(orders, conditions), self._disturbance.draw()
+        is_formed = self._scenario.is_formed(bool(connected[-1]))
 
-        self._delivered = np.append(power, -layout.sign @ power)
+        offered, prices = self._weather.within(step)
+        power, available, soc = np.full((3, len(offered), len(names)), np.nan)
+        available[:, layout.forecast] = offered
+        supplied = np.ones(len(offered))
+        for tick, flows in enumerate(power):
+            soc[tick, layout.battery] = self._soc
+            least, most = possible_power(
+                layout, available[tick, :-1], self._soc, connected[:-1], hours
+            )
+            flows[:-1] = np.minimum(np.maximum(setpoints, least), most)
+            if follower is not None:
+                self._follow(follower, conditions, soc[tick], flows[:-1], least, most)
+            if is_formed:
+                formed = form_bus(layout, flows[:-1], self._soc, connected[:-1], hours)
+                flows[:-1], supplied[tick] = formed
+            flows[-1] = closing_power(layout, flows[:-1])
+            self._soc = soc_after(layout, self._soc, flows, disturbance, hours)
+        self._measure(power, supplied, is_formed=is_formed)
         self._were_down = conditions.down
+
         columns = (
+            connected,
             np.append(setpoints, np.nan),
-            self._delivered,
-            available,
-            self._over_units(layout.battery, self._soc),
+            power.mean(axis=0),
+            available.mean(axis=0),
+            soc[0],
         )
-        units = zip(names, connected, *(values.tolist() for values in columns), strict=True)
-        outcome = Outcome(
+        windows = (orders[name].window if name in orders else None for name in names)
+        units = zip(names, *(values.tolist() for values in columns), windows, strict=True)
+        ticks = Ticks(power.ravel(), available.ravel(), soc.ravel(), Prices(*prices.T))
+        import_price, export_price = self._weather.prices[:, step].tolist()
+        return Outcome(
             step,
             self._scenario.time_of(step).timestamp(),
             [UnitOutcome(*unit) for unit in units],
-            *self._weather.prices[:, step].tolist(),
+            import_price,
+            export_price,
+            ticks if len(power) > 1 else None,
         )
-        self._soc = soc_after(layout, self._soc, power, self._disturbance.draw(), hours)
-        return outcome
+
+    def _follower(self, orders: dict[str, UnitSetpoint], conditions: Conditions) -> Follower | None:
+        """The loop that the meter's hub runs in this step."""
+        moving = [
+            orders[name]
+            for name in self._scenario.followers
+            if name in orders and orders[name].window and name not in conditions.disconnected
+        ]
+        if not moving:
+            return None
+        follower = Follower(self._scenario, [order.name for order in moving], memory=0)
+        follower.order(moving)
+        return follower
+
+    def _follow(
+        self,
+        follower: Follower,
+        conditions: Conditions,
+        soc: Array,
+        power: Array,
+        least: Array,
+        most: Array,
+    ) -> None:
+        """Changes `power` to what it is once the follower has settled. Nothing here lags."""
+        rows = [self._layout.index[name] for name in follower.names]
+        read = (soc + self._errors)[rows]
+        present = conditions.meter_is_mute or GRID not in conditions.disconnected
+        follower.guard(read[~np.isnan(read)], self._hours, utility_present=present)
+        least, most, setpoints = least[rows], most[rows], follower.hold()
+        for round_ in range(MOST_ROUNDS):
+            power[rows] = moved = np.minimum(np.maximum(setpoints, least), most)
+            if conditions.meter_is_mute:
+                return
+            exchange = closing_power(self._layout, power) + self._errors[-1]
+            before, setpoints = setpoints, follower.follow(round_, exchange, moved)
+            if abs(setpoints - before).max() <= SETTLED * abs(setpoints).max():
+                return
+
+    def _measure(self, power: Array, supplied: Array, *, is_formed: bool) -> None:
+        """What the meters make of a step. They do not see power that a blackout withheld."""
+        flowed = power.copy()
+        if is_formed:
+            flowed[:, self._layout.load] *= supplied[:, None]
+            flowed[:, -1] = 0
+        self._delivered, self._cycled = flowed.mean(axis=0), cycled(flowed)
 
     def _over_units(self, rows: Indices, values: Array) -> Array:
         """`values` at `rows`, and NaN for the other units and the grid."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 import numpy as np
 
 from mg_common.columns import Column, PowerColumn
+from mg_common.durations import format_duration
 from mg_common.messages import Array
 from mg_common.site import DAY
 from mg_common.validation import KeyProblemError
@@ -16,6 +18,8 @@ from mg_profiles import ProfileError
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 
+SECOND = timedelta(seconds=1)
+
 
 def read_weather(scenario: Scenario) -> tuple[Weather, list[str]]:
     """The weather, and what the user should be told about how it was read."""
@@ -23,11 +27,13 @@ def read_weather(scenario: Scenario) -> tuple[Weather, list[str]]:
     foreseen = scenario.steps + scenario.moves if mode in ("perfect", "given") else 0
     before = {"yesterday": (1, 1), "learned": (REMEMBERED_DAYS, steps_per_bin(scenario))}
     days, steps = before.get(mode, (0, 1))
+    actual = reader.power("column", scenario.steps)
     return Weather(
-        actual=reader.power("column", scenario.steps),
-        forecast=reader.power("forecast_column" if mode == "given" else "column", foreseen),
+        actual=np.reshape([series.values for series in actual], (-1, scenario.steps)),
+        forecast=reader.table("forecast_column" if mode == "given" else "column", foreseen),
         past=reader.past(days, steps),
         prices=reader.prices(),
+        by_tick=reader.by_tick(actual),
     ), reader.notes()
 
 
@@ -35,6 +41,7 @@ class _Reader:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._notes: dict[str, None] = {}
+        self._price_series: dict[str, Series] = {}
         self._without_unit: dict[str, dict[str, None]] = {}
 
     def notes(self) -> list[str]:
@@ -44,10 +51,13 @@ class _Reader:
             for file, columns in self._without_unit.items()
         ] + list(self._notes)
 
-    def power(self, key: str, count: int) -> Array:
-        scenario = self._scenario
-        table = np.empty((len(scenario.forecast_units), count))
-        for row, name in zip(table, scenario.forecast_units if count else (), strict=False):
+    def table(self, key: str, count: int) -> Array:
+        values = [series.values for series in self.power(key, count)]
+        return np.reshape(values, (len(self._scenario.forecast_units), count))
+
+    def power(self, key: str, count: int) -> list[Series]:
+        scenario, found = self._scenario, []
+        for name in scenario.forecast_units if count else ():
             source = scenario.simulation.profiles[name]
             source = source.model_copy(update={"column": getattr(source, key)})
             with _blaming("simulation", "profiles", name):
@@ -55,8 +65,42 @@ class _Reader:
                 self._accept(series, source, count)
             if series.profile.unit is None:
                 self._without_unit.setdefault(source.file.name, {})[source.column] = None
-            row[:] = series.values
-        return table
+            found.append(series)
+        return found
+
+    def by_tick(self, actual: list[Series]) -> Array:
+        """As in `Weather`. Call it after `prices`."""
+        scenario = self._scenario
+        ticks = self._ticks_per_step([series.profile.interval for series in actual])
+        if ticks == 1:
+            return np.empty((0, 0, 0))
+        start, tick, count = scenario.time_of(0), scenario.step / ticks, scenario.steps * ticks
+
+        def finely(series: Series) -> Array:
+            return series.profile.mean(start, tick, count) * series.factor
+
+        prices = stated_prices(scenario.model_copy(update={"step": tick}), start.timestamp(), count)
+        for row, key in zip(prices, scenario.grid.prices, strict=True):
+            if key in self._price_series:
+                row[:] = finely(self._price_series[key])
+        rows = [*(np.maximum(finely(series), 0) for series in actual), *prices]
+        return np.transpose(rows).reshape(scenario.steps, ticks, -1)
+
+    def _ticks_per_step(self, intervals: list[timedelta]) -> int:
+        """As stated, or so that a tick is the whole seconds nearest to the finest interval."""
+        scenario = self._scenario
+        if scenario.simulation.tick:
+            return scenario.ticks_per_step
+        step, finest = scenario.step, min(intervals, default=scenario.step)
+        counts = [n for n in range(1, step // SECOND + 1) if n == 1 or not step % (n * SECOND)]
+        wanted = min(counts, key=lambda count: abs(step / count - finest))
+        ticks = max(n for n in counts if n <= min(wanted, scenario.most_ticks_per_step))
+        if ticks < wanted:
+            self._notes[
+                f"Ticks of {format_duration(step / wanted)} would be too many, so they last "
+                f"{format_duration(step / ticks)}, and anything quicker is averaged out."
+            ] = None
+        return ticks
 
     def past(self, days: int, steps: int) -> Array:
         """The `days` before the start, as means over `steps`."""
@@ -86,6 +130,7 @@ class _Reader:
             if series.profile.unit is None:
                 note = f"{source.file.name} states no unit for {source.column}: read as the price"
                 self._notes[f"{note} of 1 {scenario.power_unit}h."] = None
+            self._price_series[key] = series
             prices[key] = repeat_latest_day(scenario, series.values)
         return np.array(list(prices.values()))
 

@@ -1,29 +1,53 @@
 """Checks the promises of policy `robust` against the truth, a step at a time.
 
-It shares no code with the controller, so that the two cannot share a mistake.
+It shares no code with the controller, so that the two cannot share a mistake. What the controller
+says may convict it, but never excuses it: only the faults and the plant do that.
 """
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from mg_common.messages import NO_STEP, Outcome, UnitOutcome
+from mg_common.messages import NO_STEP, Forecast, Outcome
 from mg_common.site import CONTROLLER, GRID
-from mg_common.units import Battery, Load
+from mg_common.units import Battery, Load, Pv
 from mg_controller.decision import Decision
+from mg_sim.moment import Moment, moments
 from mg_sim.scenario import Scenario
 
-Promise = Literal["bounds", "limits", "effort", "priority", "order", "recovery", "false alarm"]
+Promise = Literal[
+    "bounds",
+    "limits",
+    "effort",
+    "priority",
+    "order",
+    "recovery",
+    "false alarm",
+    "tightness",
+    "service",
+    "following",
+]
 PROMISES: dict[Promise, str] = {
     "bounds": "The true charge is within its bounds",
-    "limits": "No set-point drives a battery past a limit",
+    "limits": "No command drives a battery past a limit",
     "effort": "Imbalance is left only when nothing within reach can help",
     "priority": "No load is shed in favour of a less important one",
     "order": "No old message replaces a newer one",
     "recovery": "Control is back within two steps of a fault's end",
     "false alarm": "An honest sensor raises no alarm",
+    "tightness": "A heard battery's bounds are at most twice its noise wide",
+    "service": "No load is shed while there is plainly enough for it",
+    "following": "A hub with the meter holds the grid's limits in every tick that it can",
+}
+NEED_COMPENSATION: set[Promise] = {"effort", "priority", "service", "following"}
+NEED_HONEST_SENSORS: set[Promise] = {
+    *("bounds", "limits", "false alarm", "tightness", "effort", "service", "following")
 }
 RECOVERY_STEPS = 2
 ROUNDING = 1e-7
+VISIBLE_FAULTS = ("power", "island")
+"""They leave every unit heard, and obeying."""
+
+_Found = Iterator[tuple[Promise, str]]
 
 
 class Breach(NamedTuple):
@@ -36,16 +60,26 @@ class Referee:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._plan_held: dict[str, int] = {}
+        self._forecasts: list[Forecast | None] = [None]
+        self.unchecked: set[Promise] = set() if scenario.compensation else set(NEED_COMPENSATION)
+        """The promises whose assumptions the scenario has broken so far."""
 
     def judge(self, outcome: Outcome, decision: Decision | None) -> list[Breach]:
-        found = list(self._limits(outcome))
+        step, ticks = outcome.step, moments(self._scenario, outcome)
+        if lied_to := self._lied_to(step):
+            self.unchecked |= NEED_HONEST_SENSORS
+        found = [*self._limits(outcome, ticks, lied_to), *self._following(step, ticks)]
+        self._forecasts = [self._forecasts[-1], decision and decision.inputs.outside]
         if decision is not None:
-            truth = {unit.name: unit for unit in outcome.units}
-            found += self._bounds(truth, decision)
-            found += self._effort(decision)
-            found += self._priority(decision)
-            found += self._messages(truth, decision)
-        return [Breach(promise, outcome.step, unit) for promise, unit in found]
+            found += self._bounds(ticks[0], decision, lied_to)
+            found += self._messages(outcome, ticks[0], decision)
+            # The controller sees a step's first tick, and answers for that one.
+            unseen = self._troubled(step, but=VISIBLE_FAULTS)
+            found += self._priority(ticks[0], unseen)
+            if not unseen:
+                found += self._effort(ticks[0])
+                found += self._service(step, ticks[0])
+        return [Breach(promise, step, unit) for promise, unit in dict.fromkeys(found)]
 
     def _lied_to(self, step: int) -> set[str]:
         """The batteries whose sensor has left its stated bounds, which voids the promises."""
@@ -55,138 +89,139 @@ class Referee:
         )
         return {name for fault in faults for name in fault.units(scenario)}
 
-    def _limits(self, outcome: Outcome) -> Iterator[tuple[Promise, str]]:
-        hours, lied_to = self._scenario.hours, self._lied_to(outcome.step)
-        for unit in outcome.units:
-            battery = self._scenario.batteries.get(unit.name)
-            if battery is None or unit.name in lied_to:
-                continue
-            power, (low, high) = abs(unit.setpoint), battery.limits
-            room = unit.soc - low if unit.setpoint > 0 else high - unit.soc
-            most = battery.sustainable_power(room, hours, charging=unit.setpoint < 0)
-            if (
-                power > battery.power_max * (1 + ROUNDING)
-                or hours * (power - most) > ROUNDING * high
-            ):
-                yield "limits", unit.name
-
-    def _bounds(
-        self, truth: dict[str, UnitOutcome], decision: Decision
-    ) -> Iterator[tuple[Promise, str]]:
-        lied_to = self._lied_to(decision.inputs.step)
-        for estimate in decision.next_plan.estimate.batteries:
-            if estimate.name in lied_to:
-                continue
-            margin = ROUNDING * self._scenario.batteries[estimate.name].capacity
-            if (
-                not estimate.soc_low - margin
-                <= truth[estimate.name].soc
-                <= estimate.soc_high + margin
-            ):
-                yield "bounds", estimate.name
-            if estimate.sensor != "trusted":
-                yield "false alarm", estimate.name
-
-    def _effort(self, decision: Decision) -> Iterator[tuple[Promise, str]]:
-        scenario, estimate = self._scenario, decision.next_plan.estimate
-        largest = float(abs(decision.dispatch.flows).max())
-        shortfall = self._visible_shortfall(decision)
-        if not scenario.compensation or scenario.is_negligible(shortfall, largest):
-            return
-        reports = {report.name: report for report in decision.inputs.reports}
-        bounds = {battery.name: battery for battery in estimate.batteries}
-        reachable = {unit.name for unit in estimate.units if unit.status == "heard"}
-        for command in decision.dispatch.setpoints:
-            name, unit = command.name, scenario.units[command.name]
-            if isinstance(unit, Battery):
-                low, high = unit.limits
-                room = bounds[name].soc_low - low if shortfall > 0 else high - bounds[name].soc_high
-                most = unit.sustainable_power(room, scenario.hours, charging=shortfall < 0)
-                unused = most - command.setpoint * (1 if shortfall > 0 else -1)
-            elif isinstance(unit, Load):
-                served = min(command.setpoint, reports[name].available)
-                unused = served if shortfall > 0 and unit.priority is not None else 0
-            else:
-                offered = min(reports[name].available, unit.power_max)
-                used = min(command.setpoint, offered)
-                unused = offered - used if shortfall > 0 else used
-            if name in reachable and unused > 0 and not scenario.is_negligible(unused, largest):
-                yield "effort", name
-
-    def _visible_shortfall(self, decision: Decision) -> float:
-        """From the commands, the reports and what is expected of silent units. Only where a meter
-        corrects that expectation is the controller's own word taken."""
-        scenario, dispatch = self._scenario, decision.dispatch
-        reports = {report.name: report for report in decision.inputs.reports}
-        flows = zip(scenario.units.items(), dispatch.flows, strict=True)
-        silent = [f if isinstance(u, Load) else -f for (n, u), f in flows if n not in reports]
-        if silent and GRID in reports:
-            return dispatch.imbalance
-        exchange = float(sum(silent))
-        for command in dispatch.setpoints:
-            unit, report = scenario.units[command.name], reports[command.name]
-            if isinstance(unit, Load):
-                exchange += min(command.setpoint, report.available) * report.connected
-            else:
-                most = unit.power_max if isinstance(unit, Battery) else report.available
-                exchange -= min(command.setpoint, most, unit.power_max) * report.connected
-        utility_present = decision.next_plan.estimate.units[-1].status != "tripped"
-        low, high = scenario.grid.exchange_range(utility_present)
-        return exchange - min(max(exchange, low), high)
-
-    def _priority(self, decision: Decision) -> Iterator[tuple[Promise, str]]:
-        units, estimate = self._scenario.units, decision.next_plan.estimate
-        wanted = {report.name: report.available for report in decision.inputs.reports}
-        reachable = {unit.name for unit in estimate.units if unit.status == "heard"}
-        loads = [
-            (
-                command.name,
-                unit.priority,
-                unit.dimmable,
-                min(command.setpoint, wanted[command.name]),
-            )
-            for command in decision.dispatch.setpoints
-            if isinstance(unit := units[command.name], Load)
-            and unit.priority is not None
-            and command.name in reachable
-        ]
-        for name, priority, dimmable, served in loads if self._scenario.compensation else ():
-            missing = wanted[name] - served
-            below = sum(power for _, lower, _, power in loads if lower < priority)
-            if min(missing, below) > 1e-6 * wanted[name] and (dimmable or below > missing):
-                yield "priority", name
-
-    def _messages(
-        self, truth: dict[str, UnitOutcome], decision: Decision
-    ) -> Iterator[tuple[Promise, str]]:
-        fresh = {command.name: command.setpoint for command in decision.dispatch.setpoints}
-        for report in decision.inputs.reports:
-            if report.name == GRID:
-                continue
-            unit = truth[report.name]
-            if (
-                report.plan_start < self._plan_held.get(report.name, NO_STEP)
-                or unit.setpoint not in (fresh[report.name], report.fallback)
-                or (
-                    report.name not in self._scenario.batteries
-                    and report.available != unit.available
-                )
-            ):
-                yield "order", report.name
-            self._plan_held[report.name] = report.plan_start
-
-        troubled = self._recently_troubled(decision.inputs.step)
-        for state in decision.next_plan.estimate.units[:-1]:
-            obeys = state.status == "heard" and truth[state.name].setpoint == fresh[state.name]
-            if not obeys and state.name not in troubled:
-                yield "recovery", state.name
-
-    def _recently_troubled(self, step: int) -> set[str]:
+    def _troubled(
+        self, step: int, but: tuple[str, ...] = (), after: int = RECOVERY_STEPS - 1
+    ) -> set[str]:
+        """The units that have a fault, or had one up to `after` steps ago."""
         scenario, troubled = self._scenario, set[str]()
         for fault in scenario.faults:
             steps = fault.steps(scenario)
-            if steps.start <= step < steps.stop + RECOVERY_STEPS - 1:
+            if steps.start <= step < steps.stop + after and fault.kind not in but:
                 troubled.update(
                     scenario.units if fault.target == CONTROLLER else fault.units(scenario)
                 )
         return troubled
+
+    def _limits(self, outcome: Outcome, ticks: list[Moment], lied_to: set[str]) -> _Found:
+        scenario = self._scenario
+        for unit in outcome.units:
+            battery = scenario.batteries.get(unit.name)
+            if battery is None or unit.name in lied_to:
+                continue
+            if battery.grid_forming and ticks[0].is_formed:
+                continue  # It takes no command, and has a cut-off of its own.
+            held = [(tick.power[unit.name], tick.soc[unit.name]) for tick in ticks]
+            if unit.window is None:
+                held = [(unit.setpoint, unit.soc)]
+            hours, (low, high) = scenario.hours / len(held), battery.limits
+            for power, soc in held:
+                room = soc - low if power > 0 else high - soc
+                most = battery.sustainable_power(room, hours, charging=power < 0)
+                if (
+                    abs(power) > battery.power_max * (1 + ROUNDING)
+                    or hours * (abs(power) - most) > ROUNDING * high
+                ):
+                    yield "limits", unit.name
+
+    def _bounds(self, now: Moment, decision: Decision, lied_to: set[str]) -> _Found:
+        heard = {report.name for report in decision.inputs.reports}
+        claimed = {estimate.name: estimate for estimate in decision.next_plan.estimate.batteries}
+        for name, battery in self._scenario.batteries.items():
+            if name in lied_to:
+                continue
+            estimate, margin = claimed[name], ROUNDING * battery.capacity
+            if not estimate.soc_low - margin <= now.soc[name] <= estimate.soc_high + margin:
+                yield "bounds", name
+            if name in heard and estimate.soc_high - estimate.soc_low > 2 * battery.noise + margin:
+                yield "tightness", name
+            if estimate.sensor != "trusted":
+                yield "false alarm", name
+
+    def _effort(self, now: Moment) -> _Found:
+        if "effort" not in self.unchecked and now.is_unbalanced:
+            hours = self._scenario.hours
+            yield from (("effort", n) for n in self._scenario.units if now.could_help(n, hours))
+
+    def _following(self, step: int, ticks: list[Moment]) -> _Found:
+        scenario, meter = self._scenario, self._scenario.grid.meter
+        if meter is None or "following" in self.unchecked or ticks[0].is_formed:
+            return
+        units = [
+            n for n in scenario.hubs[meter.hub] if n != GRID and scenario.units[n].kind != "load"
+        ]
+        blind = (("restart", meter.hub), ("dead", meter.hub), ("link", GRID), ("uplink", GRID))
+        if scenario.batteries.keys().isdisjoint(units) or any(
+            (fault.kind, fault.target) in blind and step in fault.steps(scenario)
+            for fault in scenario.faults
+        ):
+            return
+        for tick in ticks:
+            if tick.is_unbalanced:
+                hours = scenario.hours / len(ticks)
+                yield from (("following", name) for name in units if tick.could_help(name, hours))
+
+    def _service(self, step: int, now: Moment) -> _Found:
+        units = self._scenario.units
+        for name, missing in now.shed.items() if "service" not in self.unchecked else ():
+            load = units[name]
+            assert isinstance(load, Load)
+            needed = 0 if load.dimmable else missing
+            fits = not now.is_negligible(max(now.unused_supply - needed, 0))
+            if load.priority is None or fits or self._has_plenty(step, now):
+                yield "service", name
+
+    def _has_plenty(self, step: int, now: Moment) -> bool:
+        """Whether the batteries alone could carry every load through the whole horizon, at the
+        most that it wants now or that the simulator has forecast."""
+        scenario = self._scenario
+        forecasts = [forecast.units for forecast in self._forecasts if forecast and forecast.units]
+        if len(forecasts) < 2 or self._troubled(step, after=RECOVERY_STEPS):
+            return False
+        peak = sum(
+            max(now.wanted[name], *(s.power.max() for f in forecasts for s in f if s.name == name))
+            for name, unit in scenario.units.items()
+            if isinstance(unit, Load)
+        )
+        hours = scenario.hours * (scenario.moves + 2)
+
+        def steady_power(name: str, battery: Battery) -> float:
+            # A plan is a step old, and a forming battery keeps as much again.
+            unsure = 2 * battery.noise + 2 * scenario.hours * battery.power_max / battery.round_trip
+            spare = now.soc[name] - max(battery.soc_min, battery.reserve) - unsure
+            return battery.sustainable_power(spare, hours, charging=False)
+
+        supply = sum(steady_power(*pair) for pair in scenario.batteries.items()) + now.allowed[1]
+        return bool(supply > peak and not now.is_negligible(supply - peak))
+
+    def _priority(self, now: Moment, unseen: set[str]) -> _Found:
+        loads = {
+            name: (unit.priority, unit.dimmable)
+            for name, unit in self._scenario.units.items()
+            if isinstance(unit, Load) and unit.priority is not None and name not in unseen
+        }
+        for name in loads.keys() & now.shed.keys() if "priority" not in self.unchecked else ():
+            (priority, dimmable), missing = loads[name], now.shed[name]
+            below = sum(now.power[other] for other, (lower, _) in loads.items() if lower < priority)
+            if min(missing, below) > 1e-6 * now.wanted[name] and (dimmable or below > missing):
+                yield "priority", name
+
+    def _messages(self, outcome: Outcome, now: Moment, decision: Decision) -> _Found:
+        truth = {unit.name: unit for unit in outcome.units}
+        fresh = {command.name: command.setpoint for command in decision.dispatch.setpoints}
+        for report in decision.inputs.reports:
+            if report.name == GRID:
+                continue
+            is_metered = isinstance(self._scenario.units[report.name], Pv | Load)
+            if (
+                report.plan_start < self._plan_held.get(report.name, NO_STEP)
+                or truth[report.name].setpoint not in (fresh.get(report.name), report.fallback)
+                or (is_metered and report.available != now.wanted[report.name])
+            ):
+                yield "order", report.name
+            self._plan_held[report.name] = report.plan_start
+
+        troubled = self._troubled(outcome.step)
+        for state in decision.next_plan.estimate.units[:-1]:
+            obeys = state.status == "heard" and truth[state.name].setpoint == fresh.get(state.name)
+            if not obeys and state.name not in troubled:
+                yield "recovery", state.name

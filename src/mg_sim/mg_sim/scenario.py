@@ -1,7 +1,7 @@
 """A scenario: a site, and the world to simulate it in."""
 
 import re
-from datetime import datetime, timezone
+from datetime import datetime, timedelta, timezone
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -18,6 +18,9 @@ from mg_sim.faults import Fault, parse_fault
 
 MOST_FAULTS = 1_000
 MOST_ROWS = 10_000_000
+MOST_TICKS_IN_A_STEP = 3_600
+MOST_TICK_ROWS = 10_000_000
+LAG = timedelta(seconds=0.5)
 UNSETTLED_START = datetime(2001, 1, 1)
 """Stands in until loading has read the profiles. One that names no year is put in this one."""
 
@@ -35,6 +38,8 @@ class Simulation(Section):
     """When it begins, like `2016-09-01 00:00`; where the profiles all begin if absent."""
     duration: Duration = DAY
     """How long it lasts: a whole number of steps. Without a `start`, as long as the profiles do."""
+    tick: Duration | None = None
+    """The plant's time step, a divisor of `step`; by default the nearest to the finest profile."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     """Fixes the noise and the lost messages."""
     noise: Literal["uniform", "none", "extreme"] = "uniform"
@@ -47,6 +52,10 @@ class Simulation(Section):
     """A profile for each PV array and load."""
     faults: list[str] = Field([], max_length=MOST_FAULTS)
     """A list of `KIND TARGET FROM TO [key=value]`."""
+    meter_lag: Duration = LAG
+    """`microgrid plant` only: how late the grid meter shows a change."""
+    inverter_lag: Duration = LAG
+    """`microgrid plant` only: how late an inverter acts on a command."""
 
     @field_validator("faults")
     @classmethod
@@ -66,6 +75,19 @@ class Scenario(Site):
     @property
     def steps(self) -> int:
         return self.simulation.duration // self.step
+
+    @property
+    def tick(self) -> timedelta:
+        """Loading a scenario chooses one from its profiles, if it names none."""
+        return self.simulation.tick or self.step
+
+    @property
+    def ticks_per_step(self) -> int:
+        return self.step // self.tick
+
+    @property
+    def most_ticks_per_step(self) -> int:
+        return min(MOST_TICKS_IN_A_STEP, MOST_TICK_ROWS // (self.steps * (len(self.units) + 1)))
 
     @cached_property
     def faults(self) -> list[Fault]:
@@ -92,6 +114,23 @@ class Scenario(Site):
         if (rows := self.steps * (len(self.units) + 1)) > MOST_ROWS:
             raise KeyProblemError(
                 key, f"{duration} would make {rows:,} rows of results; the limit is {MOST_ROWS:,}"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _tick_fits(self) -> "Scenario":
+        key, tick = ("simulation", "tick"), self.simulation.tick
+        if tick is None:
+            return self
+        written, step = format_duration(tick), format_duration(self.step)
+        if not tick or self.step % tick:
+            raise KeyProblemError(key, f"{written} must divide the step of {step}")
+        if self.ticks_per_step > self.most_ticks_per_step:
+            rows = self.steps * self.ticks_per_step * (len(self.units) + 1)
+            raise KeyProblemError(
+                key,
+                f"{written} makes {self.ticks_per_step:,} ticks a step and {rows:,} ticks × units; "
+                f"the limits are {MOST_TICKS_IN_A_STEP:,} and {MOST_TICK_ROWS:,}",
             )
         return self
 

@@ -1,15 +1,19 @@
 """The simulated world as a ROS 2 node. The run ends when it does."""
 
+import math
 import time
 from pathlib import Path
 
 from mg_common import topics
+from mg_common.messages import Outcome, Telemetry, UnitTelemetry
 from mg_common.ros.node import Inbox, ValueNode, run_node
+from mg_common.topics import TELEMETRY_SECONDS
+from mg_sim.faults import Conditions
 from mg_sim.graph_system import GraphSystem
 from mg_sim.loop import run_steps
 from mg_sim.results.folder import ResultsWriter
-from mg_sim.results.rows import step_rows
 from mg_sim.scenario import Scenario
+from mg_sim.ticks import Within
 from mg_sim.weather import Weather
 
 
@@ -21,6 +25,10 @@ class SimulatorNode(ValueNode):
         self._weather = Weather.load(Path(self.parameter("weather", "", "Its profiles, as .npz.")))
         self._out = Path(self.parameter("out", "", "The folder for the results."))
         self._speed = self.parameter("speed", 0.0, "Times real time; 0 for as fast as it goes.")
+        self._with_ticks = self.parameter("ticks", False, "Whether to write ticks.csv.")
+        self._tell = {
+            hub: self.outlet(topics.HubTopics(hub).telemetry) for hub in self._scenario.hubs
+        }
 
     def run(self) -> None:
         scenario = self._scenario
@@ -29,18 +37,39 @@ class SimulatorNode(ValueNode):
         system = GraphSystem(self, scenario.site, burst)
         send_outcome, recorded = self.outlet(topics.OUTCOME), Inbox(self, topics.RECORDED)
         began = None
-        with ResultsWriter(self._out, scenario) as results:
+        with ResultsWriter(self._out, scenario, with_ticks=self._with_ticks) as results:
             for outcome, decision in run_steps(scenario, self._weather, system):
                 if decision is not None:
                     recorded.take()
                 send_outcome(outcome)
                 recorded.take()
-                results.add(step_rows(scenario, outcome, decision))
+                results.add(outcome, decision)
                 self.health.set(outcome.step)
                 began = began or time.monotonic()
                 if self._speed:
-                    due = began + (outcome.step + 1) * scenario.step.total_seconds() / self._speed
-                    self.wait_for(due - time.monotonic())
+                    self._pace(outcome, began)
+
+    def _pace(self, outcome: Outcome, began: float) -> None:
+        """Lets the step pass, and meanwhile tells what the hubs would measure."""
+        scenario, power = self._scenario, Within.of(outcome).power
+        length = scenario.step.total_seconds() / self._speed
+        conditions = Conditions(scenario, scenario.faults, outcome.step)
+        start = began + outcome.step * length
+        while True:
+            tick = min(int((time.monotonic() - start) / length * len(power)), len(power) - 1)
+            shown = {
+                unit.name: UnitTelemetry(
+                    unit.name, flow, math.nan if unit.window else unit.setpoint
+                )
+                for unit, flow in zip(outcome.units, power[tick].tolist(), strict=True)
+                if unit.name not in conditions.reports_lost
+            }
+            for hub, names in scenario.hubs.items():
+                if hub not in conditions.down:
+                    self._tell[hub](Telemetry(hub, [shown[n] for n in names if n in shown]))
+            self.wait_for(min(start + length - time.monotonic(), TELEMETRY_SECONDS))
+            if time.monotonic() >= start + length:
+                return
 
 
 def main() -> None:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mg_common.layout import Layout
 from mg_common.policy import PolicyName
 from mg_sim.faults import KINDS, Fault, targets_of
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
 from mg_sim.promises import Promise, Referee
+from mg_sim.results.balance import step_balance
 from mg_sim.results.rows import step_rows
 from mg_sim.results.summary import Summary
 from mg_sim.scenario import Scenario
@@ -35,6 +37,7 @@ class Fate:
     breaches: Counter[Promise]
     imbalance_during: list[float]
     """The energy of imbalance while each of the storm's faults lasted."""
+    unchecked: set[Promise]
 
 
 def make_storm(scenario: Scenario, number: int) -> Storm:
@@ -70,11 +73,13 @@ def weather_storm(scenario: Scenario, weather: Weather, storm: Storm, policy: Po
     stormy = Scenario.model_validate(data)
 
     summary, referee, breaches = Summary(), Referee(stormy), Counter[Promise]()
-    running_total = [0.0]
+    layout, running_total = Layout(stormy), [0.0]
     for outcome, decision in run_steps(stormy, weather, LocalSystem(stormy.site)):
-        summary.add(stormy, step_rows(stormy, outcome, decision))
+        summary.add(
+            stormy, step_rows(stormy, outcome, decision), step_balance(stormy, layout, outcome)
+        )
         breaches.update(breach.promise for breach in referee.judge(outcome, decision))
         running_total.append(summary.imbalance_energy)
     spans = (fault.steps(stormy) for fault in storm.faults)
     during = [running_total[min(s.stop, stormy.steps)] - running_total[s.start] for s in spans]
-    return Fate(storm, policy, summary, breaches, during)
+    return Fate(storm, policy, summary, breaches, during, referee.unchecked)

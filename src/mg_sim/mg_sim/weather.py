@@ -1,6 +1,6 @@
 """What the sun offers, the loads want and the grid charges in every step of a simulation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,7 @@ class Weather:
     """A row for each PV array and load, in the site's order."""
 
     actual: Array
-    """A column for each step."""
+    """The mean in each step."""
     forecast: Array
     """A column for each step and for one horizon more, or none unless it is perfect or given."""
     past: Array
@@ -25,6 +25,20 @@ class Weather:
     some weeks in the history's bins for `learned`."""
     prices: Array
     """A row for import and one for export, with a column for each step and one horizon more."""
+    by_tick: Array = field(default_factory=lambda: np.empty((0, 0, 0)))
+    """By step and tick, the rows of `actual` and then of `prices`. Empty if a step is one tick."""
+
+    def within(self, step: int) -> tuple[Array, Array]:
+        """`actual` and `prices` with a row for each tick of a step."""
+        if not self.by_tick.size:
+            return self.actual[None, :, step], self.prices[None, :, step]
+        return self.by_tick[step, :, :-2], self.by_tick[step, :, -2:]
+
+    @property
+    def peaks(self) -> Array:
+        """The most of each row of `actual` in any tick."""
+        ticks = self.by_tick[:, :, :-2] if self.by_tick.size else self.actual.T[:, None]
+        return np.asarray(ticks.max(axis=(0, 1)))
 
     def save(self, path: Path) -> None:
         np.savez(path, **vars(self))
@@ -50,9 +64,10 @@ class Weather:
         return Forecast(-self.past.shape[1] * steps_per_bin(scenario), _series(scenario, self.past))
 
     def _latest_day(self, scenario: Scenario, step: int) -> Array:
-        """The day that ends with `step`, repeated over the horizon."""
+        """The day that ends with the first tick of `step`, repeated over the horizon."""
         day = DAY // scenario.step
-        known = np.hstack([self.past[:, -day:], self.actual[:, max(step - day, 0) : step + 1]])
+        now = self.within(step)[0][:1].T
+        known = np.hstack([self.past[:, -day:], self.actual[:, max(step - day, 0) : step], now])
         return known[:, -day:][:, np.arange(-1, scenario.moves) % day]
 
 

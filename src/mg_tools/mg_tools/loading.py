@@ -54,6 +54,9 @@ def load_document(document: Document) -> Loaded:
         weather, notes = read_weather(scenario)
     except KeyProblemError as problem:
         raise document.error(problem.key, str(problem)) from None
+    if weather.by_tick.size and not scenario.simulation.tick:
+        document.data["simulation"]["tick"] = scenario.step / weather.by_tick.shape[1]
+        scenario = document.validate(Scenario)
     slips = [*site_slips(scenario, weather.prices), *simulation_slips(scenario, weather)]
     return Loaded(Path(document.source).stem, scenario, weather, [*document.notes, *notes, *slips])
 

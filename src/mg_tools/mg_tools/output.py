@@ -9,11 +9,20 @@ from datetime import datetime
 from pathlib import Path
 
 from mg_common.errors import InputError
-from mg_sim.results.folder import SUMMARY, UNITS
+from mg_sim.results.folder import BALANCE, SUMMARY, TICKS, UNITS
 
 REPORT = "report.html"
 STORMS = "storms.csv"
-_OWN_FILES = (UNITS, SUMMARY, REPORT, STORMS, "bag/metadata.yaml", "bag/bag_[0-9]*.mcap")
+_OWN_FILES = (
+    UNITS,
+    BALANCE,
+    TICKS,
+    SUMMARY,
+    REPORT,
+    STORMS,
+    "bag/metadata.yaml",
+    "bag/bag_[0-9]*.mcap",
+)
 
 
 @contextmanager

@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from datetime import timedelta
+
+from mg_common.durations import format_duration
 
 MOST_LISTED = 4
 
@@ -36,3 +39,7 @@ def listing(items: Sequence[str], total: int | None = None) -> str:
     if more := (total or len(items)) - len(shown):
         shown.append(f"{more:,} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def length(hours: float) -> str:
+    return format_duration(timedelta(seconds=round(hours * 3600)))

@@ -6,16 +6,7 @@ import numpy as np
 
 from mg_common.layout import Indices
 from mg_common.messages import Array
-
-
-def share_out(amount: float, room: Array, weights: Array) -> Array:
-    """Splits `amount` by `weights`, handing what one has no `room` for to the rest."""
-    order = np.argsort(room / weights)
-    levels = (room / weights)[order]
-    # The total taken at the level where each one fills up.
-    taken = np.cumsum(room[order]) + levels * (weights.sum() - np.cumsum(weights[order]))
-    level = float(np.interp(amount, np.append(0, taken), np.append(0, levels)))
-    return np.minimum(room, weights * level)
+from mg_common.shares import share_out
 
 
 @dataclass
@@ -26,7 +17,7 @@ class Bus:
     low: Array
     high: Array
     above_reserve: Array
-    """Where a battery stops while the grid can do more."""
+    """Where a battery stops while the grid, or in an island another battery, can do more."""
     unexplained: float
 
     @property

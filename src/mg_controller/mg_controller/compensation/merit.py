@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from mg_common.layout import Layout
 from mg_common.messages import Plan
 from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
+from mg_controller.pv_limits import worth_of_sun
 
 Source = Literal["pv", "pv as planned", "export", "import", "battery", "reserve"]
 
@@ -30,7 +30,7 @@ _WITHOUT_PRICES = Merit(
 )
 
 
-def merit_order(site: Site, layout: Layout, plan: Plan, bus: Bus, *, curtailing: bool) -> Merit:
+def merit_order(site: Site, plan: Plan, bus: Bus, *, curtailing: bool) -> Merit:
     """Ranks the sources by their price in this step, and among equals by a second number.
 
     The plan shows what stored energy is worth. Where it imports or exports, it has found the
@@ -39,7 +39,7 @@ def merit_order(site: Site, layout: Layout, plan: Plan, bus: Bus, *, curtailing:
     prices, exchange = plan.forecast.prices, float(bus.power[-1])
     if prices is None or bus.low[-1] == bus.high[-1]:
         return _WITHOUT_PRICES
-    sun = -float(layout.reward.max())
+    sun = worth_of_sun(site)
     buying = float(prices.import_price[0]) + site.grid.linear_cost
     selling = float(prices.export_price[0]) + site.grid.linear_cost
     idle = IDLE * float(np.abs(bus.power).max())

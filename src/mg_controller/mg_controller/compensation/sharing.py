@@ -1,21 +1,24 @@
 """Compensation that uses everything within reach before it leaves an imbalance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mg_common.layout import Indices, Layout, Mask
 from mg_common.limits import safe_power
-from mg_common.messages import Array, Dispatch, Inputs, Plan
+from mg_common.messages import Array, Dispatch, Inputs, Plan, Window
+from mg_common.plans import safe_window, stored_window
 from mg_common.site import NEGLIGIBLE, Site
 from mg_controller.compensation.bus import Bus
 from mg_controller.compensation.merit import Merit, merit_order
 from mg_controller.estimation.belief import Belief
 from mg_controller.estimation.intervals import IntervalEstimator
+from mg_controller.forming import forming, keep_alive
+from mg_controller.pv_limits import UNCURTAILED, export_room, pv_limits
 from mg_controller.reports import Reports
 from mg_controller.shedding import load_setpoints, serve
 from mg_controller.stored_flows import stored_flows_now
 from mg_controller.tables import first_setpoints, forecast_table
-
-UNCURTAILED = 1 - 1e-4
 
 
 class SharingCompensator:
@@ -29,40 +32,88 @@ class SharingCompensator:
         layout = self._layout
         reports = Reports(layout, inputs)
         belief = self._estimator.correct(inputs, plan, reports)
-        bus = self._as_planned(plan, reports, belief)
+        present = belief.grid_status != "tripped"
+        obeying = belief.statuses == "heard"
+        if self._site.acts_within_step:
+            obeying |= forming(self._site, layout, belief.statuses, utility_present=present)
+        deaf = (belief.statuses == "deaf") & ~obeying
+        bus = self._as_planned(plan, reports, belief, obeying | deaf)
         if self._site.compensation:
-            curtailed = self._planned_curtailment(plan)
-            planned_pv = np.where(curtailed, bus.power[:-1], bus.high[:-1])
-            merit = merit_order(self._site, layout, plan, bus, curtailing=any(curtailed[layout.pv]))
-            self._balance(bus, belief.statuses == "heard", planned_pv, merit)
-            if not self._site.is_negligible(bus.shortfall, float(np.abs(bus.power).max())):
-                # A command to a deaf unit is likely to be lost, but it is better than none.
-                self._balance(bus, belief.statuses == "deaf", planned_pv, merit)
+            self._compensate(bus, plan, obeying, deaf)
 
         flows = layout.sign * bus.power[:-1] + 0.0
         setpoints = flows.copy()
-        loads = layout.load
+        loads, pv = layout.load, layout.pv
         wanted = reports.available[loads] * ~reports.tripped[loads]
-        setpoints[loads] = load_setpoints(flows[loads], wanted)
+        # A load that is to be shed may be idle now, and start within the step.
+        stays_shed = (reports.available[loads] == 0) & (first_setpoints(plan)[loads] == 0)
+        setpoints[loads] = np.where(stays_shed, 0, load_setpoints(flows[loads], wanted))
+        if self._site.acts_within_step:
+            now = (flows[pv, None], reports.available[pv, None])
+            room = self._room_for_sun(bus, plan, obeying)
+            setpoints[pv] = pv_limits(self._site, *now, layout.power_max[pv], room)[:, 0]
         exchange = bus.power[-1] + bus.shortfall
         return Dispatch(
             step=inputs.step,
-            setpoints=reports.answers(setpoints),
+            setpoints=reports.answers(setpoints, self._windows(plan, belief)),
             flows=flows,
             grid=float(bus.power[-1]),
             imbalance=float(exchange - np.clip(exchange, bus.low[-1], bus.high[-1])),
         )
 
-    def _as_planned(self, plan: Plan, reports: Reports, belief: Belief) -> Bus:
+    def _compensate(self, bus: Bus, plan: Plan, obeying: Mask, deaf: Mask) -> None:
+        curtailed, planned = self._planned_curtailment(plan), bus.power.copy()
+        planned_pv = np.where(curtailed, bus.power[:-1], bus.high[:-1])
+        merit = merit_order(self._site, plan, bus, curtailing=any(curtailed[self._layout.pv]))
+        self._balance(bus, obeying, planned_pv, merit)
+        largest = float(np.abs(bus.power).max())
+        if deaf.any() and not self._site.is_negligible(bus.shortfall, largest):
+            # A command to a deaf unit is likely to be lost, but it is better than none. A whole
+            # load may be more than was lacking, so the others are then balanced round it afresh.
+            self._balance(bus, deaf, planned_pv, merit)
+            bus.power[:] = np.where(np.append(deaf, False), bus.power, planned)
+            self._balance(bus, obeying, planned_pv, merit)
+
+    def _room_for_sun(self, bus: Bus, plan: Plan, obeying: Mask) -> Array:
+        """For more sun than there is now."""
+        if bus.low[-1] == bus.high[-1]:
+            # A limit at its present power would hide from a real array's hub how much sun there is.
+            return np.array([np.inf])
+        followers = np.intersect1d(self._layout.follower, self._layout.battery)
+        stored = (bus.power - bus.low)[followers[obeying[followers]]].sum()
+        return np.asarray(export_room(self._site, bus.power[-1:], plan.forecast.prices) + stored)
+
+    def _windows(self, plan: Plan, belief: Belief) -> dict[int, Window]:
+        """The plan's. A hub narrows them by its own readings, unless those are suspect."""
+        site, layout = self._site, self._layout
+        windows = {
+            index: stored_window(site, plan.setpoints[index], 0) or safe_window(site, name)
+            for index, name in zip(layout.follower.tolist(), site.followers, strict=True)
+        }
+        for row in np.flatnonzero(belief.sensors.state == "suspect"):
+            if (index := int(layout.battery[row])) in windows:
+                bounds = belief.bounds
+                least, most = safe_power(layout.batteries, bounds.low, bounds.high, site.hours)
+                windows[index] = replace(windows[index], safe_low=least[row], safe_high=most[row])
+        return windows
+
+    def _as_planned(self, plan: Plan, reports: Reports, belief: Belief, commanded: Mask) -> Bus:
         site, layout, statuses = self._site, self._layout, belief.statuses
         setpoints = first_setpoints(plan)
         setpoints = np.where(statuses == "deaf", reports.fallback, setpoints)
 
         least, most = np.zeros(len(layout)), reports.available.copy()
+        # A follower's hub goes by the reading alone, which may be the more cautious.
+        read = np.full(len(layout), np.nan)
+        read[layout.follower] = reports.soc[layout.follower]
+        read, noise = read[layout.battery], layout.batteries.noise
         least[layout.battery], most[layout.battery] = safe_power(
-            layout.batteries, belief.bounds.low, belief.bounds.high, site.hours
+            layout.batteries,
+            np.fmin(belief.bounds.low, read - noise),
+            np.fmax(belief.bounds.high, read + noise),
+            site.hours,
         )
-        uncommanded = (statuses != "heard") & (statuses != "deaf")
+        uncommanded = ~commanded
         given = np.zeros(len(layout))
         if (silent := statuses == "silent").any():
             given[silent] = stored_flows_now(site, layout, plan, belief.bounds.estimate)[silent]
@@ -76,6 +127,11 @@ class SharingCompensator:
         power, above_reserve = np.clip(power, low, high), high.copy()
         if grid_low < grid_high:
             above_reserve[layout.battery] = self._above_reserve(belief, power[layout.battery])
+        elif (
+            kept := keep_alive(site, layout, utility_present=belief.grid_status != "tripped")
+        ).any():
+            spare = np.maximum(belief.bounds.estimate - layout.batteries.soc_min - kept, 0)
+            above_reserve[layout.battery] = layout.batteries.power_for(spare / site.hours)
         return Bus(power, low, high, above_reserve, belief.unexplained)
 
     def _above_reserve(self, belief: Belief, planned: Array) -> Array:

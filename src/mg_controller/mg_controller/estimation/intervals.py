@@ -26,6 +26,10 @@ class IntervalEstimator:
             for b in site.batteries.values()
         ]
         self._overrun = np.minimum(lingers, 1)
+        self._elastic = np.isin(
+            self._layout.battery, [*self._layout.follower, *self._layout.former]
+        )
+        """The batteries that answer the load, and so may have any power at any moment."""
 
     def start(self, inputs: Inputs) -> StateEstimate:
         layout, batteries = self._layout, self._layout.batteries
@@ -43,7 +47,10 @@ class IntervalEstimator:
         reports = Reports(layout, inputs)
         belief = self.correct(inputs, plan, reports)
         low, high = self._possible_power(plan, reports, dispatch)
-        bounds = self._widen(belief.bounds, dispatch.flows[layout.battery], low[:, 0], high[:, 0])
+        drains = layout.batteries.drain(
+            np.array([dispatch.flows[layout.battery], low[:, 0], high[:, 0]])
+        )
+        bounds = self._widen(belief.bounds, *drains)
         power = dispatch.flows
         if (stopped := belief.statuses == "stopped").any():
             running = stored_flows_now(self._site, layout, plan, belief.bounds.estimate)
@@ -60,10 +67,16 @@ class IntervalEstimator:
             return Belief(inputs.step, bounds, sensors, statuses, grid_status)
 
         statuses[(statuses == "heard") & (reports.plan_start != plan.start)] = "deaf"
-        low, high = self._power_delivered(previous, reports)
+        low, high = self._drained(previous, reports)
         unexplained = self._explain_meter(previous, reports, statuses)
+        if (
+            self._site.is_formed(grid_status != "tripped")
+            and not reports.heard[self._layout.former].all()
+        ):
+            unexplained = 0.0  # A silent former took it up, and need not go on doing so.
         expected = column(previous.units, "power")[self._layout.battery]
         expected *= statuses[self._layout.battery] != "stopped"
+        expected = self._layout.batteries.drain(expected)
         bounds = self._widen(bounds, expected, low, high)
         alone = self._widen(Bounds.between(sensors.low, sensors.high), expected, low, high)
         sensors = Sensors(sensors.state, alone.low, alone.high, sensors.since)
@@ -71,9 +84,8 @@ class IntervalEstimator:
         return Belief(inputs.step, bounds, sensors, statuses, grid_status, unexplained)
 
     def _widen(self, bounds: Bounds, expected: Array, least: Array, most: Array) -> Bounds:
-        """Bounds one step on, for x' = x - hours * (drain(power) + w) with |w| <= disturbance."""
+        """Bounds one step on, for x' = x - hours * (drain + w) with |w| <= disturbance."""
         batteries, hours = self._layout.batteries, self._site.hours
-        expected, least, most = batteries.drain(np.array([expected, least, most]))
         low = np.clip(bounds.low - hours * (most + batteries.disturbance), 0, batteries.capacity)
         high = np.clip(bounds.high - hours * (least - batteries.disturbance), 0, batteries.capacity)
         estimate = bounds.estimate - hours * np.clip(expected, least, most)
@@ -146,9 +158,9 @@ class IntervalEstimator:
             low[:, 0] += overrun * np.minimum(last_low - low[:, 0], 0)
             high[:, 0] += overrun * np.maximum(last_high - high[:, 0], 0)
         # Out of its hub's control, a battery may do anything.
-        held = reports.held[layout.battery]
-        high[held] = layout.batteries.power_max[held, None]
-        low[held] = -high[held]
+        free = reports.held[layout.battery] | self._elastic
+        high[free] = layout.batteries.power_max[free, None]
+        low[free] = -high[free]
         return low, high
 
     def _ranges(self, estimate: StateEstimate, elapsed: int) -> tuple[Array, Array]:
@@ -163,12 +175,27 @@ class IntervalEstimator:
             ranges[:, :, : known.shape[2]] = known
         return ranges[0], ranges[1]
 
+    def _drained(self, previous: StateEstimate, reports: Reports) -> tuple[Array, Array]:
+        """The range of what left each battery's cells in the step just ended, as a mean power."""
+        layout, batteries = self._layout, self._layout.batteries
+        low, high = self._power_delivered(previous, reports)
+        known = ~np.isnan(reports.delivered[layout.battery])
+        cycled = np.where(known, reports.cycled[layout.battery], 0)
+        # Unseen, it may have swung between its ratings, which loses the most for a given mean.
+        swung = np.maximum(batteries.power_max - np.abs(high), 0) / 2 * self._elastic
+        return (
+            batteries.drain(low) + batteries.cycling_loss(cycled),
+            batteries.drain(high) + batteries.cycling_loss(np.where(known, cycled, swung)),
+        )
+
     def _power_delivered(self, previous: StateEstimate, reports: Reports) -> tuple[Array, Array]:
-        """The range of each battery's power in the step just ended."""
+        """The range of each battery's mean power in the step just ended."""
         layout = self._layout
         low = np.where(layout.sign < 0, -np.inf, 0)
         high = np.where(layout.sign < 0, 0, layout.power_max)
         low[layout.battery], high[layout.battery] = (r[:, 0] for r in self._ranges(previous, 0))
+        elastic = layout.battery[self._elastic]
+        low[elastic], high[elastic] = -layout.power_max[elastic], layout.power_max[elastic]
         unknown = np.isnan(reports.delivered)
         low[~unknown] = high[~unknown] = (layout.sign * reports.delivered)[~unknown]
         if (meter := self._metered(reports)) is not None:
@@ -194,10 +221,11 @@ class IntervalEstimator:
 
     def _metered(self, reports: Reports) -> tuple[float, float] | None:
         """What the units that did not report their power put on the bus, and its error."""
-        meter = self._site.grid.meter
+        meter, reported = self._site.grid.meter, np.nansum(self._layout.sign * reports.delivered)
+        if self._site.is_formed(utility_present=True):
+            return float(-reported), 0.0  # An island's balance is a meter without noise.
         if meter is None or reports.meter is None or np.isnan(reports.meter.delivered):
             return None
-        reported = np.nansum(self._layout.sign * reports.delivered)
         return float(-reports.meter.delivered - reported), meter.noise
 
 

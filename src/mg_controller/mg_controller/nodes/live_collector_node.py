@@ -8,6 +8,7 @@ from mg_common import topics
 from mg_common.clock import StepClock, uptime
 from mg_common.errors import InputError
 from mg_common.messages import NO_STEP, Hello, Inputs, Measurement, Plan, Sync
+from mg_common.releases import is_of_this_release
 from mg_common.ros.node import ValueNode, run_node
 from mg_common.state_files import DamagedError
 from mg_common.watchdog import feed_watchdog
@@ -38,6 +39,7 @@ class LiveCollectorNode(ValueNode):
         self._files = OutsideFiles(site)
         self._reported: dict[str, int] = {}
         self._other_sites: set[str] = set()
+        self._other_releases: set[str] = set()
         self._closed = self._planned = NO_STEP
         self._nonces: deque[str] = deque(maxlen=REMEMBERED_NONCES)
         self._planning_since: float | None = None
@@ -105,6 +107,9 @@ class LiveCollectorNode(ValueNode):
         self._other_sites.discard(hello.hub)
         if hello.site != self._site.digest:
             self._other_sites.add(hello.hub)
+        self._other_releases.discard(hello.hub)
+        if not is_of_this_release(hello.nonce):
+            self._other_releases.add(hello.hub)
 
     def _receive_measurement(self, measurement: Measurement) -> None:
         now = self._site_clock.step
@@ -141,6 +146,12 @@ class LiveCollectorNode(ValueNode):
 
     def _report_health(self) -> None:
         errors = [f"{hub} has another site file" for hub in sorted(self._other_sites)]
+        errors += [
+            f"{hub} runs another release; upgrade the controller and every hub together"
+            for hub in sorted(self._other_releases)
+            # Somebody else's hub has no mark either, and may be understood all the same.
+            if self._reported.get(hub, NO_STEP) < max(self._closed, 0)
+        ]
         warnings = [self._silence, self._disk_problem, *self._files.problems(self._site_clock.time)]
         if self.count_publishers(topics.INPUTS.name) > 1:
             warnings.append("another controller is on the network, or was until a moment ago")

@@ -13,15 +13,19 @@ from mg_common.messages import (
     Prices,
     StateEstimate,
     UnitSeries,
+    WindowSeries,
     column,
 )
-from mg_common.plans import safe_setpoint, stored_setpoints
+from mg_common.plans import safe_setpoint, safe_window, stored_setpoints
 from mg_common.site import GRID, Site
 from mg_controller.estimation.belief import Bounds
+from mg_controller.forming import forming, keep_alive
 from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.problem import Connection, Problem, Solution, Storage
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
+from mg_controller.planning.windows import planned_windows
+from mg_controller.pv_limits import export_room, pv_limits
 from mg_controller.shedding import load_setpoints
 from mg_controller.stored_flows import stored_flows
 from mg_controller.tables import forecast_table, prices_from
@@ -47,23 +51,48 @@ class Planner:
         offered = forecast_table(layout, forecast, estimate.start, site.moves)
         prices = prices_from(forecast, estimate.start, site.moves)
         soc = column(estimate.batteries, "next_estimate")
+        present = _utility_present(estimate)
         commanded = statuses == "heard"
+        if site.acts_within_step:
+            commanded |= forming(site, layout, statuses, utility_present=present)
         setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
         try:
             grid, degraded = self._command(estimate, commanded, offered, prices, setpoints, flows)
         except UnsolvedError as error:
-            setpoints, flows = self._uncommanded(
-                statuses, commanded & False, offered, soc, previous
-            )
-            allowed = site.grid.exchange_range(_utility_present(estimate))
-            grid = np.clip(-layout.sign @ flows, *allowed)
+            commanded[:] = False
+            setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
+            grid = np.clip(-layout.sign @ flows, *site.grid.exchange_range(present))
             degraded = f"the solver failed ({error}), so the last plan stands"
 
         drains = layout.batteries.drain(flows[layout.battery].T).T
         charges = soc[:, None] - site.hours * np.cumsum(drains, axis=1)
+        windows = {
+            index: self._stored_windows(index, statuses[index], previous)
+            for index in layout.follower.tolist()
+            if not commanded[index]
+        }
+        if len(windows) < len(layout.follower):
+            path, limits = np.column_stack([soc, charges]), self._charge_limits(estimate, soc)
+            windows = (
+                planned_windows(
+                    site,
+                    layout,
+                    flows,
+                    offered,
+                    grid,
+                    path,
+                    limits,
+                    prices,
+                    utility_present=present,
+                )
+                | windows
+            )
         return Plan(
             start=estimate.start,
-            setpoints=_series(layout.names, setpoints),
+            setpoints=[
+                UnitSeries(name, setpoints[index], windows.get(index))
+                for index, name in enumerate(layout.names)
+            ],
             flows=[*_series(layout.names, flows), UnitSeries(GRID, grid)],
             charges=[ChargeSeries(*p) for p in zip(layout.batteries.names, charges, strict=True)],
             estimate=estimate,
@@ -96,6 +125,17 @@ class Planner:
         if running.any():
             flows[running] = stored_flows(site, layout, setpoints, offered, soc)[running]
         return setpoints, flows
+
+    def _stored_windows(self, index: int, status: str, previous: Plan | None) -> WindowSeries:
+        """Those of a follower that is not commanded: the rest of its last plan's, if it ran."""
+        site = self._site
+        safe = safe_window(site, self._layout.names[index])
+        rows = np.repeat([[safe.low], [safe.high], [safe.aim]], site.moves, axis=1)
+        stored = previous and previous.setpoints[index].windows
+        if stored and status not in ("held", "tripped"):
+            left = np.array([stored.low, stored.high, stored.aim])[:, 1 : site.moves + 1]
+            rows[:, : left.shape[1]] = left
+        return WindowSeries(*rows)
 
     def _command(
         self,
@@ -131,7 +171,21 @@ class Planner:
         flows[pv] = setpoints[pv] = solution.pv
         flows[batteries] = setpoints[batteries] = solution.battery
         names, present = [layout.names[row] for row in batteries], _utility_present(estimate)
+        if self._site.acts_within_step:
+            room = self._room_for_sun(solution.grid, prices, utility_present=present)
+            setpoints[pv] = pv_limits(
+                self._site, solution.pv, offered[pv], layout.power_max[pv], room
+            )
         return solution.grid, self._trouble(problem, solution, names, utility_present=present)
+
+    def _room_for_sun(
+        self, exchange: Array, prices: Prices | None, *, utility_present: bool
+    ) -> Array:
+        """For more sun than forecast, when nobody may be there to answer it."""
+        if self._site.is_formed(utility_present):
+            return np.full_like(exchange, np.inf)  # Arrays back off by themselves.
+        lowest, highest = self._site.grid.exchange_range(utility_present)
+        return export_room(self._site, exchange, prices) if lowest < highest else 0 * exchange
 
     def _problem(
         self,
@@ -166,6 +220,9 @@ class Planner:
         if self._site.parts.limits_on_bounds:
             bounds, drift = Bounds.of(estimate), self._site.hours * batteries.disturbance
             middle = (floor + ceiling) / 2
+            floor = floor + keep_alive(
+                self._site, self._layout, utility_present=_utility_present(estimate)
+            )
             floor = np.minimum(floor + (bounds.estimate - bounds.low) + drift, middle)
             ceiling = np.maximum(ceiling - (bounds.high - bounds.estimate) - drift, middle)
         # Inside the margin a battery may rest; only one beyond the limit itself is steered back.

@@ -32,6 +32,8 @@ class Sample:
     """False if it has tripped; for the grid, if the utility is gone; for a switch, if it is off."""
     soc: float | None = None
     """A battery's state of charge, from 0 to 1."""
+    off_grid: bool | None = None
+    """Whether a battery is forming a grid of its own. None if it does not say."""
 
 
 class Driver(Protocol):

@@ -19,6 +19,7 @@ from mg_sim.devices.sunspec_device import SunSpecDevice
 THREE_PHASE = 2
 STOPPED, RUNNING = 0, 3
 LIMITS_POWER, SETS_POWER = 0b01, 0b10
+GRID_FOLLOWING, GRID_FORMING = 0b01, 0b10
 IN_PERCENT = 0
 HEALTHY = 0
 ANY_INT32 = range(-0x7FFFFFFF, 0x80000000)
@@ -96,6 +97,8 @@ class BatteryInverter(_Inverter):
     def _refresh(self) -> None:
         super()._refresh()
         plant, battery = self._plant, self._battery
+        if battery.grid_forming:
+            self._measurement["DERMode"] = GRID_FORMING if plant.is_formed else GRID_FOLLOWING
         sensed = plant.soc(self.unit) + plant.sensor_offset(self.unit)
         resolution = battery.capacity / HUNDRED_PERCENT
         soc = noisy_counts(sensed, plant.noise(self.unit), battery.noise, resolution)

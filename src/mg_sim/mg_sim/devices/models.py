@@ -68,7 +68,8 @@ _PHASE = (("int16", 5), ("uint16", 2), ("uint64", 4))
 MEASUREMENT = Model(
     701,
     ("enum16", "ACType St InvSt ConnSt"),
-    ("bitfield32", 2),
+    ("bitfield32", 1),
+    ("bitfield32", "DERMode"),
     ("int16", "W"),
     ("int16", 4),
     ("uint16", 2),

@@ -36,7 +36,7 @@ class SunSpecDevice(ABC):
     @property
     def _watts(self) -> float:
         """Its power, as it counts it."""
-        return self._sign * self._plant.power(self.unit) * self._watts_per_unit
+        return self._sign * self._plant.measured(self.unit) * self._watts_per_unit
 
     def _append(self, block: Block) -> Block:
         self._blocks.append(block)

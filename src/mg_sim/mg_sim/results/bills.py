@@ -1,4 +1,4 @@
-"""A run's bill beside those of three yardsticks, worked out from its rows alone."""
+"""A run's bill beside those of three yardsticks, all counted by the tick."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,10 +13,12 @@ from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.pooled import RoughPlan
 from mg_controller.planning.problem import Connection, Problem, Storage
 from mg_controller.planning.standard_form import UnsolvedError
+from mg_sim.results.balance import Balance
 from mg_sim.results.rows import Row
+from mg_sim.ticks import Within
 
 MOST_FORESEEN = 200_000
-"""Steps × batteries. Beyond this, perfect foresight is left out."""
+"""Ticks × batteries. Beyond this, perfect foresight goes by the step, or else is left out."""
 
 Strategy = Literal["no battery", "battery first", "this controller", "perfect foresight"]
 
@@ -36,13 +38,15 @@ class Bills:
     """Those in which every power is known, which on a real site may not be all."""
     initial_energy: float
     of: dict[Strategy, Bill]
+    foresees_ticks: bool
+    """If not, perfect foresight had each step's means, which flatters it."""
 
 
-def compare_bills(site: Site, rows: list[Row]) -> Bills | None:
+def compare_bills(site: Site, rows: list[Row], balance: Balance | None = None) -> Bills | None:
     """None unless the site has batteries, and prices that they could be used against."""
     if not (site.grid.has_prices and site.grid.mode == "variable" and site.batteries):
         return None
-    record = _Record(site, rows)
+    record = _Record(site, rows, balance)
     if not record.steps:
         return None
     problem, batteries = record.problem, record.layout.batteries
@@ -51,46 +55,60 @@ def compare_bills(site: Site, rows: list[Row]) -> Bills | None:
         "battery first": _battery_first(record),
         "this controller": record.own_bill(),
     }
-    if record.steps * len(batteries) <= MOST_FORESEEN and (best := _perfect_foresight(record)):
+    foreseen = (
+        record if problem.moves * len(batteries) <= MOST_FORESEEN else _Record(site, rows, None)
+    )
+    if record.steps * len(batteries) <= MOST_FORESEEN and (best := _perfect_foresight(foreseen)):
         bills["perfect foresight"] = best
-    return Bills(record.steps, float(problem.storage.soc.sum()), bills)
+    initial = float(problem.storage.soc.sum())
+    return Bills(record.steps, initial, bills, foreseen.problem.moves == problem.moves)
 
 
 class _Record:
-    """What happened, as the problem of planning the whole run at once."""
+    """What happened, as the problem of planning the whole run at once. A move is a tick."""
 
-    def __init__(self, site: Site, rows: list[Row]) -> None:
+    def __init__(self, site: Site, rows: list[Row], balance: Balance | None) -> None:
         self.layout = layout = Layout(site)
-        power, available, connected, soc, estimate, buying, selling = (
-            column(rows, field).reshape(-1, len(layout) + 1).T
+        power, available, connected, soc, estimate, cycled, buying, selling = (
+            column(rows, field).reshape(-1, len(layout) + 1)
             for field in (
-                *("power", "available", "connected", "soc", "soc_estimate"),
+                *("power", "available", "connected", "soc", "soc_estimate", "cycled"),
                 *("import_price", "export_price"),
             )
         )
-        soc = np.where(np.isnan(soc), estimate, soc)[layout.battery]
-        known = np.isfinite(np.vstack([power, available[layout.forecast], soc])).all(axis=0)
+        soc = np.where(np.isnan(soc), estimate, soc)[:, layout.battery]
+        known = np.isfinite(np.hstack([power, available[:, layout.forecast], soc])).all(axis=1)
         self.steps = int(known.sum())
         if not self.steps:
             return
-        offered = (np.minimum(available[:-1], layout.power_max[:, None]) * connected[:-1])[:, known]
-        self._power, self._present = power[:, known], connected[-1, known] > 0
-        batteries, first, last = layout.batteries, soc[:, known][:, 0], soc[:, known][:, -1]
-        drained = site.hours * batteries.drain(self._power[layout.battery, -1])
-        self.final_soc: Array = np.clip(last - drained, 0, batteries.capacity)
-        may_shed = ~np.isnan(layout.priority) & site.parts.sheds_load
-        self._sheddable = offered[may_shed].sum(axis=0)
-        self.sun: Array = offered[layout.pv].sum(axis=0)
+        self._cycled = 0.0
+        """What was paid for power that flowed both ways within a move."""
+        if balance is None:
+            prices = np.column_stack([buying[:, -1], selling[:, -1]])
+            balance = Balance.of(site, layout, Within(power, available, soc, prices), connected)
+            spread = (buying - selling) * connected
+            self._cycled = site.hours * float((cycled * spread)[known, -1].sum())
+        ticks = len(balance.exchange) // len(known)
+        self._balance = balance = Balance(*(values[np.repeat(known, ticks)] for values in balance))
+        self._present = np.repeat(connected[known, -1] > 0, ticks)
+        withheld = (available * connected - power)[known][:, layout.load].sum(axis=1)
+        self._shed = ticks * float(np.maximum(withheld, 0).sum())
+
+        batteries, first, last = layout.batteries, soc[known][0], np.flatnonzero(known)[-1]
+        drained = batteries.drain(power[last, layout.battery])
+        drained += batteries.cycling_loss(cycled[last, layout.battery])
+        self.final_soc: Array = np.clip(soc[last] - site.hours * drained, 0, batteries.capacity)
+        self.sun = balance.sun
         limits = np.minimum(batteries.soc_min, first), np.maximum(batteries.soc_max, first)
         storage = Storage.of(batteries, np.ones(len(batteries), bool), first, *limits)
         self.problem = Problem(
-            hours=site.hours,
-            demand=offered[layout.load].sum(axis=0),
+            hours=site.hours / ticks,
+            demand=balance.demand,
             offered=self.sun[None],
             reward=np.zeros(1),
             storage=replace(storage, power_cost=0 * storage.soc, band_cost=0 * storage.soc),
             grid=Connection.of(
-                site.grid, self._present, Prices(buying[-1, known], selling[-1, known])
+                site.grid, self._present, Prices(balance.import_price, balance.export_price)
             ),
         )
 
@@ -98,16 +116,16 @@ class _Record:
         """For a site that needs this from the grid. It sheds what it may not import, and curtails
         what it may not export or would have to pay for."""
         grid = self.problem.grid
-        shed = np.clip(needed - grid.high, 0, self._sheddable)
+        shed = np.clip(needed - grid.high, 0, self._balance.sheddable)
         least = np.where(grid.export_price < 0, 0, grid.low)
         return self._priced(np.maximum(needed - shed, least), shed.sum(), stored)
 
     def own_path(self) -> RoughPlan:
-        return RoughPlan(self._power[self.layout.battery].sum(axis=0), self._power[-1])
+        return RoughPlan(self._balance.batteries, self._balance.exchange)
 
     def own_bill(self) -> Bill:
-        shed = self.problem.demand - self._power[self.layout.load].sum(axis=0)
-        return self._priced(self._power[-1], np.maximum(shed, 0).sum(), self.final_soc.sum())
+        bill = self._priced(self._balance.exchange, self._shed, self.final_soc.sum())
+        return replace(bill, cost=bill.cost + self._cycled)
 
     def _priced(self, exchange: Array, shed: float, stored: float) -> Bill:
         grid, hours = self.problem.grid, self.problem.hours

@@ -4,45 +4,72 @@ import csv
 import json
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from types import TracebackType
-from typing import Any
+from typing import IO, Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from mg_common.errors import InputError
+from mg_common.layout import Layout
+from mg_common.messages import Outcome
 from mg_common.site import GRID, Site
+from mg_controller.decision import Decision
+from mg_sim.results.balance import Balance, step_balance
 from mg_sim.results.bills import Bills, compare_bills
-from mg_sim.results.rows import Row
+from mg_sim.results.rows import Row, step_rows
 from mg_sim.results.summary import Summary
 from mg_sim.scenario import Scenario
+from mg_sim.ticks import Within
 
 FORMAT = 1
 UNITS = "units.csv"
 SUMMARY = "summary.json"
+BALANCE = "balance.csv"
+TICKS = "ticks.csv"
 
 
 class ResultsWriter:
     """Writes each step as it ends, so that a run that is cut short keeps what it did."""
 
-    def __init__(self, folder: Path, scenario: Site) -> None:
+    def __init__(self, folder: Path, scenario: Scenario, *, with_ticks: bool = False) -> None:
         self.summary = Summary()
         self._folder = folder
         self._scenario = scenario
+        self._layout = Layout(scenario)
+        self._files: dict[str, IO[str]] = {}
         self._write_summary()
-        self._file = (folder / UNITS).open("w", encoding="utf-8", newline="")
-        self._csv = csv.writer(self._file, lineterminator="\n")
-        self._csv.writerow(Row._fields)
-        self._file.flush()
+        if scenario.ticks_per_step > 1:
+            self._open(BALANCE, Balance._fields)
+        if with_ticks:
+            self._open(TICKS, ("time", "unit", "power", "soc"))
+        self._open(UNITS, Row._fields)
 
-    def add(self, rows: list[Row]) -> None:
-        self._csv.writerows([[_cell(value) for value in row] for row in rows])
-        self._file.flush()
-        self.summary.add(self._scenario, rows)
+    def add(self, outcome: Outcome, decision: Decision | None) -> None:
+        scenario = self._scenario
+        rows = step_rows(scenario, outcome, decision)
+        balance = step_balance(scenario, self._layout, outcome)
+        if balance is not None:
+            self._write(BALANCE, np.transpose(balance).tolist())
+        if TICKS in self._files:
+            self._write(TICKS, _tick_rows(scenario, outcome))
+        # Last, as a step counts once its rows are there.
+        self._write(UNITS, rows)
+        self.summary.add(scenario, rows, balance)
+
+    def _open(self, name: str, columns: Sequence[str]) -> None:
+        self._files[name] = (self._folder / name).open("w", encoding="utf-8", newline="")
+        self._write(name, [columns])
+
+    def _write(self, name: str, rows: Iterable[Iterable[object]]) -> None:
+        file = self._files[name]
+        csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+        file.flush()
 
     def __enter__(self) -> "ResultsWriter":
         return self
@@ -50,7 +77,8 @@ class ResultsWriter:
     def __exit__(
         self, kind: type[BaseException] | None, error: object, traceback: TracebackType | None
     ) -> None:
-        self._file.close()
+        for file in self._files.values():
+            file.close()
         self._write_summary()
 
     def _write_summary(self) -> None:
@@ -76,6 +104,8 @@ class Results:
     """A `Scenario`, unless the results are of a real site."""
     rows: list[Row]
     summary: Summary
+    balance: Balance | None = None
+    """None if a step is one tick."""
 
     @property
     def complete(self) -> bool:
@@ -83,7 +113,7 @@ class Results:
 
     @cached_property
     def bills(self) -> Bills | None:
-        return compare_bills(self.scenario, self.rows)
+        return compare_bills(self.scenario, self.rows, self.balance)
 
 
 def is_complete(scenario: Site, summary: Summary) -> bool:
@@ -99,13 +129,19 @@ def read_results(folder: Path) -> Results:
     scenario = _read_scenario(folder / SUMMARY)
     rows: list[Row] = []
     summary, names = Summary(), [*scenario.units, GRID]
-    remaining = _read_rows(folder / UNITS)
+    ticks = scenario.ticks_per_step if isinstance(scenario, Scenario) else 1
+    remaining = (Row(*cells) for cells in _read_table(folder / UNITS, Row))
+    totals, balances = _read_table(folder / BALANCE, Balance), list[Balance]()
     while len(step := list(islice(remaining, len(names)))) == len(names):
         if [row.unit for row in step] != names:
             raise InputError(f"{folder / UNITS}: step {step[0].step} does not have the run's units")
-        summary.add(scenario, step)
+        if ticks > 1:
+            if len(table := list(islice(totals, ticks))) < ticks:
+                raise InputError(f"{folder / BALANCE}: ends before step {step[0].step} does")
+            balances.append(Balance(*np.transpose(table)))
+        summary.add(scenario, step, balances[-1] if balances else None)
         rows += step
-    return Results(scenario, rows, summary)
+    return Results(scenario, rows, summary, Balance.joined(balances))
 
 
 def _read_scenario(path: Path) -> Site:
@@ -120,23 +156,34 @@ def _read_scenario(path: Path) -> Site:
         raise InputError(f"{path}: is damaged, or is not the summary of a run") from None
 
 
-def _read_rows(path: Path) -> Iterator[Row]:
+def _read_table(path: Path, record: type[Row | Balance]) -> Iterator[list[Any]]:
+    """The cells of each whole line. An earlier release's file may lack the last columns."""
     # Text repeats from row to row, and one copy of each halves the memory that rows take.
-    by_kind: dict[type, Callable[[str], object]] = {float: _number, str: sys.intern, int: int}
-    parsers = [by_kind[kind] for kind in Row.__annotations__.values()]
+    by_kind: dict[object, Callable[[str], object]] = {str: sys.intern, int: int}
+    parsers = [by_kind.get(kind, _number) for kind in record.__annotations__.values()]
+    columns = list(record._fields)
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             # A run that was killed may have left half a line.
             reader = csv.reader(line for line in file if line.endswith("\n"))
-            if next(reader, None) != list(Row._fields):
+            header = next(reader, [])
+            del parsers[len(header) :]
+            if header != columns[: max(len(header), len(columns) - len(record._field_defaults))]:
                 raise InputError(f"{path}: does not have the columns that a run writes")
             try:
                 for cells in reader:
-                    yield Row._make(parse(cell) for parse, cell in zip(parsers, cells, strict=True))
+                    yield [parse(cell) for parse, cell in zip(parsers, cells, strict=True)]
             except (ValueError, csv.Error):
                 raise InputError(f"{path}, line {reader.line_num}: is damaged") from None
     except (OSError, UnicodeError) as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
+
+
+def _tick_rows(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[str, str, float, float]]:
+    ticks, names = Within.of(outcome), [unit.name for unit in outcome.units]
+    for tick, values in enumerate(zip(ticks.power.tolist(), ticks.soc.tolist(), strict=True)):
+        time = (scenario.time_of(outcome.step) + tick * scenario.tick).astimezone(scenario.zone)
+        yield from ((time.isoformat(), *cells) for cells in zip(names, *values, strict=True))
 
 
 def _cell(value: object) -> object:

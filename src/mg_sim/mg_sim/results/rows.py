@@ -4,13 +4,16 @@ import math
 from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+
 from mg_common.messages import Outcome
 from mg_common.site import GRID, Site
 from mg_controller.decision import Decision
+from mg_sim.ticks import Within, cycled
 
 
 class Row(NamedTuple):
-    """NaN and "" stand for an empty cell."""
+    """NaN and "" stand for an empty cell. A column that a release lacked has a default."""
 
     step: int
     time: str
@@ -31,6 +34,10 @@ class Row(NamedTuple):
     degraded: str
     import_price: float
     export_price: float
+    window_low: float = math.nan
+    window_high: float = math.nan
+    cycled: float = 0.0
+    swing: float = 0.0
 
 
 def step_rows(site: Site, outcome: Outcome, decision: Decision | None) -> list[Row]:
@@ -46,8 +53,14 @@ def step_rows(site: Site, outcome: Outcome, decision: Decision | None) -> list[R
         heard.add(GRID)
         statuses.pop(GRID, None)
 
+    each_way = swings = [0.0] * len(outcome.units)
+    if outcome.ticks is not None:
+        ticks = Within.of(outcome)
+        each_way = cycled(ticks.power).tolist()
+        swings = np.nan_to_num(np.ptp(ticks.available, axis=0)).tolist()
+
     rows = []
-    for unit in outcome.units:
+    for unit, both_ways, swing in zip(outcome.units, each_way, swings, strict=True):
         kind = GRID if unit.name == GRID else site.units[unit.name].kind
         battery = batteries.get(unit.name)
         setpoint = unit.setpoint
@@ -77,6 +90,10 @@ def step_rows(site: Site, outcome: Outcome, decision: Decision | None) -> list[R
                 degraded=decision.next_plan.degraded if decision and kind == GRID else "",
                 import_price=outcome.import_price if kind == GRID else math.nan,
                 export_price=outcome.export_price if kind == GRID else math.nan,
+                window_low=unit.window.low if unit.window else math.nan,
+                window_high=unit.window.high if unit.window else math.nan,
+                cycled=both_ways,
+                swing=swing,
             )
         )
     return rows

@@ -1,10 +1,13 @@
-"""The figures that judge a run, worked out from its rows alone."""
+"""The figures that judge a run."""
 
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from mg_common.site import Site
 from mg_common.units import Battery, Load, Pv
+from mg_sim.results.balance import Balance
 from mg_sim.results.rows import Row
 
 ROUNDING = 1e-7
@@ -28,9 +31,10 @@ class Summary:
     bound_violations: int = 0
     degraded_steps: int = 0
     sensor_alarms: int = 0
+    blackout_hours: float = 0
 
-    def add(self, site: Site, rows: list[Row]) -> None:
-        """Counts in one step, whose last row is the grid's."""
+    def add(self, site: Site, rows: list[Row], balance: Balance | None = None) -> None:
+        """Counts in one step, whose last row is the grid's. Without a `balance` it is one tick."""
         *units, grid = rows
         self.steps += 1
         self.degraded_steps += bool(grid.degraded)
@@ -38,25 +42,47 @@ class Summary:
             self._add_unit(site, row)
         if math.isnan(grid.power):
             return
-        excess = imbalance(site, grid)
+        ticks = [(grid.power, grid.import_price, grid.export_price)]
+        if balance is not None:
+            ticks = np.transpose(
+                [balance.exchange, balance.import_price, balance.export_price]
+            ).tolist()
+        hours, present = site.hours / len(ticks), bool(grid.connected)
         # A utility meters whatever flows, also beyond a limit.
-        exchange = grid.power if grid.connected and site.grid.mode != "islanded" else 0
-        self.import_energy += site.hours * max(exchange, 0)
-        self.export_energy += site.hours * max(-exchange, 0)
-        price = grid.import_price if exchange > 0 else grid.export_price
-        weight = site.grid.quadratic_cost * exchange + site.grid.linear_cost
-        self.cost += site.hours * (price + weight) * exchange
+        if present and site.grid.mode != "islanded":
+            for tick in ticks:
+                self._add_exchange(site, hours, *tick, grid.cycled if balance is None else 0)
+
         largest = max((row.power for row in units if row.power > 0), default=0)
-        if not site.is_negligible(excess, largest):
+        low, high = site.grid.exchange_range(present)
+        excesses = [power - min(max(power, low), high) for power, *_ in ticks]
+        excesses = [e for e in excesses if e and not site.is_negligible(e, largest)]
+        self.unbalanced_steps += bool(excesses)
+        self.worst_imbalance = max([self.worst_imbalance, *map(abs, excesses)])
+        self.blackout_hours += hours * len(excesses) * site.is_formed(present)
+        for sign in (1, -1) if excesses else ():
+            energy = hours * sum(max(sign * excess, 0) for excess in excesses)
+            self.imbalance_energy += energy
             # What a silent unit does cannot be seen, and a deaf or held one cannot be moved.
-            in_sight = all(row.heard for row in units)
-            room = (
-                sum(_room(site, row, excess) for row in units if row.status == "heard") * in_sight
-            )
-            self.unbalanced_steps += 1
-            self.imbalance_energy += site.hours * abs(excess)
-            self.avoidable_imbalance_energy += site.hours * min(abs(excess), room)
-            self.worst_imbalance = max(self.worst_imbalance, abs(excess))
+            if energy and all(row.heard for row in units):
+                room = sum(_room(site, row, sign) for row in units if row.status == "heard")
+                self.avoidable_imbalance_energy += min(energy, site.hours * room)
+
+    def _add_exchange(
+        self,
+        site: Site,
+        hours: float,
+        exchange: float,
+        buying: float,
+        selling: float,
+        cycled: float,
+    ) -> None:
+        """`cycled` flowed each way besides."""
+        imported, exported = max(exchange, 0) + cycled, max(-exchange, 0) + cycled
+        self.import_energy += hours * imported
+        self.export_energy += hours * exported
+        weight = site.grid.quadratic_cost * exchange + site.grid.linear_cost
+        self.cost += hours * (buying * imported - selling * exported + weight * exchange)
 
     def _add_unit(self, site: Site, row: Row) -> None:
         if row.kind == "battery":
@@ -73,12 +99,6 @@ class Summary:
             else:
                 self.load_energy += site.hours * row.available
                 self.shed_energy += withheld
-
-
-def imbalance(site: Site, grid: Row) -> float:
-    """How far the exchange is outside what is allowed. Positive is a shortfall."""
-    low, high = site.grid.exchange_range(bool(grid.connected))
-    return grid.power - min(max(grid.power, low), high)
 
 
 def _room(site: Site, row: Row, shortfall: float) -> float:

@@ -1,15 +1,17 @@
 """Where a replayed step departs from the recorded one."""
 
+from dataclasses import astuple, fields
 from typing import NamedTuple
 
 import numpy as np
 
-from mg_common.messages import Array
+from mg_common.messages import Array, Window
 from mg_common.site import GRID, Site
 from mg_controller.decision import Decision
 
 TOLERANCE = 1e-6
 """Relative to the largest flow in the plan. It leaves room for another machine's rounding."""
+NO_WINDOW = [np.nan] * len(fields(Window))
 
 
 class Comparison(NamedTuple):
@@ -30,10 +32,14 @@ def compare(site: Site, recorded: Decision, replayed: Decision) -> list[Comparis
     tolerance = TOLERANCE * max(float(np.abs(s.power).max()) for s in recorded.next_plan.flows)
     before, after = _setpoints(recorded), _setpoints(replayed)
     plans = zip(_plans(recorded), _plans(replayed), strict=True)
+    windows = _windows(recorded), _windows(replayed)
     comparisons = []
     for name, (old_plan, new_plan) in zip([*site.units, GRID], plans, strict=True):
         old, new = before.get(name, np.nan), after.get(name, np.nan)
-        plan = _distance(old_plan, new_plan)
+        plan = max(map(_distance, old_plan, new_plan))
+        was, now = (
+            [value, *of.get(name, NO_WINDOW)] for value, of in zip((old, new), windows, strict=True)
+        )
         comparisons.append(
             Comparison(
                 step=recorded.inputs.step,
@@ -41,7 +47,7 @@ def compare(site: Site, recorded: Decision, replayed: Decision) -> list[Comparis
                 unit=name,
                 recorded=old,
                 replayed=new,
-                setpoint_differs=not np.isclose(old, new, 0, tolerance, equal_nan=True),
+                setpoint_differs=not np.allclose(was, now, 0, tolerance, equal_nan=True),
                 plan_difference=plan if plan > tolerance else 0.0,
             )
         )
@@ -53,9 +59,17 @@ def _setpoints(decision: Decision) -> dict[str, float]:
     return commands | {GRID: decision.dispatch.grid}
 
 
-def _plans(decision: Decision) -> list[Array]:
+def _windows(decision: Decision) -> dict[str, tuple[float, ...]]:
+    return {c.name: astuple(c.window) for c in decision.dispatch.setpoints if c.window}
+
+
+def _plans(decision: Decision) -> list[list[Array]]:
+    """For each unit and the grid: its powers, and its windows if it has any."""
     plan = decision.next_plan
-    return [series.power for series in (*plan.setpoints, plan.flows[-1])]
+    return [
+        [series.power, *(astuple(series.windows) if series.windows else ())]
+        for series in (*plan.setpoints, plan.flows[-1])
+    ]
 
 
 def _distance(old: Array, new: Array) -> float:

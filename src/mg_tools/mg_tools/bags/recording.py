@@ -11,7 +11,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from mg_common import topics
 from mg_common.conversion import from_ros, type_name
 from mg_common.errors import InputError
-from mg_common.messages import Dispatch, Inputs, Outcome, Plan
+from mg_common.messages import Dispatch, Inputs, Outcome, Plan, WindowSeries
 from mg_common.site import Site
 from mg_controller.decision import Decision
 from mg_tools.bags.format import FORMAT, FORMAT_KEY, SCENARIO_KEY
@@ -93,6 +93,11 @@ class Recording:
     def damage(self) -> list[str]:
         """Known once `steps` has been read to its end."""
         return self._storage.damage
+
+    @property
+    def predates_windows(self) -> bool:
+        """Whether release 0.1.0 made it. Known once a step has been read."""
+        return type_name(WindowSeries) not in self._types.fielddefs
 
     def steps(self, site: Site) -> Iterator[RecordedStep]:
         window, namespace = _Window(), self._inputs_topic.removesuffix(topics.INPUTS.name)

@@ -3,9 +3,11 @@
 import math
 from itertools import chain, pairwise
 
+from mg_common.layout import Layout
 from mg_common.messages import Outcome, UnitOutcome
 from mg_common.site import GRID, Site
 from mg_controller.decision import Decision
+from mg_sim.results.balance import Balance, step_balance
 from mg_sim.results.folder import Results
 from mg_sim.results.rows import Row, step_rows
 from mg_sim.results.summary import Summary
@@ -14,16 +16,23 @@ from mg_tools.bags.recording import RecordedStep, Recording
 
 def recorded_results(recording: Recording, site: Site) -> Results:
     rows: list[Row] = []
-    summary = Summary()
+    summary, layout, balances = Summary(), Layout(site), list[Balance]()
     for step, following in pairwise(chain(recording.steps(site), [RecordedStep(None, None)])):
         outcome = step.outcome
         if outcome is None and step.decision is not None:
             outcome = _as_reported(site, step.decision, following.decision)
         if outcome is not None:
             added = step_rows(site, outcome, step.decision)
-            summary.add(site, added)
+            if step.outcome is None and following.decision is not None:
+                cycled = {
+                    report.name: report.cycled for report in following.decision.inputs.reports
+                }
+                added = [row._replace(cycled=cycled.get(row.unit, 0.0)) for row in added]
+            if (balance := step_balance(site, layout, outcome)) is not None:
+                balances.append(balance)
+            summary.add(site, added, balance)
             rows += added
-    return Results(site, rows, summary)
+    return Results(site, rows, summary, Balance.joined(balances))
 
 
 def _as_reported(site: Site, decision: Decision, following: Decision | None) -> Outcome:
@@ -32,6 +41,7 @@ def _as_reported(site: Site, decision: Decision, following: Decision | None) -> 
     reports = {report.name: report for report in inputs.reports}
     setpoints = {series.name: float(series.power[0]) for series in decision.plan.setpoints}
     setpoints |= {command.name: command.setpoint for command in decision.dispatch.setpoints}
+    windows = {command.name: command.window for command in decision.dispatch.setpoints}
     power = dict.fromkeys([*site.units, GRID], math.nan)
     if following is not None and following.inputs.step == inputs.step + 1:
         power |= {report.name: report.delivered for report in following.inputs.reports}
@@ -45,6 +55,7 @@ def _as_reported(site: Site, decision: Decision, following: Decision | None) -> 
             power=power[state.name],
             available=reports[state.name].available if state.name in reports else math.nan,
             soc=math.nan,
+            window=windows.get(state.name),
         )
         for state in decision.next_plan.estimate.units
     ]

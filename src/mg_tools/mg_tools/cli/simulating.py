@@ -21,6 +21,10 @@ from mg_tools.cli.options import (
 
 app = typer.Typer()
 
+Ticks = Annotated[
+    bool, typer.Option("--ticks", help="Also writes ticks.csv: every unit's power in every tick.")
+]
+
 
 @app.command(
     epilog="Examples:\n\n"
@@ -47,6 +51,7 @@ def run(
     ] = False,
     host: Host = LOOPBACK,
     port: Port = PORT,
+    ticks: Ticks = False,
 ) -> None:
     """Run a scenario on a ROS 2 graph, with a process for each node.
 
@@ -56,7 +61,7 @@ def run(
     loaded = load(scenario, seed, policy, fault, settings)
     from mg_tools.commands.run import run
 
-    run(loaded, out, speed or 0, (host, port) if dashboard else None)
+    run(loaded, out, speed or 0, (host, port) if dashboard else None, with_ticks=ticks)
 
 
 @app.command(
@@ -70,6 +75,7 @@ def simulate(
     policy: Policy = None,
     fault: Faults = None,
     settings: Settings = None,
+    ticks: Ticks = False,
 ) -> None:
     """Run a scenario in one process, without ROS 2.
 
@@ -78,7 +84,7 @@ def simulate(
     loaded = load(scenario, seed, policy, fault, settings)
     from mg_tools.commands.simulate import simulate
 
-    simulate(loaded, out)
+    simulate(loaded, out, with_ticks=ticks)
 
 
 @app.command(epilog="Example:\n\n`microgrid stress three_microgrids --runs 200`")
@@ -89,6 +95,9 @@ def stress(
     fault: Faults = None,
     settings: Settings = None,
     out: Out = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Exits 1 if policy robust breaks a promise.")
+    ] = False,
 ) -> None:
     """Put a scenario through random storms of faults, under both policies, on every core.
 
@@ -99,4 +108,5 @@ def stress(
 
     given = {"--set": settings or [], "--fault": fault or []}
     flags = [word for flag, values in given.items() for value in values for word in (flag, value)]
-    stress(loaded, [scenario, *flags], runs, out)
+    if not stress(loaded, [scenario, *flags], runs, out) and check:
+        raise typer.Exit(1)

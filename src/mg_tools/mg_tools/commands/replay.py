@@ -27,6 +27,11 @@ OPEN_LOOP = (
     "The plant does not respond in a replay: every step is given the recorded readings. This shows "
     "what the controller would have commanded, not what would have happened next."
 )
+BEFORE_WINDOWS = (
+    "This was recorded by release 0.1.0, whose policy robust held every set-point for a whole "
+    "step. It now gives windows to the units that follow the meter, and lets PV follow the sun up, "
+    "so its commands are expected to differ."
+)
 
 
 @dataclass
@@ -80,6 +85,8 @@ def replay(bag: Path, site_file: str | None, settings: list[str], out: Path | No
         if out is not None:
             _write_csv(site, answers, out)
     _print(site, verdict)
+    if verdict.differing and recording.predates_windows and site.parts.acts_within_step:
+        console.print(BEFORE_WINDOWS, style="yellow")
     return not verdict.differing
 
 

@@ -18,7 +18,12 @@ from mg_tools.terminal import LineCounter, console, progress_bar
 
 
 def run(
-    loaded: Loaded, out: Path | None, speed: float, dashboard: tuple[str, int] | None = None
+    loaded: Loaded,
+    out: Path | None,
+    speed: float,
+    dashboard: tuple[str, int] | None = None,
+    *,
+    with_ticks: bool = False,
 ) -> None:
     """`dashboard` is the host and port to serve the live page on."""
     scenario = loaded.scenario
@@ -30,17 +35,21 @@ def run(
         output_folder(out, loaded.stem) as folder,
     ):
         try:
-            _run_graph(loaded, folder, speed, page)
+            _run_graph(loaded, folder, speed, page, with_ticks)
         finally:
             complete = conclude(folder)
         if not complete:
             raise RunError(f"interrupted; the steps so far are in {folder}")
 
 
-def _run_graph(loaded: Loaded, folder: Path, speed: float, page: socket.socket | None) -> None:
+def _run_graph(
+    loaded: Loaded, folder: Path, speed: float, page: socket.socket | None, with_ticks: bool
+) -> None:
     scenario = loaded.scenario
     with interruption() as interrupted, sandbox() as box:
-        nodes = simulation_nodes(scenario, loaded.weather, folder.absolute(), speed, box.folder)
+        nodes = simulation_nodes(
+            scenario, loaded.weather, folder.absolute(), speed, box.folder, with_ticks=with_ticks
+        )
         if page is not None:
             nodes.insert(0, _dashboard_node(page, box.namespace))
             console.print(f"Dashboard: {url(page)}")

@@ -14,8 +14,9 @@ from mg_tools.stress.findings import Findings, reproduction
 from mg_tools.terminal import console, progress_bar
 
 
-def stress(loaded: Loaded, arguments: list[str], runs: int, out: Path | None) -> None:
-    """`arguments` name the scenario, as they would for `microgrid simulate`."""
+def stress(loaded: Loaded, arguments: list[str], runs: int, out: Path | None) -> bool:
+    """Returns whether `robust` broke no promise. `arguments` name the scenario, as they would for
+    `microgrid simulate`."""
     scenario = loaded.scenario
     fates: list[Fate] = []
     with output_folder(out, f"{loaded.stem}-stress") as folder:
@@ -38,3 +39,4 @@ def stress(loaded: Loaded, arguments: list[str], runs: int, out: Path | None) ->
     console.print(f"  Report: {folder / REPORT}")
     if interrupted.is_set():
         raise RunError(f"interrupted; the storms so far are in {folder}")
+    return not findings[0].broken

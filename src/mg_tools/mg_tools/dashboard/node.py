@@ -11,7 +11,7 @@ from rclpy.executors import SingleThreadedExecutor
 
 from mg_common import topics
 from mg_common.conversion import from_ros, ros_type, type_name
-from mg_common.messages import NO_STEP, Dispatch, Inputs, Plan
+from mg_common.messages import NO_STEP, Dispatch, Inputs, Plan, Telemetry
 from mg_common.ros import health
 from mg_common.ros.node import Value, ValueNode, qos, run_node
 from mg_common.site import Site
@@ -107,7 +107,16 @@ class DashboardNode(ValueNode):
             self._subscribe(topics.INPUTS, self._receive_step),
             self._subscribe(topics.DISPATCH, self._receive_step),
             self._subscribe(topics.PLAN, self._receive_step),
+            *(
+                self._subscribe(topics.HubTopics(hub).telemetry, self._receive_telemetry)
+                for hub in site.hubs
+            ),
         ]
+
+    def _receive_telemetry(self, telemetry: Telemetry, _sent: float) -> None:
+        with self._board.state() as state:
+            if state is not None:
+                state.receive_telemetry(telemetry, time.monotonic())
 
     def _receive_step(self, message: Inputs | Dispatch | Plan, sent: float) -> None:
         with self._board.state() as state:

@@ -1,14 +1,25 @@
 """What is known of a site, from the controller's latest messages. It knows no ROS and no web."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
 from mg_common.layout import Layout, Mask
-from mg_common.messages import Array, Dispatch, Inputs, Plan, StateEstimate, Status, column
+from mg_common.messages import (
+    Array,
+    Dispatch,
+    Inputs,
+    Plan,
+    StateEstimate,
+    Status,
+    Telemetry,
+    UnitTelemetry,
+    column,
+)
 from mg_common.site import GRID, Site
-from mg_tools.dashboard.freshness import Freshness
+from mg_tools.dashboard.freshness import QUIET_SECONDS, Freshness
 
 FEWEST_PAST_STEPS, MOST_PAST_STEPS = 12, 360
 UNHEARD = ("silent", "stopped")
@@ -49,6 +60,7 @@ class SiteState:
         self.dispatch: Dispatch | None = None
         self.plan: Plan | None = None
         self.plans_received = 0
+        self._telemetry: dict[str, tuple[Telemetry, float]] = {}
         self.spells: dict[str, Spell] = {}
         past_steps = min(max(site.moves // 2, FEWEST_PAST_STEPS), MOST_PAST_STEPS)
         self.history: deque[Sample] = deque(maxlen=past_steps)
@@ -76,6 +88,19 @@ class SiteState:
         self.freshness.note_step(estimate.step, sent, now)
         self._follow_statuses(estimate, estimate.step == 0 or last == estimate.step - 1)
         self.history.append(self._sample(estimate))
+
+    def receive_telemetry(self, telemetry: Telemetry, now: float) -> None:
+        if telemetry.hub in self.site.hubs:
+            self._telemetry[telemetry.hub] = telemetry, now
+
+    def measured(self, now: float) -> dict[str, UnitTelemetry]:
+        """What the hubs have measured within the last few seconds."""
+        return {
+            unit.name: unit
+            for telemetry, heard in self._telemetry.values()
+            for unit in telemetry.units
+            if now - heard <= QUIET_SECONDS and math.isfinite(unit.power)
+        }
 
     def time_of(self, step: int) -> float:
         """When a step begins, in seconds since the epoch."""

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass, field
 from datetime import datetime
 
+import numpy as np
+
 from mg_common.messages import BatteryEstimate, Status
 from mg_common.site import GRID
 from mg_tools.dashboard.alarms import TONES, Alarm, alarms
@@ -66,6 +68,10 @@ class UnitView:
     condition: Condition
     power: float | None
     charge: Charge | None
+    is_measured: bool
+    """Whether `power` is seconds old, rather than what the controller expects of the step."""
+    commanded: float | None
+    """What a battery is told, or the exchange that is aimed at."""
 
     @property
     def suspect(self) -> bool:
@@ -103,6 +109,8 @@ class View:
     """One for each status that some unit has other than heard, or else one that all is well."""
     alarms: list[Alarm] = field(default_factory=list)
     totals: dict[str, float | None] = field(default_factory=dict)
+    measured_totals: list[str] = field(default_factory=list)
+    """Those of `totals` that are wholly measured."""
     hubs: list[HubView] = field(default_factory=list)
     nodes: list[NodeHealth] = field(default_factory=list)
 
@@ -118,7 +126,11 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
             nodes=nodes,
         )
     estimate = state.plan.estimate
-    power = dict(zip([*site.units, GRID], map(_known, power_now(estimate)), strict=True))
+    names, measured = [*site.units, GRID], state.measured(now)
+    is_measured = np.array([name in measured for name in names])
+    flows = power_now(estimate)
+    flows[is_measured] = [measured[name].power for name in names if name in measured]
+    power = dict(zip(names, map(_known, flows), strict=True))
     charges = {battery.name: _charge(state, battery) for battery in estimate.batteries}
 
     def condition(name: str) -> Condition:
@@ -128,7 +140,11 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
 
     def unit(name: str) -> UnitView:
         kind = "meter" if name == GRID else site.units[name].kind
-        return UnitView(name, kind, condition(name), power[name], charges.get(name))
+        is_told = name in measured and kind in ("battery", "meter")
+        commanded = _known(measured[name].setpoint) if is_told else None
+        return UnitView(
+            name, kind, condition(name), power[name], charges.get(name), name in measured, commanded
+        )
 
     hubs = [
         HubView(hub, condition(hub), sorted(map(unit, names), key=lambda unit: unit.rank))
@@ -144,7 +160,12 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
         time=datetime.fromtimestamp(state.time_of(estimate.step), site.zone),
         verdicts=_verdicts(hubs),
         alarms=alarms(state, nodes),
-        totals=dict(zip(TOTALS, map(_known, state.history[-1].totals), strict=True)),
+        totals=dict(zip(TOTALS, map(_known, state.totals(flows)), strict=True)),
+        measured_totals=[
+            name
+            for name, unmeasured in zip(TOTALS, state.totals(1.0 - is_measured), strict=True)
+            if not unmeasured
+        ],
         hubs=hubs,
         nodes=nodes,
     )

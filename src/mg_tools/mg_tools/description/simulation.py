@@ -53,6 +53,7 @@ def describe_simulation(scenario: Scenario, weather: Weather) -> dict[str, list[
     return {
         "Run": [
             f"{format_duration(simulation.duration)} from {_when(scenario, 0)}. "
+            f"The plant moves in ticks of {format_duration(scenario.tick)}. "
             f"The controller {_FORECASTS[simulation.forecast]}."
         ],
         "Profiles": profiles,

@@ -20,7 +20,8 @@ def describe_site(site: Site) -> dict[str, list[str]]:
         "Tariff": list(_tariff(site)),
         "Control": [
             f"Policy {site.policy} plans {format_duration(site.horizon)} ahead, in steps of "
-            f"{format_duration(site.step)}. Times are in {site.timezone}."
+            f"{format_duration(site.step)}. Times are in {site.timezone}.",
+            *_within_a_step(site),
         ],
     }
 
@@ -99,8 +100,25 @@ def _grid(site: Site) -> Iterator[str]:
             for way, most in (("import", grid.import_max), ("export", grid.export_max))
         ]
         yield f"Connected, with {listing(limits)}."
-    if grid.mode != "islanded" and grid.meter is None:
+    if grid.mode != "islanded" and grid.meter is None and not site.formers:
         yield "Without a grid.meter, the controller cannot see an outage."
+
+
+def _within_a_step(site: Site) -> Iterator[str]:
+    if site.formers:
+        yield f"Without the utility, the bus is balanced by {listing(site.formers)}."
+    if site.grid.meter and site.followers:
+        yield f"{site.grid.meter.hub} follows the meter, with {listing(site.followers)}."
+    elif not site.is_formed(utility_present=True):
+        remedy = "Put grid.meter on a hub that has a battery."
+        if not site.acts_within_step:
+            remedy = "That needs policy robust, with compensation."
+        yield (
+            "Nothing can follow the meter, so every set-point is held for a whole step, whatever "
+            f"load and sun do, and no grid limit is held within it. {remedy}"
+        )
+    if site.batteries and not site.formers and site.grid.mode == "islanded":
+        yield "No battery is grid_forming, so something else must take up any imbalance."
 
 
 def _tariff(site: Site) -> Iterator[str]:

@@ -1,11 +1,11 @@
 """The one description of the graph, which the launch files and the commands both start."""
 
 import json
-import secrets
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mg_common.errors import InputError
+from mg_common.releases import marked_token
 from mg_common.site import Site
 from mg_common.topics import HubTopics, hub_node_name
 from mg_sim.scenario import Scenario
@@ -49,7 +49,13 @@ def controller_nodes(site: Site, folder: Path) -> list[NodeSpec]:
 
 
 def simulation_nodes(
-    scenario: Scenario, weather: Weather, out: Path, speed: float, folder: Path
+    scenario: Scenario,
+    weather: Weather,
+    out: Path,
+    speed: float,
+    folder: Path,
+    *,
+    with_ticks: bool = False,
 ) -> list[NodeSpec]:
     """A whole simulated site. Only the simulator and the recorder are told the scenario."""
     site = _site_file(scenario.site, folder)
@@ -66,7 +72,11 @@ def simulation_nodes(
             RECORDER_MODULE,
             {"scenario": str(scenario_file), "bag": str(out / "bag")},
         ),
-        NodeSpec(SIMULATOR, "mg_sim.simulator_node", {**world, "speed": float(speed)}),
+        NodeSpec(
+            SIMULATOR,
+            "mg_sim.simulator_node",
+            {**world, "speed": float(speed), "ticks": with_ticks},
+        ),
     ]
 
 
@@ -84,7 +94,7 @@ def live_nodes(
         # A full disk must not end control.
         files: Parameters = {"scenario": path, "bag": str(bag)}
         nodes.append(NodeSpec("recorder", RECORDER_MODULE, files, essential=False))
-    secret: Parameters = {"keys": str(keys), "session": secrets.token_hex(16)}
+    secret: Parameters = {"keys": str(keys), "session": marked_token()}
     return [replace(node, parameters=node.parameters | secret) for node in nodes]
 
 

@@ -10,7 +10,7 @@ from mg_common.site import GRID
 from mg_sim.scenario import Scenario
 from mg_tools.report.run import Run
 from mg_tools.report.verdicts import Finding
-from mg_tools.wording import amount, count, listing, number
+from mg_tools.wording import amount, count, length, listing, number
 
 MOST_OF_A_KIND = 5
 _ENERGY = re.compile(r"(?<= of )\d+(?:\.\d+)?(?:e[+-]\d+)?(?= \w+h\b)")
@@ -23,6 +23,7 @@ _SENSOR_ALARMS = {
 def alarms(run: Run) -> list[Finding]:
     return [
         *_cut_short(run),
+        *_blackout(run),
         *_few(list(_degraded(run)), "reason for degraded steps", "reasons for degraded steps"),
         *_few(list(_sensors(run)), "sensor alarm", "sensor alarms"),
         *_shed_load(run),
@@ -37,6 +38,17 @@ def _cut_short(run: Run) -> Iterator[Finding]:
             "The run was cut short",
             f"It ended after {run.steps:,} of {count(run.site.steps, 'step')}, "
             "and this report covers only those.",
+        )
+
+
+def _blackout(run: Run) -> Iterator[Finding]:
+    if hours := run.summary.blackout_hours:
+        formed = [run.site.is_formed(bool(present)) for present in run.numbers(GRID, "connected")]
+        yield Finding(
+            "bad",
+            f"There was a blackout of {length(hours)} in all",
+            "The grid-forming batteries could not carry the load, so a real site would have been "
+            f"dark: {run.timeline.when((run.imbalance > 0) & formed)}.",
         )
 
 

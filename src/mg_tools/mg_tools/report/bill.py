@@ -44,6 +44,8 @@ def bill_table(run: Run) -> BillTable | None:
         )
     else:
         caption += "Perfect foresight could not be worked out for a run of this size."
+    if not bills.foresees_ticks:
+        caption += " In so long a run it has only each step's means, which flatters it."
     if bills.steps < run.steps:
         caption += f" Only the {count(bills.steps, 'step')} with every power known are counted."
     return BillTable(_headline(bills, currency), caption, rows)

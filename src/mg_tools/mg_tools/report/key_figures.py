@@ -7,7 +7,7 @@ from mg_common.site import GRID
 from mg_sim.scenario import Scenario
 from mg_tools.report.outages import outages
 from mg_tools.report.run import Run
-from mg_tools.wording import amount, count, money
+from mg_tools.wording import amount, count, listing, money
 
 MOST_OUTAGES = 12
 
@@ -33,7 +33,21 @@ def key_figures(run: Run) -> dict[str, str]:
 
 def period_facts(run: Run) -> list[str]:
     steps = f"{count(run.steps, 'step')} of {format_duration(run.site.step)}"
+    if isinstance(run.site, Scenario) and run.site.ticks_per_step > 1:
+        steps += f", in ticks of {format_duration(run.site.tick)}"
     return [run.timeline.period(), steps] if run.steps else []
+
+
+def resolution_note(run: Run) -> str:
+    """Names the units whose profile says nothing of what happens within a step."""
+    still = [name for name in run.site.forecast_units if not run.numbers(name, "swing").any()]
+    if not (still and run.steps and isinstance(run.site, Scenario)):
+        return ""
+    return (
+        f"What happens within a step is unknown for {listing(still)}: the data is no finer than "
+        f"{format_duration(run.site.step)}, or holds still. Real load and sun move, so a real site "
+        "would see higher peaks, more imbalance and a higher bill."
+    )
 
 
 def setting_facts(run: Run) -> list[str]:

@@ -71,18 +71,38 @@ def unit_power_figure(run: Run) -> Figure:
     )
 
 
+def command_figure(run: Run) -> Figure:
+    edges, charts = run.timeline.edges, []
+    for name in shown_units(run, "battery"):
+        low, high = run.numbers(name, "window_low"), run.numbers(name, "window_high")
+        marks = [
+            held_band("window", GREEN, edges, low, high),
+            held("measured", BLUE, edges, run.numbers(name, "power")),
+            held("set-point", INK, edges, run.numbers(name, "setpoint"), "dashed"),
+        ]
+        charts.append(_chart(run, name, marks, [name]))
+    return Figure(
+        "Measured against commanded",
+        "Each battery's mean power in a step. One that follows the meter moves inside its window, "
+        "and one that forms the grid takes whatever is left." + selection_note(run, "battery"),
+        charts,
+    )
+
+
 def grid_marks(run: Run) -> list[Mark]:
-    edges, power, grid = run.timeline.edges, run.numbers(GRID, "power"), run.site.grid
-    allowed = np.where(run.imbalance != 0, power - run.imbalance, np.nan)
+    steps, grid = run.timeline.edges, run.site.grid
+    power, excess = run.exchange.ravel(), run.excess.ravel()
+    edges = np.interp(np.linspace(0, run.steps, len(power) + 1), np.arange(run.steps + 1), steps)
+    allowed = np.where(excess != 0, power - excess, np.nan)
     limits = grid.exchange_range() if grid.mode == "variable" else ()
     # A brief or slight imbalance has no area to be seen by.
-    peaks = [span[np.abs(run.imbalance[span]).argmax()] for span in spans(run.imbalance != 0)]
+    peaks = [span[np.abs(excess[span]).argmax()] for span in spans(excess != 0)]
     middles = (edges[:-1] + edges[1:]) / 2
     return [
         held_band("imbalance", VERMILION, edges, allowed, power),
         *(held("limit", MUTED, edges[[0, -1]], np.array([limit]), "thin") for limit in limits),
         held("exchange", BLUE, edges, power),
-        held("aimed at", INK, edges, run.numbers(GRID, "setpoint"), "dashed"),
+        held("aimed at", INK, steps, run.numbers(GRID, "setpoint"), "dashed"),
         dots("worst of each spell", VERMILION, middles[peaks], power[peaks]),
     ]
 

@@ -23,7 +23,10 @@ def ride_through(run: Run) -> Finding | None:
         np.nansum((run.numbers(n, "available") - run.numbers(n, "power"))[gone & run.shed(n)])
         for n in loads
     )
-    shed, short = hours * float(shed), hours * float(np.maximum(run.imbalance[gone], 0).sum())
+    shed, short = (
+        hours * float(shed),
+        hours * float(np.maximum(run.excess[gone], 0).mean(axis=1).sum()),
+    )
     detail = (
         f"The utility was gone {run.timeline.when(gone)}. The site supplied "
         f"{amount(wanted - shed - short, run.energy_unit)} of the "

@@ -10,7 +10,7 @@ from mg_common.messages import Array
 from mg_common.site import GRID, NEGLIGIBLE
 from mg_sim.results.folder import Results
 from mg_sim.results.rows import Row
-from mg_sim.results.summary import ROUNDING, imbalance
+from mg_sim.results.summary import ROUNDING
 from mg_tools.report.timeline import Timeline
 
 
@@ -20,6 +20,7 @@ class Run:
         self.site = results.scenario
         self.summary = results.summary
         self.bills = results.bills
+        self._balance = results.balance
         self.complete = results.complete
         self.power_unit = self.site.power_unit
         self.energy_unit = f"{self.power_unit}h"
@@ -60,10 +61,23 @@ class Run:
         return np.asarray(np.fmax.reduce(powers, initial=rating))
 
     @cached_property
+    def exchange(self) -> Array:
+        """By step and tick."""
+        ticks = self._balance.exchange if self._balance else self.numbers(GRID, "power")
+        return ticks.reshape(self.steps, -1 if self.steps else 1)
+
+    @cached_property
+    def excess(self) -> Array:
+        """The imbalance by step and tick. Zero wherever it is negligible or unknown."""
+        present = self.numbers(GRID, "connected")[:, None] > 0
+        low, high = (np.where(present, limit, 0) for limit in self.site.grid.exchange_range())
+        excess = self.exchange - np.clip(self.exchange, low, high)
+        return np.where(np.abs(excess) > NEGLIGIBLE * self.bus_power[:, None], excess, 0)
+
+    @cached_property
     def imbalance(self) -> Array:
-        """Zero wherever it is negligible or unknown."""
-        excess = np.array([imbalance(self.site, row) for row in self._rows[GRID]])
-        return np.where(np.abs(excess) > NEGLIGIBLE * self.bus_power, excess, 0)
+        """That of each step's worst tick."""
+        return np.asarray(self.excess[np.arange(self.steps), np.abs(self.excess).argmax(axis=1)])
 
     @cached_property
     def controller_down(self) -> Mask:

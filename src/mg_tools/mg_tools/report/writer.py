@@ -11,10 +11,21 @@ from mg_tools.report.charge_figures import charge_figure, error_figure
 from mg_tools.report.chart import Figure
 from mg_tools.report.comparison import comparison_figures
 from mg_tools.report.ellipsoid_figure import ellipsoid_figure
-from mg_tools.report.key_figures import fault_facts, key_figures, period_facts, setting_facts
+from mg_tools.report.key_figures import (
+    fault_facts,
+    key_figures,
+    period_facts,
+    resolution_note,
+    setting_facts,
+)
 from mg_tools.report.marks import MOST_POINTS
 from mg_tools.report.page import render_page, write_page
-from mg_tools.report.power_figures import grid_figure, profiles_figure, unit_power_figure
+from mg_tools.report.power_figures import (
+    command_figure,
+    grid_figure,
+    profiles_figure,
+    unit_power_figure,
+)
 from mg_tools.report.ride_through import ride_through
 from mg_tools.report.run import Run
 from mg_tools.report.settings import differences
@@ -23,6 +34,7 @@ from mg_tools.report.verdicts import Finding, balance_verdict, bounds_verdict
 _FIGURES = (
     profiles_figure,
     unit_power_figure,
+    command_figure,
     grid_figure,
     charge_figure,
     error_figure,
@@ -47,6 +59,7 @@ class Section:
     key_figures: dict[str, str]
     figures: list[Figure]
     thinned: bool
+    resolution: str
 
 
 def write_report(runs: Sequence[tuple[str, Results]], path: Path) -> None:
@@ -78,5 +91,6 @@ def _section(run: Run) -> Section:
         bill=bill_table(run),
         key_figures=key_figures(run),
         figures=[figure for figure in figures if figure.charts],
+        resolution=resolution_note(run),
         thinned=run.steps > MOST_POINTS,
     )

@@ -29,6 +29,7 @@ def write_table(findings: list[Findings], arguments: list[str], path: Path) -> N
             "policy": fate.policy,
             **{key: round(value, 9) for key, value in asdict(fate.summary).items()},
             **{f"broke_{p.replace(' ', '_')}": fate.breaches[p] for p in PROMISES},
+            "unchecked": "; ".join(p for p in PROMISES if p in fate.unchecked),
             "command": reproduction(arguments, fate),
         }
         for policy in findings
@@ -65,6 +66,13 @@ def verdicts(scenario: Scenario, findings: Findings) -> list[Finding]:
         broken = wording.listing([f"'{promise}'" for promise in findings.breaches])
         detail = f"{under}, {findings.broken:,} of {storms} broke a promise: {broken}."
         safety = Finding("bad", "Promises were broken", detail)
+    elif findings.unchecked:
+        unchecked = wording.listing([f"'{promise}'" for promise in findings.unchecked])
+        detail = (
+            f"{under}, no breach was found in {storms}, but {unchecked} could not be checked "
+            "throughout: they need honest sensors and `compensation`."
+        )
+        safety = Finding("warning", "Some promises were not checked", detail)
     else:
         detail = f"{under}, bounds and battery limits held in all {storms}."
         safety = Finding("good", "Every promise held", detail)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mg_common.messages import Array
 from mg_common.policy import PolicyName
-from mg_sim.promises import Promise
+from mg_sim.promises import PROMISES, Promise
 from mg_sim.storms import Fate
 
 
@@ -45,6 +45,11 @@ class Findings:
     def breaches(self) -> Counter[Promise]:
         """For each promise, the storms in which it was broken."""
         return Counter(promise for fate in self.fates for promise in fate.breaches)
+
+    @property
+    def unchecked(self) -> list[Promise]:
+        """The promises that the scenario voids, wholly or in part."""
+        return [p for p in PROMISES if any(p in fate.unchecked for fate in self.fates)]
 
     @property
     def worst(self) -> Fate:

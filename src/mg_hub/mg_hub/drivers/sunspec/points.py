@@ -22,6 +22,7 @@ UINT16 = PointType("uint16", 1, False, 0xFFFF)
 UINT32 = PointType("uint32", 2, False, 0xFFFF_FFFF)
 ENUM16 = PointType("enum16", 1, False, 0xFFFF)
 BITFIELD16 = PointType("bitfield16", 1, False, 0xFFFF)
+BITFIELD32 = PointType("bitfield32", 2, False, 0xFFFF_FFFF)
 SCALE_FACTOR = PointType("sunssf", 1, True, -0x8000)
 
 
@@ -72,6 +73,7 @@ POINTS: dict[int, dict[str, Point]] = {
         "St": Point(3, ENUM16),
         "InvSt": Point(4, ENUM16),
         "ConnSt": Point(5, ENUM16),
+        "DERMode": Point(8, BITFIELD32),
         "W": Point(10, INT16, 116),
     },
     702: {"WMaxRtg": Point(2, UINT16, 45), "WMax": Point(26, UINT16, 45)},

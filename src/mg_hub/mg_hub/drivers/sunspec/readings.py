@@ -12,6 +12,7 @@ SOC_PERCENT = ((713, "SoC"), (802, "SoC"), (124, "ChaState"))
 # As InvSt of model 701 numbers them. St of models 101 to 103 counts the same states from 1.
 OFF, SLEEPING, SHUTTING_DOWN, FAULT, STANDBY = 0, 1, 5, 6, 7
 BANK_DISCONNECTED, BANK_FAULT = 1, 99
+GRID_FORMING = 1  # the bit of DERMode
 LIVE_VOLTS = 50.0  # under any mains voltage, over what a dead line picks up
 
 
@@ -36,13 +37,17 @@ def read_sample(chain: ModelChain, role: Role) -> Sample:
         raise DeviceError("the device gives no state of charge in model 713, 802 or 124")
     bank = chain.first_value([(802, "State")], positive=False)
     connected = inverter.connected and bank not in (BANK_DISCONNECTED, BANK_FAULT)
-    return Sample(inverter.watts, connected, percent / 100)
+    return Sample(inverter.watts, connected, percent / 100, inverter.off_grid)
 
 
 def _inverter_sample(inverter: Snapshot, role: Role) -> Sample:
+    off_grid = None
     if inverter.model == 701:
         state = inverter.value("InvSt")
-        is_cut_off = 0 in (inverter.value("ConnSt"), inverter.value("St"))
+        if mode := inverter.value("DERMode"):
+            off_grid = bool(int(mode) >> GRID_FORMING & 1)
+        # One that forms a grid may well say that it is not connected to the utility's.
+        is_cut_off = inverter.value("St") == 0 or (inverter.value("ConnSt") == 0 and not off_grid)
     else:
         from_one = inverter.value("St")
         state = None if from_one is None else from_one - 1
@@ -51,7 +56,8 @@ def _inverter_sample(inverter: Snapshot, role: Role) -> Sample:
     # PV that opens its contactor for the night has not tripped: it is back at sunrise.
     if role == "pv" and state == SLEEPING:
         connected = True
-    return Sample(_watts(inverter, idle=not connected or state in (SLEEPING, STANDBY)), connected)
+    watts = _watts(inverter, idle=not connected or state in (SLEEPING, STANDBY))
+    return Sample(watts, connected, off_grid=off_grid)
 
 
 def _meter_sample(meter: Snapshot, role: Role) -> Sample:

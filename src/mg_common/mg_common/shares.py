@@ -1,0 +1,25 @@
+"""How several units divide a power among them."""
+
+import numpy as np
+
+from mg_common.messages import Array
+
+
+def share_out(amount: float, room: Array, weights: Array) -> Array:
+    """Splits `amount` by `weights`, handing what one has no `room` for to the rest."""
+    order = np.argsort(room / weights)
+    levels = (room / weights)[order]
+    # The total taken at the level where each one fills up.
+    taken = np.cumsum(room[order]) + levels * (weights.sum() - np.cumsum(weights[order]))
+    level = float(np.interp(amount, np.append(0, taken), np.append(0, levels)))
+    return np.minimum(room, weights * level)
+
+
+def moved_towards(power: Array, stop: Array, total: float, weights: Array) -> Array:
+    """`power`, with each moved as far as its `stop` at most, so that the sum nears `total`."""
+    missing = total - float(power.sum())
+    way = 1 if missing > 0 else -1
+    room = np.minimum(np.maximum(way * (stop - power), 0), abs(missing))
+    if room.sum() <= abs(missing):
+        return power + way * room
+    return power + way * share_out(abs(missing), room, weights)

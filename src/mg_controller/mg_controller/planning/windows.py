@@ -1,0 +1,69 @@
+"""Turns a plan into windows: what it wants of the followers, whatever the load turns out to be."""
+
+import numpy as np
+
+from mg_common.layout import Layout
+from mg_common.messages import Array, Prices, WindowSeries
+from mg_common.site import Site
+from mg_controller.compensation.merit import IDLE
+from mg_controller.pv_limits import UNCURTAILED, export_loses, worth_of_sun
+
+AT_LIMIT = 1e-3
+"""Within this share of its capacity or rating, a battery is as empty, full or busy as can be."""
+
+
+def planned_windows(
+    site: Site,
+    layout: Layout,
+    flows: Array,
+    offered: Array,
+    exchange: Array,
+    charges: Array,
+    limits: tuple[Array, Array],
+    prices: Prices | None,
+    *,
+    utility_present: bool,
+) -> dict[int, WindowSeries]:
+    """By the index of each follower. `charges` has each battery's charge before the first move
+    and after every move, and `limits` the range that the plan keeps it in.
+
+    A battery acts as an inverter left alone would, unless the plan uses the grid while that
+    battery could do more. Then the grid is the cheaper, and the battery does no more than planned.
+    """
+    batteries, moves = layout.batteries, len(exchange)
+    lowest, highest = site.grid.exchange_range(utility_present)
+    idle = IDLE * max(float(np.abs(flows).max()), float(batteries.power_max.max()))
+    curtailed = flows < UNCURTAILED * offered - idle
+    # Without prices, a cost of the exchange squared asks for a smooth exchange rather than none.
+    is_steady = lowest == highest or (prices is None and site.grid.quadratic_cost > 0)
+    aim = exchange if is_steady else np.zeros(moves)
+    importing, exporting = exchange - aim > idle, exchange - aim < -idle
+    cheapest = float(prices.import_price.min()) + site.grid.linear_cost if prices else np.inf
+    if cheapest < worth_of_sun(site) and not is_steady:
+        # Room in a battery is worth more than the sun if the grid will pay to fill it.
+        exporting |= curtailed[layout.pv].any(axis=0) & ~importing
+
+    windows = {}
+    for index in layout.follower.tolist():
+        power, rating = flows[index], layout.power_max[index]
+        if index in layout.pv:
+            high = np.where(curtailed[index] & importing, power, rating)
+            yields = export_loses(site, prices, moves) | (lowest == highest)
+            low = np.where(yields | (curtailed[index] & is_steady), 0, high)
+            windows[index] = WindowSeries(np.where(importing, high, low), high, aim)
+            continue
+        row = int(np.searchsorted(layout.battery, index))
+        before, after = charges[row, :-1], charges[row, 1:]
+        floor = max(limits[0][row], batteries.reserve[row] * (lowest < highest))
+        slack, flat_out = AT_LIMIT * batteries.capacity[row], (1 - AT_LIMIT) * rating
+        spent = (power > -idle) & ((after <= floor + slack) | (power >= flat_out))
+        filled = (power < idle) & ((after >= limits[1][row] - slack) | (power <= -flat_out))
+        power = np.where(np.abs(power) > idle, power, 0)
+        high = np.where(importing & ~spent, power, rating)
+        # What it lacks of its floor is made up whether or not the sun comes.
+        lack = (floor - before) / site.hours / batteries.charge_efficiency[row]
+        refilling = (before < floor - slack) & (power < 0)
+        high = np.where(refilling, np.minimum(high, np.maximum(power, -lack)), high)
+        low = np.minimum(np.where(exporting & ~filled, power, -rating), high)
+        windows[index] = WindowSeries(low, high, aim)
+    return windows

@@ -1,0 +1,157 @@
+"""Keeps the grid exchange at its aim, by moving a hub's batteries and arrays inside their windows.
+
+The simulator and the live hub both run this. Powers are in the site's `power_unit`.
+
+A meter is late by some seconds, and nobody knows how many. So a reading is taken to belong to any
+power that the units have had lately, and they are moved only as far as all of those agree. A change
+of load is answered in full at once, and a late reading of it is not answered a second time.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mg_common.layout import Batteries
+from mg_common.limits import safe_power
+from mg_common.messages import Array, UnitSetpoint, column
+from mg_common.shares import moved_towards
+from mg_common.site import Site
+
+AT_LIMIT = 0.02
+"""An array within this share of its rating from its limit is taken to be curtailed."""
+
+
+class Follower:
+    """For some of `Site.followers`, in that order. Call `order` and `guard` before `follow`."""
+
+    def __init__(self, site: Site, names: Sequence[str], memory: float) -> None:
+        """`memory` is the most seconds by which a reading or a command may be late."""
+        self.names = list(names)
+        self._site, self._memory = site, memory
+        self._noise = site.grid.meter.noise if site.grid.meter else 0.0
+        self._batteries = Batteries({n: site.batteries[n] for n in names if n in site.batteries})
+        self._count = len(self._batteries)
+        self._recent: deque[tuple[float, float, float, float]] = deque()
+        """When; the batteries' power as measured and as commanded; the arrays' as measured."""
+        self._setpoints: Array | None = None
+        self.aim = 0.0
+
+    def order(self, commands: Sequence[UnitSetpoint]) -> None:
+        """Takes each unit's set-point and window."""
+        windows = [command.window for command in commands]
+        self._planned = column(commands, "setpoint")
+        self._ordered = np.array([column(windows, f) for f in ("low", "high")])
+        self._safe = np.array([column(windows, f) for f in ("safe_low", "safe_high")])
+        self._ordered_aim = float(column(windows, "aim")[0])
+
+    def guard(self, soc: Array, hours: float, *, utility_present: bool) -> None:
+        """Narrows the windows to what is safe for `hours`, by each battery's reading `soc`."""
+        batteries, count = self._batteries, self._count
+        self._allowed = lowest, highest = self._site.grid.exchange_range(utility_present)
+        self._stands_down = self._site.is_formed(utility_present)
+        self.aim = min(max(self._ordered_aim, lowest), highest)
+
+        least, most = self._safe.copy()
+        # Without a reading nothing but rest is known to be safe.
+        ends = np.array(safe_power(batteries, soc - batteries.noise, soc + batteries.noise, hours))
+        charge, discharge = np.where(np.isnan(ends), 0, ends)
+        least[:count] = np.maximum(least[:count], charge)
+        most[:count] = np.minimum(most[:count], discharge)
+        usual = most.copy()
+        if lowest < highest:
+            spare = batteries.power_for(np.fmax(soc - batteries.reserve, 0) / hours)
+            usual[:count] = np.minimum(most[:count], spare)
+        low, high = np.minimum(np.maximum(self._ordered, least), usual)
+        self._ends = ends = np.array([least, low, high, most])
+        self._battery_ends = ends[:, :count].sum(axis=1).tolist()
+        self._array_ends = ends[:, count:].sum(axis=1).tolist()
+
+    def hold(self) -> Array:
+        """The planned powers, for want of a reading of the meter."""
+        self._recent.clear()
+        self._setpoints = np.minimum(np.maximum(self._planned, self._ends[0]), self._ends[3])
+        return self._setpoints
+
+    def follow(self, now: float, exchange: float, power: Array) -> Array:
+        """Each battery's power and each array's limit, given what is measured at `now`."""
+        if self._stands_down:
+            return self.hold()
+        count, current = self._count, self.hold() if self._setpoints is None else self._setpoints
+        told, limit = float(current[:count].sum()), float(current[count:].sum())
+        self._recent.append((now, float(power[:count].sum()), told, float(power[count:].sum())))
+        while self._recent[0][0] < now - self._memory:
+            self._recent.popleft()
+        _, measured, commanded, sun = zip(*self._recent, strict=True)
+        least, most = exchange + min(measured + commanded), exchange + max(measured + commanded)
+
+        setpoints = self._share_among_batteries(self._move(told, least, most, self._battery_power))
+        if count < len(power):
+            limit = self._move(limit, least + min(sun), most + max(sun), self._array_limit)
+            limits = self._share_among_arrays(limit, power[count:], current[count:])
+            setpoints = np.concatenate([setpoints, limits])
+        self._setpoints = setpoints
+        return setpoints
+
+    def as_commands(self, setpoints: Array) -> Array:
+        """An array that may give its whole rating has no limit."""
+        free = (np.arange(len(setpoints)) >= self._count) & (setpoints >= self._ends[3])
+        return np.where(free, np.inf, setpoints)
+
+    def _move(
+        self, current: float, least: float, most: float, rule: Callable[[float, float], float]
+    ) -> float:
+        """The value nearest to `current` that `rule` gives for a need from `least` to `most`.
+
+        An error that the meter's noise could explain moves nothing.
+        """
+        if rule(least, self._noise) <= current <= rule(most, -self._noise):
+            return current
+        return _clip(current, rule(least, 0), rule(most, 0))
+
+    def _battery_power(self, need: float, error: float) -> float:
+        """`need` is what batteries and grid supply together. `error` shifts the aim."""
+        (least, low, high, most), (lowest, highest) = self._battery_ends, self._kept()
+        wanted = _clip(need - self.aim - error, low, high)
+        return _clip(_clip(wanted, need - highest, need - lowest), least, most)
+
+    def _array_limit(self, need: float, error: float) -> float:
+        """`need` is what arrays, batteries and grid supply together. The batteries go first."""
+        (least, low, high, most), (lowest, highest) = self._array_ends, self._kept()
+        hardest_charge, usual_charge, usual_discharge, _ = self._battery_ends
+        wanted = _clip(need - usual_charge - self.aim - error, low, high)
+        wanted = _clip(wanted, need - usual_discharge - highest, need - hardest_charge - lowest)
+        return _clip(wanted, least, most)
+
+    def _kept(self) -> tuple[float, float]:
+        """The readings that prove the exchange allowed or, if it has no room, may mean that."""
+        lowest, highest = self._allowed
+        margin = self._noise if highest - lowest >= 2 * self._noise else -self._noise
+        return lowest + margin, highest - margin
+
+    def _share_among_batteries(self, total: float) -> Array:
+        if self._count == 1:
+            return np.array([total])
+        least, low, high, most = self._ends[:, : self._count]
+        power = np.clip(self._planned[: self._count], low, high)
+        # To rest first, or one battery might end up charging from another.
+        rest = np.clip(0, low, high)
+        for stop in (rest, high, most) if total > power.sum() else (rest, low, least):
+            power = moved_towards(power, stop, total, self._batteries.share)
+        return power
+
+    def _share_among_arrays(self, total: float, power: Array, limits: Array) -> Array:
+        _, _, high, rating = self._ends[:, self._count :]
+        if total == self._array_ends[2]:
+            return np.asarray(high)
+        giving = np.maximum(power, 0)
+        if total < giving.sum():
+            return np.asarray(giving * total / giving.sum())
+        # Only an array that is at its limit can use a higher one.
+        hungry = giving >= limits - AT_LIMIT * rating
+        limits = moved_towards(giving, np.where(hungry, rating, giving), total, rating)
+        return moved_towards(limits, rating, total, rating)
+
+
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

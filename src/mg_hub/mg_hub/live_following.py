@@ -1,0 +1,49 @@
+"""Runs the follower on real devices, which answer late and sometimes not at all."""
+
+import math
+
+import numpy as np
+
+from mg_common.messages import UnitSetpoint
+from mg_common.site import GRID, Site
+from mg_hub.equipment import Glimpse
+from mg_hub.follower import Follower
+
+STALE_SECONDS = 5.0
+"""An older reading of the meter is not followed."""
+MEMORY_SECONDS = 6.0
+"""Enough for a meter that is 5 s late, and is read once a second."""
+GUARD_SECONDS = 15.0
+"""A battery is kept this long from its limits, since a command takes time to act."""
+
+
+class LiveFollowing:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._follower: Follower | None = None
+        self._meter = Glimpse(-math.inf, True, math.nan, math.nan)
+        self.aim = math.nan
+        """NaN while the meter is not being followed."""
+
+    def setpoints(
+        self, commands: dict[str, UnitSetpoint], seen: dict[str, Glimpse], now: float
+    ) -> dict[str, float]:
+        """For each unit that has a window and can move. `now` is on the clock of `seen`."""
+        site, self._meter, self.aim = self._site, seen.get(GRID, self._meter), math.nan
+        working = {name for name, glimpse in seen.items() if glimpse.connected}
+        names = [n for n in site.followers if n in working & commands.keys() and commands[n].window]
+        if not names:
+            self._follower = None
+            return {}
+        if self._follower is None or self._follower.names != names:
+            self._follower = Follower(site, names, MEMORY_SECONDS)
+        follower, meter = self._follower, self._meter
+        follower.order([commands[name] for name in names])
+        soc = np.array([seen[name].soc for name in names if name in site.batteries])
+        follower.guard(soc, GUARD_SECONDS / 3600, utility_present=meter.connected)
+        power = np.array([seen[name].power for name in names])
+        if now - meter.time <= STALE_SECONDS and math.isfinite(meter.power + power.sum()):
+            setpoints, self.aim = follower.follow(meter.time, meter.power, power), follower.aim
+        else:
+            setpoints = follower.hold()
+        return dict(zip(names, follower.as_commands(setpoints).tolist(), strict=True))
