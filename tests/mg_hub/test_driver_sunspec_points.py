@@ -50,6 +50,7 @@ def test_states_have_their_published_numbers():
         assert symbols(701, "InvSt")[name] == getattr(readings, name)
         for model in (101, 102, 103):
             assert symbols(model, "St")[name] == getattr(readings, name) + 1
+    assert symbols(701, "DERMode")["GRID_FORMING"] == readings.GRID_FORMING
     assert symbols(802, "State")["DISCONNECTED"] == readings.BANK_DISCONNECTED
     assert symbols(802, "State")["FAULT"] == readings.BANK_FAULT
     assert symbols(704, "WSetMod")["WATTS"] == CONTROLS["battery"][0].settings["WSetMod"]

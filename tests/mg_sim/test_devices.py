@@ -15,6 +15,7 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 from mg_common.errors import InputError
 from mg_common.messages import Setpoint, UnitSetpoint
 from mg_sim.devices import models
+from mg_hub.drivers.registry import make_driver
 from mg_sim.devices.live_plant import LivePlant
 from mg_sim.devices.server import listening
 from mg_sim.devices.wiring import wire
@@ -27,7 +28,17 @@ IDS = {"pv": 1, "battery": 2, "load": 3, "switch": 4, "grid": 5}
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 11
 
 
-def site(port=15021, invert=False, size=1, faults=(), noise="none", cells=None, more=None, **keys):
+def site(
+    port=15021,
+    invert=False,
+    size=1,
+    faults=(),
+    noise="none",
+    cells=None,
+    more=None,
+    lag="0s",
+    **keys,
+):
     """5 kW of PV in 4 kW of sun, a 1 kW load, and a half-full battery of 2 kW and 10 kWh."""
     at = {n: {"host": HOST, "port": port, "unit_id": i, "invert": invert} for n, i in IDS.items()}
     units = {
@@ -40,8 +51,9 @@ def site(port=15021, invert=False, size=1, faults=(), noise="none", cells=None, 
     return made_up(
         units,
         {name: sun if name == "pv" else demand for name in units},
-        simulation={"faults": list(faults), "noise": noise},
-        grid={"meter": {"hub": "hub of pv", "device": at["grid"], "noise": 0.0105}},
+        simulation={"faults": list(faults), "noise": noise, "meter_lag": lag, "inverter_lag": lag},
+        grid={"meter": {"hub": "hub of pv", "device": at["grid"], "noise": 0.0105}}
+        | keys.pop("grid", {}),
         **keys,
     )
 
@@ -285,6 +297,23 @@ def test_rounding_keeps_extreme_noise_within_its_bound(bench):
     for served.now in range(0, 12 * HOUR, 2111):
         assert 0.0016 < abs(served.soc() / 10 - served.plant.soc("battery")) <= 0.0027
         assert 9 < abs(served.watts("grid") - 1000 * served.plant.power("grid")) <= 10.5
+
+
+def test_an_inverter_acts_late_and_the_meter_shows_that_later_still(bench):
+    served = bench(lag="2s")
+    served.command("battery", WSetMod=1, WSet=1500, WSetEna=1)
+    seen = [(served.watts("battery"), served.watts("grid")) for served.now in (1.9, 2.1, 3.9, 4.1)]
+    assert seen == [(0, -3000), (1500, -3000), (1500, -3000), (1500, -4500)]
+
+
+def test_a_forming_battery_balances_an_outage_and_the_driver_reads_that_it_is_off_grid(bench):
+    grid = {"mode": "variable"}
+    served = bench(cells={"grid_forming": True}, faults=["island grid 1h 2h"], grid=grid)
+    driver = make_driver(served.plant.scenario.units["battery"].device, "battery")
+    driver.connect()
+    seen = [(driver.read().off_grid, served.watts("battery")) for served.now in (0, 1.5 * HOUR)]
+    driver.close()
+    assert (seen, served.watts("grid")) == ([(False, 0), (True, -2000)], 0)
 
 
 def test_continuous_physics_agrees_with_the_stepped_plant():

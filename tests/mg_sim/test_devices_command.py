@@ -48,7 +48,9 @@ def test_lab_also_runs_as_a_simulation():
 def test_lab_is_served_and_logged_until_it_is_stopped(ports, tmp_path):
     log = tmp_path / "plant.csv"
     settings = [word for setting in lab_on(ports) for word in ("--set", setting)]
-    with start_microgrid("plant", "lab", "--log", log, *settings) as process:
+    with start_microgrid(
+        "plant", "lab", "--log", log, *settings, "--set=simulation.inverter_lag=0s"
+    ) as process:
         try:
             assert "Serving 11 devices\n" in process.stdout
             device = SunSpecModbusClientDeviceTCP(2, HOST, ports[1], timeout=20)

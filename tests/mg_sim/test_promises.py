@@ -8,9 +8,11 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
+from mg_common.layout import Batteries
 from mg_common.messages import ControlSequence
 from mg_controller.compensation import bus, sharing
 from mg_controller.estimation.intervals import IntervalEstimator
+from mg_hub import follower
 from mg_hub.hub import Hub
 from mg_sim.faults import KINDS, Fault, targets_of
 from mg_sim.local_system import LocalSystem
@@ -44,6 +46,7 @@ def random_world(seed):
         return pick("north", "south", "east")
 
     units, soc, worst = {}, {}, pick(1, 0.95, 0.7)
+    ticks, forms = pick(1, 3), pick(False, True, True)
     for name in ["b1", "b2", "b3"][: pick(1, 2, 3)]:
         capacity = random.uniform(2, 12)
         soc[name] = capacity * pick(0, 1, random.random(), random.random())
@@ -60,6 +63,7 @@ def random_world(seed):
             reserve=pick(0, 0, "50%"),
             charge_efficiency=pick(1, worst),
             discharge_efficiency=pick(1, worst),
+            grid_forming=pick(False, forms),
         )
     units |= {f"pv{i}": pv(3, hub=hub(), reward=pick(0, 1)) for i in range(pick(0, 1, 2, 2))}
     for index in range(pick(1, 2, 3)):
@@ -68,18 +72,19 @@ def random_world(seed):
 
     daylight = np.sin(np.arange(STEPS) * np.pi / 6).clip(0)
 
-    def profiles():
-        shapes = {name: 4 * daylight if name.startswith("pv") else 1.2 for name in units}
-        return {name: shape * random.random(STEPS) for name, shape in shapes.items()}
+    def profiles(ticks):
+        sun = 4 * daylight.repeat(ticks)
+        shapes = {name: sun if name.startswith("pv") else 1.2 for name in units}
+        return {name: shape * random.random(STEPS * ticks) for name, shape in shapes.items()}
 
-    actual = profiles()
+    meter = {"meter": {"hub": hub(), "noise": pick(0, 0.05)}}
     return made_up(
         units,
-        actual,
-        forecast=pick(actual, profiles()),
-        simulation={"noise": "extreme", "seed": seed, "soc": soc},
+        profiles(ticks),
+        forecast=pick(None, profiles(1)),
+        simulation={"noise": "extreme", "seed": seed, "soc": soc, "tick": f"{60 // ticks}min"},
         horizon=pick("1h", "4h", "8h"),
-        grid=pick(*GRIDS) | pick({}, {"meter": {"hub": hub(), "noise": pick(0, 0.05)}}),
+        grid=pick(*GRIDS) | pick({}, meter, meter),
     )
 
 
@@ -146,6 +151,18 @@ def leave_no_room_for_disturbance(monkeypatch):
     monkeypatch.setattr(sharing, "safe_power", careless)
 
 
+def forget_what_cycling_loses(monkeypatch):
+    monkeypatch.setattr(Batteries, "cycling_loss", lambda self, cycled: 0 * cycled)
+
+
+def follow_without_a_guard(monkeypatch):
+    monkeypatch.setattr(follower, "safe_power", lambda b, *_: (-b.power_max, b.power_max))
+
+
+def keep_to_the_window_whatever_the_fuse(monkeypatch):
+    monkeypatch.setattr(follower.Follower, "_kept", lambda self: (-np.inf, np.inf))
+
+
 def keep_what_a_full_battery_cannot_take(monkeypatch):
     def plain_shares(amount, room, weights):
         return np.minimum(room, amount * weights / weights.sum())
@@ -187,6 +204,9 @@ def never_trust_a_unit_again(monkeypatch):
     [
         ("bounds", assume_that_silent_batteries_keep_running),
         ("false alarm", assume_that_silent_batteries_keep_running),
+        ("bounds", forget_what_cycling_loses),
+        ("limits", follow_without_a_guard),
+        ("following", keep_to_the_window_whatever_the_fuse),
         ("limits", follow_stored_plans_blindly),
         ("limits", leave_no_room_for_disturbance),
         ("effort", keep_what_a_full_battery_cannot_take),

@@ -30,11 +30,19 @@ def test_a_meter_does_not_settle_the_matter_beside_a_silent_load():
 @pytest.mark.parametrize("period", ["2h 8h", "5h 20h", "11h 13h", "17h 23h"])
 @pytest.mark.parametrize("name", ["battery1", "battery2"])
 def test_with_a_meter_a_dead_battery_unbalances_one_step_at_most(name, period, noise):
-    changes = [ROBUST, METER, f"grid.meter.noise={noise}", "simulation.forecast=given"]
+    changes = [ROBUST, f"grid.meter={{hub: gate, noise: {noise}}}", "simulation.forecast=given"]
     changes.append(f"simulation.duration={period.split()[1]}30min")
     ran = simulate("three_microgrids", *changes, faults=[f"dead {name} {period}"])
     assert ran.summary.unbalanced_steps == 1
     assert "stopped" in ran.column(name, "status")
+    assert ran.breaches == []
+
+
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_a_battery_that_follows_the_meter_covers_a_dead_one_at_once(noise):
+    changes = [ROBUST, METER, f"grid.meter.noise={noise}", "simulation.duration=9h"]
+    ran = simulate("three_microgrids", *changes, faults=["dead battery2 2h 8h"])
+    assert ran.summary.worst_imbalance <= 2 * noise
     assert ran.breaches == []
 
 

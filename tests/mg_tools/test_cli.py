@@ -6,7 +6,12 @@ import subprocess
 import sys
 
 import pytest
+from typer.testing import CliRunner
 
+from mg_common.policy import POLICIES
+from mg_controller.estimation import intervals
+from mg_sim.storms import make_storm, weather_storm
+from mg_tools.cli import app
 from support import microgrid, start_microgrid, steps_written, wait_for
 
 SHORT = ("--set", "simulation.duration=2h", "--set", "horizon=2h")
@@ -114,7 +119,9 @@ def test_help_answers_without_the_heavy_libraries():
 
 def test_stress_reports_both_policies_and_its_command_reproduces_the_worst_storm(tmp_path):
     small = ("--set", "step=1h", "--set", "horizon=6h", "--set", "name=<b>Mine</b>")
-    result = microgrid("stress", "case1_link_fault", "--runs", 8, *small, "--out", tmp_path / "all")
+    result = microgrid(
+        "stress", "case1_link_fault", "--runs", 8, "--check", *small, "--out", tmp_path / "all"
+    )
     assert result.returncode == 0, result.stderr
     storms = rows(tmp_path / "all" / "storms.csv")
     assert [storm["policy"] for storm in storms] == ["robust"] * 8 + ["paper"] * 8
@@ -127,3 +134,24 @@ def test_stress_reports_both_policies_and_its_command_reproduces_the_worst_storm
     assert microgrid(*shlex.split(command)[1:], "--out", tmp_path / "worst").returncode == 0
     again = json.loads((tmp_path / "worst" / "summary.json").read_text())["imbalance_energy"]
     assert again == max(float(storm["imbalance_energy"]) for storm in storms[:8]) > 0
+
+
+def test_stress_does_not_say_that_promises_held_which_it_could_not_check(tmp_path):
+    lying = ("--fault", "sensor battery1 1h 2h offset=2")
+    result = microgrid("stress", "case1_link_fault", "--runs=1", *SHORT, *lying, "--out", tmp_path)
+    assert "Some promises were not checked" in result.stdout
+    assert "Every promise held" not in result.stdout + (tmp_path / "report.html").read_text()
+    assert "tightness" in rows(tmp_path / "storms.csv")[0]["unchecked"]
+
+
+@pytest.mark.parametrize(("flags", "status"), [([], 0), (["--check"], 1)])
+def test_stress_check_exits_1_on_a_breach(tmp_path, monkeypatch, flags, status):
+    def here(scenario, weather, runs):
+        yield [weather_storm(scenario, weather, make_storm(scenario, 0), p) for p in POLICIES]
+
+    # Only this process's controller is broken, so the storm must run in it.
+    monkeypatch.setattr("mg_tools.commands.stress.run_storms", here)
+    monkeypatch.setattr(intervals, "_intersect", lambda low, high, least, most: (low, high))
+    words = ["stress", "case1_link_fault", *SHORT, *flags, "--out", str(tmp_path)]
+    assert CliRunner().invoke(app, words).exit_code == status
+    assert "Promises were broken" in (tmp_path / "report.html").read_text()

@@ -14,6 +14,8 @@ from playwright.sync_api import Browser, expect
 
 from mg_common.errors import InputError
 from mg_common.messages import Inputs
+from mg_common.messages import Telemetry, UnitTelemetry
+from mg_tools.dashboard.view import view_of
 from mg_common.site import Site
 from mg_controller.controller import Controller
 from mg_controller.decision import Decision
@@ -257,3 +259,18 @@ def test_port_that_is_taken_or_impossible_is_bad_input():
         for port in (other.getsockname()[1], 70000):
             with pytest.raises(InputError, match=f"--port {port}"):
                 bind("127.0.0.1", port)
+
+
+def test_now_is_what_the_hubs_measured_seconds_ago_and_anything_else_says_so() -> None:
+    site, decisions = simulated([], METERED)
+    board = board_after(site, decisions[:2])
+    units = [UnitTelemetry("battery1", 1.25, 1.5), UnitTelemetry("grid", 0.25, 0.0)]
+    with board.state() as state:
+        state.receive_telemetry(Telemetry("hub1", units), now := time.monotonic())
+        fresh, stale = view_of(state, "", now + 4), view_of(state, "", now + 6)
+    shown = {u.name: (u.power, u.commanded) for h in fresh.hubs for u in h.units if u.is_measured}
+    assert shown == {"battery1": (1.25, 1.5), "grid": (0.25, 0)}
+    assert (fresh.totals["Grid"], fresh.measured_totals) == (0.25, ["Grid"])
+    assert not any(unit.is_measured for hub in stale.hubs for unit in hub.units)
+    with served(board) as port:
+        assert "PV expected" in ask(port, "/status")[1]

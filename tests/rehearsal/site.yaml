@@ -4,8 +4,8 @@ name: Rehearsal
 step: 3s
 horizon: 2min
 
-grid:
-  meter: {noise: 0.5, device: {host: 10.77.2.10}}
+# With no meter to follow, each battery shows which set-point its hub is on.
+grid: {meter: null}
 
 # The plant adds no noise or disturbance. Here they allow for a reading or a write that is a
 # moment late, which counts for much in so short a step.

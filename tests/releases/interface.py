@@ -111,6 +111,7 @@ def _topics():
     hub = topics.HubTopics("HUB")
     for topic in (
         *(hub.measurement, hub.setpoint, hub.control_sequence, hub.hello, hub.sync),
+        hub.telemetry,
         *(topics.INPUTS, topics.FORECAST, topics.DISPATCH, topics.STATE_ESTIMATE, topics.PLAN),
         topics.SITE,
     ):

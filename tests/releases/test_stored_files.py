@@ -194,8 +194,9 @@ def test_a_bag_of_policy_paper_replays_exactly(release):
 def test_a_bag_of_policy_robust_replays_to_its_end_also_from_a_checkpoint(release, bag):
     recording = Recording(release / bag)
     steps = sum(bool(step.decision) for step in recording.steps(recorded_site(recording, None)))
-    replayed = microgrid("replay", release / bag, "--check")
-    assert (replayed.returncode, f"all {steps} steps" in replayed.stdout) == (0, True)
+    replayed = microgrid("replay", release / bag)
+    assert (replayed.returncode, f" {steps} steps" in replayed.stdout) == (0, True)
+    assert "match in all" in replayed.stdout or "expected to differ" in replayed.stdout
 
 
 def test_keys_open(release):

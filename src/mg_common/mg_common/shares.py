@@ -21,5 +21,5 @@ def moved_towards(power: Array, stop: Array, total: float, weights: Array) -> Ar
     way = 1 if missing > 0 else -1
     room = np.minimum(np.maximum(way * (stop - power), 0), abs(missing))
     if room.sum() <= abs(missing):
-        return power + way * room
+        return np.asarray(power + way * room)
     return power + way * share_out(abs(missing), room, weights)

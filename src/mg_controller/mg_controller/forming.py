@@ -29,4 +29,4 @@ def keep_alive(site: Site, layout: Layout, *, utility_present: bool) -> Array:
     step = site.hours * batteries.drain(batteries.power_max)
     kept = np.minimum(step, MOST_KEPT * (batteries.soc_max - batteries.soc_min))
     is_needed = site.acts_within_step and site.is_formed(utility_present)
-    return kept * batteries.grid_forming * is_needed
+    return np.where(batteries.grid_forming & is_needed, kept, 0)

@@ -8,9 +8,10 @@ from mg_common.site import Site
 from mg_common.units import Pv
 
 UNCURTAILED = 1 - 1e-4
+"""The share of its forecast that the solver gives an array which it does not curtail."""
 
 
-def pv_limits(site: Site, flows: Array, offered: Array, ratings: Array, room: Array) -> Array:
+def pv_limits(site: Site, flows: Array, curtailed: Mask, ratings: Array, room: Array) -> Array:
     """Limits for arrays (rows) that are to give `flows` in some steps (columns).
 
     One that is not curtailed may give more, up to its share of the `room` that the site has for a
@@ -18,7 +19,7 @@ def pv_limits(site: Site, flows: Array, offered: Array, ratings: Array, room: Ar
     """
     limits = flows + np.outer(ratings / site.pv_rating, room) if len(ratings) else flows
     limits = np.where(limits >= ratings[:, None], np.inf, limits)
-    return np.where(flows >= UNCURTAILED * offered, limits, flows)
+    return np.where(curtailed, flows, limits)
 
 
 def worth_of_sun(site: Site) -> float:

@@ -70,8 +70,9 @@ class Follower:
     def hold(self) -> Array:
         """The planned powers, for want of a reading of the meter."""
         self._recent.clear()
-        self._setpoints = np.minimum(np.maximum(self._planned, self._ends[0]), self._ends[3])
-        return self._setpoints
+        held: Array = np.minimum(np.maximum(self._planned, self._ends[0]), self._ends[3])
+        self._setpoints = held
+        return held
 
     def follow(self, now: float, exchange: float, power: Array) -> Array:
         """Each battery's power and each array's limit, given what is measured at `now`."""

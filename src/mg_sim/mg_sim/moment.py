@@ -1,5 +1,6 @@
 """The truth about one tick, in the terms that the referee judges by."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -57,10 +58,11 @@ class Moment:
 
     @property
     def unused_supply(self) -> float:
-        """Sun that is thrown away, and import that is allowed but not taken."""
+        """Sun that is thrown away, or the grid if it has no limit. Import below a limit is not
+        spare, as the rest of the step may need it."""
         arrays = (name for name, unit in self.site.units.items() if isinstance(unit, Pv))
         sun = 0 if self.is_dark else sum(map(self._curtailed, arrays))
-        return sun + self.allowed[1] - self.power[GRID] - self._meter_error
+        return math.inf if self.allowed[1] == math.inf else sun - self._meter_error
 
     def could_help(self, name: str, hours: float) -> bool:
         """Whether a unit could do more against the imbalance, and keep that up for `hours`."""

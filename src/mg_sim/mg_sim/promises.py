@@ -69,7 +69,7 @@ class Referee:
         if lied_to := self._lied_to(step):
             self.unchecked |= NEED_HONEST_SENSORS
         found = [*self._limits(outcome, ticks, lied_to), *self._following(step, ticks)]
-        self._forecasts = [self._forecasts[-1], decision and decision.inputs.outside]
+        self._forecasts = [self._forecasts[-1], decision.inputs.outside if decision else None]
         if decision is not None:
             found += self._bounds(ticks[0], decision, lied_to)
             found += self._messages(outcome, ticks[0], decision)

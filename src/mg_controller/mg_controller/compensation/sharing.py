@@ -16,7 +16,7 @@ from mg_controller.estimation.intervals import IntervalEstimator
 from mg_controller.forming import forming, keep_alive
 from mg_controller.pv_limits import UNCURTAILED, export_room, pv_limits
 from mg_controller.reports import Reports
-from mg_controller.shedding import load_setpoints, serve
+from mg_controller.shedding import ROUNDING, load_setpoints, serve
 from mg_controller.stored_flows import stored_flows_now
 from mg_controller.tables import first_setpoints, forecast_table
 
@@ -49,7 +49,7 @@ class SharingCompensator:
         stays_shed = (reports.available[loads] == 0) & (first_setpoints(plan)[loads] == 0)
         setpoints[loads] = np.where(stays_shed, 0, load_setpoints(flows[loads], wanted))
         if self._site.acts_within_step:
-            now = (flows[pv, None], reports.available[pv, None])
+            now = (flows[pv, None], flows[pv, None] < reports.available[pv, None] * (1 - ROUNDING))
             room = self._room_for_sun(bus, plan, obeying)
             setpoints[pv] = pv_limits(self._site, *now, layout.power_max[pv], room)[:, 0]
         exchange = bus.power[-1] + bus.shortfall

@@ -25,7 +25,7 @@ from mg_controller.planning.problem import Connection, Problem, Solution, Storag
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.planning.windows import planned_windows
-from mg_controller.pv_limits import export_room, pv_limits
+from mg_controller.pv_limits import UNCURTAILED, export_room, pv_limits
 from mg_controller.shedding import load_setpoints
 from mg_controller.stored_flows import stored_flows
 from mg_controller.tables import forecast_table, prices_from
@@ -174,7 +174,11 @@ class Planner:
         if self._site.acts_within_step:
             room = self._room_for_sun(solution.grid, prices, utility_present=present)
             setpoints[pv] = pv_limits(
-                self._site, solution.pv, offered[pv], layout.power_max[pv], room
+                self._site,
+                solution.pv,
+                solution.pv < UNCURTAILED * offered[pv],
+                layout.power_max[pv],
+                room,
             )
         return solution.grid, self._trouble(problem, solution, names, utility_present=present)
 

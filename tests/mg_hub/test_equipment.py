@@ -1,0 +1,56 @@
+"""What a hub makes of a battery on real Modbus."""
+
+import pytest
+
+from mg_common.site import Site
+from mg_hub import equipment
+from support import battery, wait_for
+
+
+@pytest.fixture
+def store(bench):
+    """A forming battery that gives 1.23 kW whatever it is told, and its hub's equipment."""
+    device = bench.sunspec("battery")
+    address = bench.address(bench.serve(device))
+    unit = battery(4, 10, hub="shed", grid_forming=True, device=address)
+    hub = equipment.Equipment(
+        Site(step="1s", horizon="2s", units={"store": unit}), "shed", dry_run=False
+    )
+    hub.start()
+    wait_for(hub.glimpses, "a reading")
+    yield device, hub
+    hub.stop()
+
+
+def reading(hub):
+    return wait_for(lambda: hub.readings(0, set(), whole_step=True).units, "a reading")[0]
+
+
+def test_its_off_grid_status_tells_of_the_utility_and_is_no_trip(store):
+    device, hub = store
+    assert reading(hub).utility == ""
+    for mode, connection, said in ((0b01, 1, "present"), (0b10, 0, "absent")):
+        device.set(701, DERMode=mode, ConnSt=connection)
+        wait_for(lambda said=said: reading(hub).utility == said, said)
+        assert reading(hub).connected
+
+
+@pytest.mark.parametrize(("setpoint", "said"), [(3, ""), (1.2, ""), (0, "absent"), (-1, "absent")])
+def test_without_one_its_going_beyond_its_set_point_does(store, monkeypatch, setpoint, said):
+    _, hub = store
+    now = [equipment.monotonic()]
+    monkeypatch.setattr(equipment, "monotonic", lambda: now[0])
+    found = []
+    for now[0] in (now[0] + 5, now[0] + 11):
+        hub.command({"store": setpoint})
+        found.append(reading(hub).utility)
+    assert found == ["", said]
+
+
+def test_power_that_flowed_both_ways_is_reported(store):
+    device, hub = store
+    assert reading(hub).cycled == 0
+    for watts in (-200, 200):
+        device.set(701, W=watts)
+        wait_for(lambda w=watts: hub.glimpses()["store"].power == w / 100, "the change")
+    assert 0 < reading(hub).cycled <= 1

@@ -1,0 +1,80 @@
+"""The live hub's loop on the lagging plant, with a clock that the test turns."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mg_common.messages import UnitSetpoint, Window
+from mg_common.plans import safe_window
+from mg_hub.equipment import Glimpse
+from mg_hub.live_following import LiveFollowing
+from mg_sim.devices.live_plant import LivePlant
+from support import battery, load, made_up, pv
+
+POLL, LOOP = 1.0, 0.2
+
+
+def exchanges(demand, meter_lag=0.5, inverter_lag=0.5, sun=0, mute=(0, 0), command=None, **grid):
+    """The true exchange five times a second, for a `demand` in each second."""
+    units = {"store": battery(4, hub="home"), "roof": pv(hub="home"), "house": load()}
+    actual = {"house": np.pad(demand, (0, 3600 - len(demand))), "roof": [sun] * 3600}
+    lags = {"tick": "1s", "meter_lag": f"{meter_lag:f}s", "inverter_lag": f"{inverter_lag:f}s"}
+    grid = {"mode": "variable", "meter": {"hub": "home"}, **grid}
+    site, weather = made_up(units, actual, simulation=lags, grid=grid)
+    plant, following, found = LivePlant(site, weather), LiveFollowing(site), []
+    commands = {name: UnitSetpoint(name, 0, safe_window(site, name)) for name in site.followers}
+    commands |= {"store": command} if command else {}
+    seen = {}
+    for count in range(round(len(demand) / LOOP)):
+        plant.advance(now := count * LOOP + 0.1)
+        # Each device is polled once a second, at a moment of its own.
+        for phase, name in enumerate(("store", "roof", "grid")):
+            if count == 0 or count % round(POLL / LOOP) == 2 * phase:
+                seen[name] = Glimpse(now, True, plant.measured(name), plant.soc(name))
+        if mute[0] <= now < mute[1]:
+            seen.pop("grid", None)
+        for name, setpoint in following.setpoints(commands, seen, now).items():
+            plant.command(name, setpoint)
+        found.append(plant.power("grid"))
+    return np.array(found)
+
+
+def at(seconds):
+    return round(seconds / LOOP)
+
+
+def test_a_load_that_switches_every_20_seconds_is_followed():
+    assert np.abs(exchanges(([0] * 20 + [2] * 20) * 3)).mean() < 0.25
+
+
+@settings(max_examples=15)
+@given(st.floats(0, 4), st.floats(0, 5), st.sampled_from([(0, 2), (2, 0), (1, 3)]))
+def test_a_change_settles_without_overshoot_whatever_the_lags(meter_lag, inverter_lag, change):
+    before, after = change
+    exchange = exchanges([before] * 30 + [after] * 40, meter_lag, inverter_lag)[at(30) :]
+    assert (exchange * np.sign(after - before)).min() > -1e-9
+    assert np.abs(exchange[at(meter_lag + inverter_lag + 2) :]).max() < 1e-9
+
+
+@pytest.mark.parametrize("lag", [0.5, 3])
+def test_the_limits_hold_but_for_the_lag(lag):
+    saving = UnitSetpoint("store", 0, Window(0, 0, -1, 4, 0))
+    demand = [8] * 30 + [0] * 30
+    exchange = exchanges(demand, lag, lag, 4, command=saving, import_max=2, export_max=0.5)
+    assert exchange[at(2 * lag + 2) : at(30)] == pytest.approx(2)
+    assert exchange[at(50) :] == pytest.approx(-0.5)
+
+
+def test_five_seconds_without_the_meter_it_holds_the_planned_power_until_the_meter_is_back():
+    planned = UnitSetpoint("store", 0.5, Window(-4, 4, -4, 4, 0))
+    exchange = exchanges([2] * 40, mute=(10, 25), command=planned)
+    assert exchange[[at(9), at(14), at(16), at(24), at(30)]] == pytest.approx([0, 0, 1.5, 1.5, 0])
+
+
+def test_a_set_point_without_a_window_is_left_as_it_is():
+    site, _ = made_up({"store": battery(hub="home")}, {}, grid={"meter": {"hub": "home"}})
+    seen = {"store": Glimpse(0, True, 0, 5), "grid": Glimpse(0, True, 1, math.nan)}
+    assert LiveFollowing(site).setpoints({"store": UnitSetpoint("store", 0.5)}, seen, 0) == {}
