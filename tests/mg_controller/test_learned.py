@@ -241,9 +241,10 @@ def test_a_simulation_on_short_steps_learns_from_the_days_before_it_in_bins():
 @pytest.mark.parametrize("seed", range(3))
 def test_changing_the_future_changes_no_earlier_decision(seed):
     loaded = load_scenario("three_microgrids", [*LEARNED, "step=1h", "simulation.duration=30h"])
-    random = np.random.default_rng(seed)
+    random, by_tick = np.random.default_rng(seed), loaded.weather.by_tick.copy()
     turn, actual = int(random.integers(3, 27)), loaded.weather.actual.copy()
-    actual[:, turn:] = random.random(actual[:, turn:].shape)
+    by_tick[turn:, :, :-2] = random.random(by_tick[turn:, :, :-2].shape)
+    actual[:, turn:] = by_tick[turn:, :, :-2].mean(axis=1).T
 
     def decisions(weather):
         return [
@@ -251,7 +252,10 @@ def test_changing_the_future_changes_no_earlier_decision(seed):
             for decision in play(loaded.scenario, weather).decisions
         ]
 
-    first, second = decisions(loaded.weather), decisions(replace(loaded.weather, actual=actual))
+    first, second = (
+        decisions(loaded.weather),
+        decisions(replace(loaded.weather, actual=actual, by_tick=by_tick)),
+    )
     assert first[:turn] == second[:turn]
     assert first[turn] != second[turn]
 

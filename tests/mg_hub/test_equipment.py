@@ -41,7 +41,8 @@ def test_without_one_its_going_beyond_its_set_point_does(store, monkeypatch, set
     now = [equipment.monotonic()]
     monkeypatch.setattr(equipment, "monotonic", lambda: now[0])
     found = []
-    for now[0] in (now[0] + 5, now[0] + 11):
+    for seconds in (5, 6):
+        now[0] += seconds
         hub.command({"store": setpoint})
         found.append(reading(hub).utility)
     assert found == ["", said]

@@ -119,7 +119,8 @@ def test_a_held_unit_is_handed_back_and_so_is_everything_when_the_hub_stops(desk
     bench.wait_for_watts(STORE, -1500)
 
     assert bench.stop(hub) == 0
-    assert (bench.controls(STORE)["WSetEna"], bench.watts(STORE)) == (untouched, 0)
+    assert bench.controls(STORE)["WSetEna"] == untouched
+    bench.wait_for_watts(STORE, 0)
 
 
 def test_a_dry_run_reports_and_logs_but_writes_nothing(desk):

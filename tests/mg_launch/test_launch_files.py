@@ -135,5 +135,6 @@ def test_the_live_launch_files_run_a_site_and_hand_it_back(tmp_path):
                 os.killpg(process.pid, signal.SIGINT)
             outputs = [process.communicate()[0] for process in processes]
         assert not any("ERROR" in output for output in outputs), outputs
-        assert bench.watts(1) == 0
+        assert bench.controls(1)["WSetEna"] == 0
+        bench.wait_for_watts(1, 0)
     assert list(tmp_path.glob("bags/*/bag_0.mcap"))

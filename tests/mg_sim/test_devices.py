@@ -14,8 +14,8 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from mg_common.errors import InputError
 from mg_common.messages import Setpoint, UnitSetpoint
-from mg_sim.devices import models
 from mg_hub.drivers.registry import make_driver
+from mg_sim.devices import models
 from mg_sim.devices.live_plant import LivePlant
 from mg_sim.devices.server import listening
 from mg_sim.devices.wiring import wire

@@ -56,7 +56,7 @@ def test_at_its_cut_off_there_is_a_blackout_whose_length_is_reported(tmp_path):
     assert ran.ticks("store", "soc").min() == pytest.approx(1)
     assert (ran.summary.blackout_hours, ran.summary.imbalance_energy) == pytest.approx((1.5, 3))
     write_report([("run", Results(ran.scenario, ran.rows, ran.summary))], tmp_path / "page.html")
-    assert "a blackout of 90min" in (tmp_path / "page.html").read_text()
+    assert "a blackout of 1 h 30 min" in (tmp_path / "page.html").read_text()
 
 
 def test_at_the_top_the_arrays_back_off_with_no_controller_at_all():

@@ -13,9 +13,7 @@ import pytest
 from playwright.sync_api import Browser, expect
 
 from mg_common.errors import InputError
-from mg_common.messages import Inputs
-from mg_common.messages import Telemetry, UnitTelemetry
-from mg_tools.dashboard.view import view_of
+from mg_common.messages import Inputs, Telemetry, UnitTelemetry
 from mg_common.site import Site
 from mg_controller.controller import Controller
 from mg_controller.decision import Decision
@@ -23,10 +21,11 @@ from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
 from mg_tools.dashboard.address import bind
 from mg_tools.dashboard.board import Board
-from mg_tools.dashboard.freshness import MOST_NODES, Freshness, NodeHealth, lapse
-from mg_tools.dashboard.view import Condition, View
+from mg_tools.dashboard.freshness import MOST_NODES, Freshness, NodeHealth
+from mg_tools.dashboard.view import Condition, View, view_of
 from mg_tools.dashboard.web import serving
 from mg_tools.loading import load_scenario
+from mg_tools.wording import lapse
 
 METERED = ["policy=robust", "grid.mode=variable", "grid.meter={hub: hub1}"]
 

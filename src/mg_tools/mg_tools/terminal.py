@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from mg_sim.results.folder import Results
-from mg_tools.wording import length, money
+from mg_tools.wording import lapse, money
 
 LONGEST_TITLE = 52
 TOPIC_WIDTH, LINE_WIDTH = 12, 100
@@ -54,7 +54,9 @@ def print_summary(results: Results) -> None:
     else:
         console.print(f"  Balance: held in all {summary.steps} steps", style="green")
     if summary.blackout_hours:
-        console.print(f"  Blackout: {length(summary.blackout_hours)} in all", style="red")
+        console.print(
+            f"  Blackout: {lapse(round(3600 * summary.blackout_hours))} in all", style="red"
+        )
     if summary.bound_violations:
         console.print(f"  Bounds:  broken {summary.bound_violations} times", style="red")
     elif all(math.isnan(row.soc_low) for row in results.rows):

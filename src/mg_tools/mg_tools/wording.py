@@ -2,9 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from datetime import timedelta
-
-from mg_common.durations import format_duration
 
 MOST_LISTED = 4
 
@@ -41,5 +38,12 @@ def listing(items: Sequence[str], total: int | None = None) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def length(hours: float) -> str:
-    return format_duration(timedelta(seconds=round(hours * 3600)))
+def lapse(seconds: float) -> str:
+    """In its two largest units: `45 s`, `1 h 15 min`, `2 d`."""
+    left = int(seconds)
+    parts: list[str] = []
+    for unit, size in (("d", 86400), ("h", 3600), ("min", 60), ("s", 1)):
+        amount, left = divmod(left, size)
+        if amount or parts:
+            parts.append(f"{amount} {unit}" if amount else "")
+    return " ".join(parts[:2]).strip() or "0 s"

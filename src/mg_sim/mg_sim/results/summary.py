@@ -60,13 +60,13 @@ class Summary:
         self.unbalanced_steps += bool(excesses)
         self.worst_imbalance = max([self.worst_imbalance, *map(abs, excesses)])
         self.blackout_hours += hours * len(excesses) * site.is_formed(present)
-        for sign in (1, -1) if excesses else ():
-            energy = hours * sum(max(sign * excess, 0) for excess in excesses)
-            self.imbalance_energy += energy
-            # What a silent unit does cannot be seen, and a deaf or held one cannot be moved.
-            if energy and all(row.heard for row in units):
-                room = sum(_room(site, row, sign) for row in units if row.status == "heard")
-                self.avoidable_imbalance_energy += min(energy, site.hours * room)
+        self.imbalance_energy += hours * sum(map(abs, excesses))
+        # What a silent unit does cannot be seen, and a deaf or held one cannot be moved.
+        if len(excesses) == len(ticks) and all(row.heard for row in units):
+            # A mean power shows room only for what lasted the whole step.
+            lasting = max(min(excesses), 0) + min(max(excesses), 0)
+            room = sum(_room(site, row, lasting) for row in units if row.status == "heard")
+            self.avoidable_imbalance_energy += site.hours * min(abs(lasting), room)
 
     def _add_exchange(
         self,

@@ -4,6 +4,8 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
+from mg_tools.wording import lapse
+
 CONTROLLER_NODES = ("collector", "compensator", "estimator", "forecaster", "mpc")
 QUIET_SECONDS = 5.0
 """Five heartbeats missed."""
@@ -68,14 +70,3 @@ class Freshness:
                 f"one is due every {lapse(math.ceil(round(pace, 1)) or 1)}."
             )
         return ""
-
-
-def lapse(seconds: float) -> str:
-    """In its two largest units: `45 s`, `1 h 15 min`, `2 d`."""
-    left = int(seconds)
-    parts: list[str] = []
-    for unit, size in (("d", 86400), ("h", 3600), ("min", 60), ("s", 1)):
-        amount, left = divmod(left, size)
-        if amount or parts:
-            parts.append(f"{amount} {unit}" if amount else "")
-    return " ".join(parts[:2]).strip() or "0 s"

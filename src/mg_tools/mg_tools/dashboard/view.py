@@ -10,9 +10,9 @@ import numpy as np
 from mg_common.messages import BatteryEstimate, Status
 from mg_common.site import GRID
 from mg_tools.dashboard.alarms import TONES, Alarm, alarms
-from mg_tools.dashboard.freshness import NodeHealth, lapse
+from mg_tools.dashboard.freshness import NodeHealth
 from mg_tools.dashboard.state import TOTALS, SiteState, power_now
-from mg_tools.wording import count, listing
+from mg_tools.wording import count, lapse, listing
 
 MEANINGS: dict[Status, str] = {
     "stopped": "No reports, and the grid meter shows that no power flows.",

@@ -10,7 +10,7 @@ from mg_common.site import GRID
 from mg_sim.scenario import Scenario
 from mg_tools.report.run import Run
 from mg_tools.report.verdicts import Finding
-from mg_tools.wording import amount, count, length, listing, number
+from mg_tools.wording import amount, count, lapse, listing, number
 
 MOST_OF_A_KIND = 5
 _ENERGY = re.compile(r"(?<= of )\d+(?:\.\d+)?(?:e[+-]\d+)?(?= \w+h\b)")
@@ -46,7 +46,7 @@ def _blackout(run: Run) -> Iterator[Finding]:
         formed = [run.site.is_formed(bool(present)) for present in run.numbers(GRID, "connected")]
         yield Finding(
             "bad",
-            f"There was a blackout of {length(hours)} in all",
+            f"There was a blackout of {lapse(round(3600 * hours))} in all",
             "The grid-forming batteries could not carry the load, so a real site would have been "
             f"dark: {run.timeline.when((run.imbalance > 0) & formed)}.",
         )
