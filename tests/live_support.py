@@ -152,7 +152,7 @@ class Desk:
     def __init__(self, bench, session="today", step=1000):
         self.bench, self.notary = bench, Notary(bench.keys, session)
         self.step, self.digest, self.reports = step, bench.site.digest, []
-        self._hellos = []
+        self._hellos, self.answers = [], True
         bench.listen(SHED.hello, self._hellos.append)
         bench.listen(SHED.measurement, self.reports.append)
         bench.node.create_timer(0.05, self._answer)
@@ -173,7 +173,8 @@ class Desk:
     def _answer(self):
         # A hub reports once a step, so it is told the time only when it has every reading.
         said = self.bench.says("hub_shed")
-        if self._hellos and said not in ("", "waiting for the first step") and "faulty" not in said:
+        is_ready = said not in ("", "waiting for the first step") and "faulty" not in said
+        if self._hellos and is_ready and self.answers:
             now = self.step * self.bench.site.step.total_seconds()
             self.send(SHED.sync, Sync("shed", self._hellos[-1].nonce, self.digest, now))
             self._hellos.clear()

@@ -14,7 +14,9 @@ def store(bench):
     address = bench.address(bench.serve(device))
     unit = battery(4, 10, hub="shed", grid_forming=True, device=address)
     hub = equipment.Equipment(
-        Site(step="1s", horizon="2s", units={"store": unit}), "shed", dry_run=False
+        Site(step="1s", horizon="2s", units={"store": unit}, grid={"meter": {"hub": "gate"}}),
+        "shed",
+        dry_run=False,
     )
     hub.start()
     wait_for(hub.glimpses, "a reading")

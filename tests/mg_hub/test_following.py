@@ -17,7 +17,16 @@ from support import battery, load, made_up, pv
 POLL, LOOP = 1.0, 0.2
 
 
-def exchanges(demand, meter_lag=0.5, inverter_lag=0.5, sun=0, mute=(0, 0), command=None, **grid):
+def exchanges(
+    demand,
+    meter_lag=0.5,
+    inverter_lag=0.5,
+    sun=0,
+    mute=("grid", 0, 0),
+    command=None,
+    takes=lambda now: (-4, 4),
+    **grid,
+):
     """The true exchange five times a second, for a `demand` in each second."""
     units = {"store": battery(4, hub="home"), "roof": pv(hub="home"), "house": load()}
     actual = {"house": np.pad(demand, (0, 3600 - len(demand))), "roof": [sun] * 3600}
@@ -34,10 +43,10 @@ def exchanges(demand, meter_lag=0.5, inverter_lag=0.5, sun=0, mute=(0, 0), comma
         for phase, name in enumerate(("store", "roof", "grid")):
             if count == 0 or count % round(POLL / LOOP) == 2 * phase:
                 seen[name] = Glimpse(now, True, plant.measured(name), plant.soc(name))
-        if mute[0] <= now < mute[1]:
-            seen.pop("grid", None)
+        if mute[1] <= now < mute[2]:
+            seen.pop(mute[0], None)
         for name, setpoint in following.setpoints(commands, seen, now).items():
-            plant.command(name, setpoint)
+            plant.command(name, np.clip(setpoint, *takes(now)) if name == "store" else setpoint)
         found.append(plant.power("grid"))
     return np.array(found)
 
@@ -70,8 +79,30 @@ def test_the_limits_hold_but_for_the_lag(lag):
 
 def test_five_seconds_without_the_meter_it_holds_the_planned_power_until_the_meter_is_back():
     planned = UnitSetpoint("store", 0.5, Window(-4, 4, -4, 4, 0))
-    exchange = exchanges([2] * 40, mute=(10, 25), command=planned)
+    exchange = exchanges([2] * 40, mute=("grid", 10, 25), command=planned)
     assert exchange[[at(9), at(14), at(16), at(24), at(30)]] == pytest.approx([0, 0, 1.5, 1.5, 0])
+
+
+def test_an_array_that_drops_out_for_a_moment_does_not_disturb_the_battery():
+    planned = UnitSetpoint("store", -4, Window(-4, 4, -4, 4, 0))
+    assert not exchanges([3] * 30, mute=("roof", 15, 17), command=planned)[at(5) :].any()
+
+
+@pytest.mark.parametrize("taper", [0, -1])
+@pytest.mark.parametrize("export_max", [0, 1])
+def test_the_export_limit_holds_while_a_battery_takes_less_than_it_is_told(taper, export_max):
+    def takes(now):
+        return taper if now < 60 else -4, 4
+
+    exchange = exchanges([0.5] * 120, sun=4, takes=takes, export_max=export_max)
+    assert exchange[at(25) : at(60)] == pytest.approx(-export_max)
+    # Once it can, it takes the whole surplus again.
+    assert exchange[at(110) :] == pytest.approx(0)
+
+
+def test_a_battery_that_gave_nothing_is_used_again_once_it_can():
+    exchange = exchanges([2] * 90, takes=lambda now: (0, 0) if now < 40 else (-4, 4))
+    assert exchange[at(70) :] == pytest.approx(0)
 
 
 def test_a_set_point_without_a_window_is_left_as_it_is():

@@ -89,6 +89,21 @@ def test_another_battery_is_emptied_before_the_former():
     assert ran.column("store", "soc").min() >= 1 - 1e-3
 
 
+def test_in_an_outage_a_battery_beside_the_former_does_not_charge_from_it():
+    units = {
+        "roof": pv(),
+        "house": load(),
+        "store": former(2, hub="a"),
+        "big": battery(5, 40, hub="a"),
+    }
+    actual, grid = (
+        {"roof": [5, 0] * 4, "house": [1] * 8},
+        {"mode": "variable", "meter": {"hub": "a"}},
+    )
+    ran = played(units, actual, faults=["island grid 0h 4h"], tick="30min", grid=grid)
+    assert ran.summary.blackout_hours == 0
+
+
 @given(st.integers(0, 10**6))
 def test_a_formed_bus_takes_no_energy_from_nowhere(seed):
     random = np.random.default_rng(seed)

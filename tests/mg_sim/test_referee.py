@@ -7,6 +7,7 @@ import pytest
 from mg_common.messages import UnitSetpoint
 from mg_controller.compensation.sharing import SharingCompensator
 from mg_controller.estimation.intervals import IntervalEstimator
+from mg_hub.follower import Follower
 from support import battery, load, made_up, play, pv, simulate
 
 
@@ -70,6 +71,14 @@ def test_a_battery_that_ignores_the_meter_and_blows_the_fuse_fails(monkeypatch):
     units = {"house": load(hub="home"), "store": battery(hub="home")}
     grid = {"mode": "variable", "import_max": 1, "meter": {"hub": "home"}}
     ran = play(*made_up(units, {"house": [0, 2] * 3}, simulation={"tick": "30min"}, grid=grid))
+    assert broken(ran) == {"following"}
+
+
+def test_a_hub_that_never_follows_fails_on_a_grid_without_limits(monkeypatch):
+    monkeypatch.setattr(Follower, "follow", lambda self, *_: self.hold())
+    units = {"house": load(hub="home"), "store": battery(hub="home")}
+    grid = {"mode": "variable", "import_price": 0.3, "meter": {"hub": "home"}}
+    ran = play(*made_up(units, {"house": [0, 1] * 3}, simulation={"tick": "30min"}, grid=grid))
     assert broken(ran) == {"following"}
 
 

@@ -85,6 +85,11 @@ def test_an_export_limit_holds_and_curtails_no_more_than_it_must(faults):
     assert exchange[curtailed > 1e-9] == pytest.approx(-0.5)
 
 
+def test_with_the_meter_mute_the_sun_is_not_left_to_a_battery_that_cannot_follow():
+    actual = {"roof": [1, 5] * 2 * TICKS, "house": [0.5] * 4 * TICKS}
+    assert home(FLAT | {"export_max": 0}, actual, ["link grid 0h 4h"]).summary.export_energy < 1e-6
+
+
 def test_without_a_plan_it_stops_at_the_reserve():
     ran = home(FLAT, faults=["restart controller 0h 48h"], cells={"reserve": 2.5})
     assert ran.ticks("store", "soc").min() == pytest.approx(2.5)

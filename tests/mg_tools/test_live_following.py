@@ -68,7 +68,7 @@ def test_a_hub_follows_by_itself_but_not_in_a_dry_run_when_held_or_with_another_
         bench.until(lambda: sum(len(t.units) == 3 for t in told) >= 3, "some seconds of readings")
         assert (bench.stop(dry), bench.controls(STORE)) == (0, untouched)
 
-        bench.start("hub", "shed")
+        hub = bench.start("hub", "shed")
         bench.wait_for_watts(STORE, 2000)
         following = {"store": (2, 2), "grid": (0, 0)}.items()
         bench.until(
@@ -83,8 +83,15 @@ def test_a_hub_follows_by_itself_but_not_in_a_dry_run_when_held_or_with_another_
         for command, watts in (("hold", 0), ("release", 2000)):
             microgrid(command, bench.file, "store", "--state", tmp_path / "state")
             bench.wait_for_watts(STORE, watts)
-        Desk(bench).digest = "something else"
+        desk = Desk(bench)
+        desk.digest = "something else"
         bench.wait_for_watts(STORE, 0)
+
+        # Started again while the controller is away, it remembers.
+        bench.stop(hub)
+        desk.answers = False
+        hub = bench.start("hub", "shed")
+        bench.until(lambda: "site file differs" in hub.log.read_text(), "the complaint")
 
 
 def test_a_hub_says_when_the_controller_is_of_another_release(tmp_path):

@@ -17,7 +17,7 @@ def pv_limits(site: Site, flows: Array, curtailed: Mask, ratings: Array, room: A
     One that is not curtailed may give more, up to its share of the `room` that the site has for a
     surplus. A limit that it cannot reach is none.
     """
-    limits = flows + np.outer(ratings / site.pv_rating, room) if len(ratings) else flows
+    limits = flows + ratings[:, None] / site.pv_rating * room
     limits = np.where(limits >= ratings[:, None], np.inf, limits)
     return np.where(curtailed, flows, limits)
 

@@ -89,10 +89,12 @@ class _Port:
 
 
 class _BatteryPort(_Port):
-    def __init__(self, name: str, unit: Battery, make: MakeWorker, watts: float) -> None:
+    def __init__(
+        self, name: str, unit: Battery, make: MakeWorker, watts: float, *, metered: bool
+    ) -> None:
         ratings = Ratings(unit.power_max * watts, unit.capacity * watts)
         super().__init__(name, make(unit.device, "battery", ratings), watts)
-        self._unit = unit
+        self._unit, self._metered = unit, metered
         self._obeyed_at = monotonic()
 
     def command(self, setpoint: float | None) -> None:
@@ -114,7 +116,9 @@ class _BatteryPort(_Port):
             return ""
         if sample.off_grid is not None:
             return "absent" if sample.off_grid else "present"
-        return "absent" if monotonic() - self._obeyed_at > ASTRAY_SECONDS else ""
+        # Only a meter could say when such an outage ends.
+        is_astray = monotonic() - self._obeyed_at > ASTRAY_SECONDS
+        return "absent" if is_astray and self._metered else ""
 
 
 class _PvPort(_Port):
@@ -224,7 +228,7 @@ class Equipment:
 
         unit = site.units.get(name)
         if isinstance(unit, Battery):
-            return _BatteryPort(name, unit, make, watts)
+            return _BatteryPort(name, unit, make, watts, metered=site.grid.meter is not None)
         if isinstance(unit, Pv):
             return _PvPort(name, unit, make, watts)
         if isinstance(unit, Load):

@@ -36,28 +36,50 @@ class Follower:
         """When; the batteries' power as measured and as commanded; the arrays' as measured."""
         self._setpoints: Array | None = None
         self.aim = 0.0
+        self.safe: Array = np.zeros((2, len(names)))
+        """A row of each unit's least safe set-point, and one of its most."""
+
+    def take_over(self, earlier: "Follower | None", power: Array) -> None:
+        """Goes on from what `earlier` commanded, and for other units from their `power`."""
+        told: dict[str, float] = {}
+        if earlier is not None and earlier._setpoints is not None:
+            told = dict(zip(earlier.names, earlier._setpoints.tolist(), strict=True))
+            if earlier._batteries.names == self._batteries.names:
+                self._recent = earlier._recent
+        self._setpoints = np.array(
+            [told.get(*pair) for pair in zip(self.names, power, strict=True)]
+        )
 
     def order(self, commands: Sequence[UnitSetpoint]) -> None:
         """Takes each unit's set-point and window."""
         windows = [command.window for command in commands]
         self._planned = column(commands, "setpoint")
         self._ordered = np.array([column(windows, f) for f in ("low", "high")])
-        self._safe = np.array([column(windows, f) for f in ("safe_low", "safe_high")])
+        self._ordered_safe = np.array([column(windows, f) for f in ("safe_low", "safe_high")])
         self._ordered_aim = float(column(windows, "aim")[0])
 
-    def guard(self, soc: Array, hours: float, *, utility_present: bool) -> None:
-        """Narrows the windows to what is safe for `hours`, by each battery's reading `soc`."""
+    def guard(
+        self, soc: Array, hours: float, *, utility_present: bool, able: Array | None = None
+    ) -> None:
+        """Narrows the windows to what is safe for `hours`, by each battery's reading `soc`, and
+        to the least and the most that each has shown itself `able` to do."""
         batteries, count = self._batteries, self._count
         self._allowed = lowest, highest = self._site.grid.exchange_range(utility_present)
-        self._stands_down = self._site.is_formed(utility_present)
+        # A former leaves the meter nothing to show, unless its own power is seen here.
+        self._stands_down = (
+            self._site.is_formed(utility_present) and not batteries.grid_forming.any()
+        )
         self.aim = min(max(self._ordered_aim, lowest), highest)
 
-        least, most = self._safe.copy()
+        self.safe = least, most = self._ordered_safe.copy()
         # Without a reading nothing but rest is known to be safe.
         ends = np.array(safe_power(batteries, soc - batteries.noise, soc + batteries.noise, hours))
         charge, discharge = np.where(np.isnan(ends), 0, ends)
         least[:count] = np.maximum(least[:count], charge)
         most[:count] = np.minimum(most[:count], discharge)
+        if able is not None:
+            least, most = self.safe.copy()
+            least[:count], most[:count] = np.clip(self.safe[:, :count], *able)
         usual = most.copy()
         if lowest < highest:
             spare = batteries.power_for(np.fmax(soc - batteries.reserve, 0) / hours)
@@ -93,11 +115,6 @@ class Follower:
             setpoints = np.concatenate([setpoints, limits])
         self._setpoints = setpoints
         return setpoints
-
-    def as_commands(self, setpoints: Array) -> Array:
-        """An array that may give its whole rating has no limit."""
-        free = (np.arange(len(setpoints)) >= self._count) & (setpoints >= self._ends[3])
-        return np.where(free, np.inf, setpoints)
 
     def _move(
         self, current: float, least: float, most: float, rule: Callable[[float, float], float]

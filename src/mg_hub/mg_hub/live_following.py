@@ -6,6 +6,7 @@ import numpy as np
 
 from mg_common.messages import UnitSetpoint
 from mg_common.site import GRID, Site
+from mg_hub.ability import Ability
 from mg_hub.equipment import Glimpse
 from mg_hub.follower import Follower
 
@@ -21,6 +22,9 @@ class LiveFollowing:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._follower: Follower | None = None
+        self._abilities = {
+            n: Ability(b.power_max) for n, b in site.batteries.items() if n in site.followers
+        }
         self._meter = Glimpse(-math.inf, True, math.nan, math.nan)
         self.aim = math.nan
         """NaN while the meter is not being followed."""
@@ -35,15 +39,31 @@ class LiveFollowing:
         if not names:
             self._follower = None
             return {}
-        if self._follower is None or self._follower.names != names:
-            self._follower = Follower(site, names, MEMORY_SECONDS)
-        follower, meter = self._follower, self._meter
+        power, meter = np.array([seen[name].power for name in names]), self._meter
+        if (follower := self._follower) is None or follower.names != names:
+            follower = Follower(site, names, MEMORY_SECONDS)
+            follower.take_over(self._follower, np.nan_to_num(power))
+            self._follower = follower
+        abilities = {name: self._abilities[name] for name in names if name in self._abilities}
+        for name, ability in abilities.items():
+            ability.observe(now, seen[name].power)
+
         follower.order([commands[name] for name in names])
-        soc = np.array([seen[name].soc for name in names if name in site.batteries])
-        follower.guard(soc, GUARD_SECONDS / 3600, utility_present=meter.connected)
-        power = np.array([seen[name].power for name in names])
+        soc = np.array([seen[name].soc for name in abilities])
+        able = np.reshape([(a.least, a.most) for a in abilities.values()], (-1, 2)).T
+        follower.guard(soc, GUARD_SECONDS / 3600, utility_present=meter.connected, able=able)
         if now - meter.time <= STALE_SECONDS and math.isfinite(meter.power + power.sum()):
             setpoints, self.aim = follower.follow(meter.time, meter.power, power), follower.aim
         else:
             setpoints = follower.hold()
-        return dict(zip(names, follower.as_commands(setpoints).tolist(), strict=True))
+
+        found = {}
+        for name, setpoint, (least, most) in zip(
+            names, setpoints.tolist(), follower.safe.T.tolist(), strict=True
+        ):
+            if name in abilities:
+                setpoint = abilities[name].command(setpoint, importing=meter.power > follower.aim)
+                found[name] = min(max(setpoint, least), most)
+            else:
+                found[name] = setpoint if setpoint < most else math.inf
+        return found

@@ -25,11 +25,14 @@ from mg_hub.equipment import Equipment
 from mg_hub.holds import is_held
 from mg_hub.hub import Hub
 from mg_hub.live_following import LiveFollowing
+from mg_hub.mismatch import Mismatch
 from mg_hub.saved_plan import PlanFile, Saved
 from mg_hub.timekeeper import Timekeeper
 
 TICK_SECONDS = 0.2
 FIRST_READINGS_SECONDS = 3.0
+FIRST_ANSWER_SECONDS = 10.0
+"""How long a controller has to say that the site files differ, before the hub acts on its own."""
 
 
 class LiveHubNode(ValueNode):
@@ -57,7 +60,9 @@ class LiveHubNode(ValueNode):
         saved = self._load()
         if saved.plan is not None:
             self._hub.receive(saved.plan)
-        self._time = Timekeeper(site, name, saved.clock)
+        self._mismatch, self._started = Mismatch(site, name, state), uptime()
+        self._time = Timekeeper(site, name, None if self._mismatch.is_known() else saved.clock)
+        self._time.sites_differ = self._mismatch.is_known()
         self.notary: Notary = Notary(keys, saved.session)
         topics = HubTopics(name)
         self._send_hello = self.outlet(topics.hello)
@@ -107,7 +112,8 @@ class LiveHubNode(ValueNode):
         setpoints = {
             n: u.setpoint for n, u in commands.items() if has_time and n in self._hub.ordered
         }
-        if self._time.sites_differ or self._dry_run:
+        awaits_answer = self._time.clock is None and uptime() - self._started < FIRST_ANSWER_SECONDS
+        if self._time.sites_differ or self._dry_run or awaits_answer:
             commands = {}
         followed = self._following.setpoints(commands, self._equipment.glimpses(), monotonic())
         setpoints |= {
@@ -132,6 +138,7 @@ class LiveHubNode(ValueNode):
     def _receive_sync(self, sync: Sync, seal: Seal) -> None:
         new_session = seal.session != self.notary.session
         answer = self._time.receive(sync, own_session=not new_session)
+        self._mismatch.note(self._time.sites_differ)
         if answer == "stale":
             self.health.count_rejection(answer)
         if answer not in ("first time", "same time", "new time"):

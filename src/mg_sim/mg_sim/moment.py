@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from mg_common.messages import Outcome
+from mg_common.messages import Outcome, Window
 from mg_common.site import GRID, Site
 from mg_common.units import Battery, Load, Pv
 from mg_sim.ticks import Within
@@ -77,6 +77,24 @@ class Moment:
         else:
             room = power if short and unit.priority is not None else 0
         return self.connected[name] and room > 0 and not self.is_negligible(room)
+
+    def could_near_aim(self, name: str, window: Window, hours: float) -> bool:
+        """Whether a battery could bring the exchange nearer to its aim, inside its window."""
+        battery, power, (lowest, highest) = (
+            self.site.batteries[name],
+            self.power[name],
+            self.allowed,
+        )
+        miss = self.power[GRID] - min(max(window.aim, lowest), highest)
+        low, high = battery.limits
+        energy = self.soc[name] - max(low, battery.reserve) if miss > 0 else high - self.soc[name]
+        most = battery.sustainable_power(energy - 2 * battery.noise, hours, charging=miss < 0)
+        if miss > 0:
+            room = min(most, window.high, window.safe_high) - power
+        else:
+            room = power - max(-most, window.low, window.safe_low)
+        gain = min(abs(miss) - self._meter_error, room)
+        return gain > 0 and not self.is_negligible(gain)
 
     def is_negligible(self, power: float) -> bool:
         return self.site.is_negligible(power, max(map(abs, self.power.values())))

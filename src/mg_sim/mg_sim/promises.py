@@ -36,7 +36,7 @@ PROMISES: dict[Promise, str] = {
     "false alarm": "An honest sensor raises no alarm",
     "tightness": "A heard battery's bounds are at most twice its noise wide",
     "service": "No load is shed while there is plainly enough for it",
-    "following": "A hub with the meter holds the grid's limits in every tick that it can",
+    "following": "A hub with the meter holds its aim and the grid's limits whenever it can",
 }
 NEED_COMPENSATION: set[Promise] = {"effort", "priority", "service", "following"}
 NEED_HONEST_SENSORS: set[Promise] = {
@@ -68,7 +68,7 @@ class Referee:
         step, ticks = outcome.step, moments(self._scenario, outcome)
         if lied_to := self._lied_to(step):
             self.unchecked |= NEED_HONEST_SENSORS
-        found = [*self._limits(outcome, ticks, lied_to), *self._following(step, ticks)]
+        found = [*self._limits(outcome, ticks, lied_to), *self._following(outcome, ticks)]
         self._forecasts = [self._forecasts[-1], decision.inputs.outside if decision else None]
         if decision is not None:
             found += self._bounds(ticks[0], decision, lied_to)
@@ -142,7 +142,7 @@ class Referee:
             hours = self._scenario.hours
             yield from (("effort", n) for n in self._scenario.units if now.could_help(n, hours))
 
-    def _following(self, step: int, ticks: list[Moment]) -> _Found:
+    def _following(self, outcome: Outcome, ticks: list[Moment]) -> _Found:
         scenario, meter = self._scenario, self._scenario.grid.meter
         if meter is None or "following" in self.unchecked or ticks[0].is_formed:
             return
@@ -151,14 +151,19 @@ class Referee:
         ]
         blind = (("restart", meter.hub), ("dead", meter.hub), ("link", GRID), ("uplink", GRID))
         if scenario.batteries.keys().isdisjoint(units) or any(
-            (fault.kind, fault.target) in blind and step in fault.steps(scenario)
+            (fault.kind, fault.target) in blind and outcome.step in fault.steps(scenario)
             for fault in scenario.faults
         ):
             return
+        hours = scenario.hours / len(ticks)
+        windows = {u.name: u.window for u in outcome.units if u.window and u.connected}
+        has_one_aim = len({window.aim for window in windows.values()}) == 1
         for tick in ticks:
             if tick.is_unbalanced:
-                hours = scenario.hours / len(ticks)
                 yield from (("following", name) for name in units if tick.could_help(name, hours))
+            for name in windows.keys() & scenario.batteries.keys() if has_one_aim else ():
+                if tick.could_near_aim(name, windows[name], hours):
+                    yield "following", name
 
     def _service(self, step: int, now: Moment) -> _Found:
         units = self._scenario.units

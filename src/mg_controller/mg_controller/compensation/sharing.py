@@ -50,7 +50,7 @@ class SharingCompensator:
         setpoints[loads] = np.where(stays_shed, 0, load_setpoints(flows[loads], wanted))
         if self._site.acts_within_step:
             now = (flows[pv, None], flows[pv, None] < reports.available[pv, None] * (1 - ROUNDING))
-            room = self._room_for_sun(bus, plan, obeying)
+            room = self._room_for_sun(bus, plan, obeying & (reports.meter is not None))
             setpoints[pv] = pv_limits(self._site, *now, layout.power_max[pv], room)[:, 0]
         exchange = bus.power[-1] + bus.shortfall
         return Dispatch(
@@ -74,13 +74,15 @@ class SharingCompensator:
             bus.power[:] = np.where(np.append(deaf, False), bus.power, planned)
             self._balance(bus, obeying, planned_pv, merit)
 
-    def _room_for_sun(self, bus: Bus, plan: Plan, obeying: Mask) -> Array:
-        """For more sun than there is now."""
+    def _room_for_sun(self, bus: Bus, plan: Plan, may_follow: Mask) -> Array:
+        """For more sun than there is now, with a row for each array."""
         if bus.low[-1] == bus.high[-1]:
             # A limit at its present power would hide from a real array's hub how much sun there is.
             return np.array([np.inf])
         followers = np.intersect1d(self._layout.follower, self._layout.battery)
-        stored = (bus.power - bus.low)[followers[obeying[followers]]].sum()
+        stored = (bus.power - bus.low)[followers[may_follow[followers]]].sum()
+        # An array that follows the meter holds its set-point only when nothing else follows.
+        stored = np.where(np.isin(self._layout.pv, self._layout.follower), 0, stored)[:, None]
         return np.asarray(export_room(self._site, bus.power[-1:], plan.forecast.prices) + stored)
 
     def _windows(self, plan: Plan, belief: Belief) -> dict[int, Window]:
