@@ -19,6 +19,36 @@ def test_an_infeasible_step_is_degraded_and_says_why(policy):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("sun", [1e-20, 1e-16, 1e-12, 1e-8, 1e-4])
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {"mode": "fixed", "power": 0.3},
+        {"mode": "fixed", "power": -0.3},
+        {"mode": "variable", "import_max": 0.5, "export_max": 0.2},
+    ],
+)
+def test_a_trace_of_sun_with_no_battery_is_planned(policy, sun, grid):
+    units = {"roof": pv(), "house": load(priority=1)}
+    ran = play(*made_up(units, {"roof": [sun] * 3, "house": [0] * 3}, policy=policy, grid=grid))
+    assert not any("solver failed" in why for why in ran.column("grid", "degraded"))
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("limit", [1e3, 1e6, 1e9, 1e12])
+def test_a_grid_limit_far_out_of_reach_is_as_good_as_none(policy, limit):
+    units = {"store": battery(), "roof": pv(), "house": load(priority=1)}
+    actual = {"roof": [0, 4, 4, 0], "house": [3, 1, 1, 3]}
+    grid = {"mode": "variable", "quadratic_cost": 0.3}
+    free, limited = (
+        play(*made_up(units, actual, policy=policy, grid=grid | limits))
+        for limits in ({}, {"import_max": limit, "export_max": limit})
+    )
+    assert limited.summary.degraded_steps == 0
+    assert limited.column("grid", "power") == pytest.approx(free.column("grid", "power"), abs=1e-3)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
 def test_when_the_solver_fails_the_last_plan_stands(policy, monkeypatch):
     real, calls = program.solve, iter(range(10**6))
 

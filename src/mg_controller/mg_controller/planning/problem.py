@@ -8,6 +8,9 @@ from mg_common.grid import Grid
 from mg_common.layout import Batteries, Mask
 from mg_common.messages import Array, Prices
 
+OUT_OF_REACH = 1e3
+"""Times the most that a site can exchange. A limit much further out defeats the solver."""
+
 
 @dataclass(frozen=True)
 class Storage:
@@ -104,6 +107,14 @@ class Connection:
         price = np.where(exchange > 0, self.import_price, self.export_price)
         return (price + self.quadratic_cost * exchange) * exchange
 
+    def no_wider_than(self, power: float) -> "Connection":
+        """Brings in the limits that there are."""
+        low, high = (
+            np.where(np.isinf(limit), limit, np.clip(limit, -power, power))
+            for limit in (self.low, self.high)
+        )
+        return replace(self, low=low, high=high)
+
     def in_units_of(self, power: float) -> "Connection":
         return Connection(
             self.low / power,
@@ -140,7 +151,8 @@ class Problem:
 
     @property
     def typical_power(self) -> float:
-        sizes = (self.storage.power_max, self.offered, np.abs(self.demand))
+        forced = np.clip(0, self.grid.low, self.grid.high)
+        sizes = (self.storage.power_max, self.offered, np.abs(self.demand), np.abs(forced))
         return max(float(size.max(initial=0)) for size in sizes) or 1.0
 
     @property
@@ -153,13 +165,14 @@ class Problem:
 
     def in_units_of(self, power: float) -> "Problem":
         """The same problem with `power` as 1, so that W and MW solve equally well."""
+        reach = max(power, self.typical_power) * (1 + len(self.storage) + len(self.offered))
         return Problem(
             self.hours,
             self.demand / power,
             self.offered / power,
             self.reward * power,
             self.storage.in_units_of(power),
-            self.grid.in_units_of(power),
+            self.grid.no_wider_than(OUT_OF_REACH * reach).in_units_of(power),
             self.leftover_price * power,
         )
 
