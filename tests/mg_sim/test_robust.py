@@ -81,6 +81,16 @@ def test_what_one_battery_cannot_take_goes_to_the_others_by_share():
     assert [ran.column(name, "power")[0] for name in "abc"] == pytest.approx([0.5, 1, 2], abs=1e-3)
 
 
+def test_sun_that_is_not_worth_storing_goes_to_a_shed_load():
+    units = {"store": battery(), "roof": pv(), "house": load(), "pool": load(priority=1)}
+    forecast = {"roof": [0] * 12, "house": [1] * 12, "pool": [0.5] * 12}
+    actual = {"roof": [2] * 4, "house": [1] * 4, "pool": [0.5] * 4}
+    paid_to_import = {"mode": "variable", "import_max": 1, "import_price": -0.2}
+    ran = play(*made_up(units, actual, forecast, {"soc": {"store": 0}}, grid=paid_to_import))
+    assert ran.column("pool", "power") == pytest.approx(0.5)
+    assert ran.breaches == []
+
+
 def test_loads_are_shed_lowest_first_and_whole_unless_dimmable():
     units = {
         "roof": pv(),

@@ -23,6 +23,10 @@ class Merit:
     keeps_curtailment: bool = False
     """Otherwise no sun is thrown away while a battery has room: the forecast may be wrong."""
 
+    @property
+    def stores_spare_sun(self) -> bool:
+        return self.for_surplus.index("battery") < self.for_surplus.index("pv")
+
 
 _WITHOUT_PRICES = Merit(
     ["battery", "export", "import", "reserve"],

@@ -154,9 +154,8 @@ class SharingCompensator:
         batteries = layout.battery[commanded[layout.battery]]
         shares = layout.batteries.share[commanded[layout.battery]]
         bus.power[pv] = planned_pv[pv] if merit.keeps_curtailment else bus.high[pv]
-        self._switch_loads(
-            bus, np.flatnonzero(commanded & ~np.isnan(layout.priority)), pv, batteries
-        )
+        sheddable = np.flatnonzero(commanded & ~np.isnan(layout.priority))
+        self._switch_loads(bus, sheddable, pv, batteries, merit)
 
         short = bus.shortfall > 0
         for source in merit.for_shortfall if short else merit.for_surplus:
@@ -177,7 +176,9 @@ class SharingCompensator:
                 case "import":
                     bus.lean_on(grid, np.ones(1), stop=None if short else 0.0)
 
-    def _switch_loads(self, bus: Bus, loads: Indices, pv: Indices, batteries: Indices) -> None:
+    def _switch_loads(
+        self, bus: Bus, loads: Indices, pv: Indices, batteries: Indices, merit: Merit
+    ) -> None:
         """Gives out by priority what the plan allows, less what cannot be supplied, and plus
         what would otherwise go unused."""
         if not len(loads):
@@ -186,7 +187,8 @@ class SharingCompensator:
         served, wanted = -bus.power[loads], -bus.low[loads]
         headroom, footroom = bus.high - bus.power, bus.power - bus.low
         reserve = headroom[batteries].sum() + headroom[pv].sum() + headroom[-1] - bus.shortfall
-        waste = headroom[pv].sum() - bus.shortfall - footroom[batteries].sum()
+        stored = footroom[batteries].sum() if merit.stores_spare_sun else 0
+        waste = headroom[pv].sum() - bus.shortfall - stored
         budget = served.sum() + min(reserve, 0) + max(waste, 0)
         # Import that the plan leaves unused costs no other load anything.
         importable = min(max(reserve - max(waste, 0), 0), headroom[-1])
