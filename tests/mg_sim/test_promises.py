@@ -1,12 +1,9 @@
-"""The promises of policy `robust`, on random sites under faults chosen as the run goes."""
+"""The promises of policy `robust`, on random sites under random faults."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import Phase, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from mg_common.layout import Batteries
 from mg_common.messages import ControlSequence
@@ -20,7 +17,8 @@ from mg_sim.loop import run_steps
 from mg_sim.promises import Referee
 from support import battery, few_then_many, load, made_up, pv
 
-STEPS = 200
+STEPS = 48
+SITES = 200
 GRIDS = [
     {"mode": "islanded"},
     {"mode": "fixed", "power": 0.3},
@@ -88,45 +86,32 @@ def random_world(seed):
     )
 
 
-class FaultySite(RuleBasedStateMachine):
-    watched = None
-
-    @initialize(seed=st.integers(0, 10**6))
-    def build(self, seed):
-        self.scenario, weather = random_world(seed)
-        self.steps = run_steps(self.scenario, weather, LocalSystem(self.scenario.site))
-        self.referee, self.now = Referee(self.scenario), 0
-
-    @rule(
-        kind=st.sampled_from([kind for kind in KINDS if kind != "sensor"]),
-        target_index=st.integers(0, 50),
-        length=st.integers(1, 12),
-        severity=st.sampled_from([0.3, 0.5, 0.9]),
-    )
-    def begin_fault(self, kind, target_index, length, severity):
-        step = self.scenario.step
-        if targets := targets_of(kind, self.scenario):
-            target = targets[target_index % len(targets)]
-            amount = severity * 4 * step.total_seconds() if kind == "delay" else severity
-            start = self.now * step
-            self.scenario.faults.append(Fault(kind, target, start, start + length * step, amount))
-
-    @rule(count=st.integers(1, 4))
-    def time_passes(self, count):
-        for _ in range(count):
-            outcome, decision = next(self.steps)
-            self.now += 1
-            for breach in self.referee.judge(outcome, decision):
-                assert self.watched not in (None, breach.promise), breach
-            if decision is not None:
-                assert "solver failed" not in decision.next_plan.degraded
+def random_faults(scenario, seed):
+    """Some runs have few, since effort and service are judged only while all is in sight."""
+    random, step = np.random.default_rng([seed, 1]), scenario.step
+    kinds = [kind for kind in KINDS if kind != "sensor" and targets_of(kind, scenario)]
+    for _ in range(random.choice([2, 8, 20])):
+        kind, severity = str(random.choice(kinds)), float(random.choice([0.3, 0.5, 0.9]))
+        target = str(random.choice(targets_of(kind, scenario)))
+        amount = severity * 4 * step.total_seconds() if kind == "delay" else severity
+        start, length = int(random.integers(STEPS)), int(random.integers(1, 13))
+        yield Fault(kind, target, start * step, (start + length) * step, amount)
 
 
-@few_then_many("examples", 20, 200)
-def test_the_promises_hold_under_any_mix_of_faults(examples):
-    run_state_machine_as_test(
-        FaultySite, settings=settings(max_examples=examples, stateful_step_count=40)
-    )
+def breaches(seed):
+    """A seed for each run, as Hypothesis would spend its examples on a few sites."""
+    scenario, weather = random_world(seed)
+    scenario.faults.extend(random_faults(scenario, seed))
+    referee = Referee(scenario)
+    for outcome, decision in run_steps(scenario, weather, LocalSystem(scenario.site)):
+        yield from referee.judge(outcome, decision)
+        assert decision is None or "solver failed" not in decision.next_plan.degraded, seed
+
+
+@few_then_many("sites", 20, SITES)
+def test_the_promises_hold_under_any_mix_of_faults(sites):
+    for seed in range(sites):
+        assert not list(breaches(seed)), seed
 
 
 def assume_that_silent_batteries_keep_running(monkeypatch):
@@ -217,7 +202,4 @@ def never_trust_a_unit_again(monkeypatch):
 )
 def test_a_promise_broken_on_purpose_is_caught(promise, sabotage, monkeypatch):
     sabotage(monkeypatch)
-    monkeypatch.setattr(FaultySite, "watched", promise)
-    quickly = settings(max_examples=200, stateful_step_count=40, phases=[Phase.generate])
-    with pytest.raises(AssertionError, match=f"promise='{promise}'"):
-        run_state_machine_as_test(FaultySite, settings=quickly)
+    assert any(breach.promise == promise for seed in range(SITES) for breach in breaches(seed))
