@@ -50,6 +50,13 @@ def test_an_outage_is_known_from_the_former_and_so_is_its_end(meter):
     assert ran.summary.imbalance_energy == 0
 
 
+def test_with_no_meter_an_outage_is_taken_to_last_until_a_tripped_former_is_back():
+    units = {"house": load(priority=1), "store": former()}
+    faults, grid = ["island grid 1h 3h", "power store 2h 5h"], {"mode": "variable"}
+    ran = played(units, USUAL, faults=faults, grid=grid)
+    assert ran.column("house", "power")[:7] == pytest.approx([0.3, 0.3, 0, 0, 0, 0.3, 0.3])
+
+
 def test_at_its_cut_off_there_is_a_blackout_whose_length_is_reported(tmp_path):
     units = {"house": load(), "store": former(soc_min=1)}
     ran = played(units, {"house": [2] * 12}, soc={"store": 4}, tick="15min")

@@ -76,7 +76,7 @@ class Referee:
             # The controller sees a step's first tick, and answers for that one.
             unseen = self._troubled(step, but=VISIBLE_FAULTS)
             found += self._priority(ticks[0], unseen)
-            if not unseen:
+            if not unseen and not self._hides_return(step, ticks[0]):
                 found += self._effort(ticks[0])
                 found += self._service(step, ticks[0])
         return [Breach(promise, step, unit) for promise, unit in dict.fromkeys(found)]
@@ -101,6 +101,15 @@ class Referee:
                     scenario.units if fault.target == CONTROLLER else fault.units(scenario)
                 )
         return troubled
+
+    def _hides_return(self, step: int, now: Moment) -> bool:
+        """Whether the utility has been away, and nothing is left that could say it is back."""
+        scenario = self._scenario
+        return (
+            scenario.grid.meter is None
+            and not any(now.connected[name] for name in scenario.formers)
+            and any(f.kind == "island" and f.steps(scenario).stop <= step for f in scenario.faults)
+        )
 
     def _limits(self, outcome: Outcome, ticks: list[Moment], lied_to: set[str]) -> _Found:
         scenario = self._scenario
