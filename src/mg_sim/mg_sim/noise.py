@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mg_common.layout import Batteries
 from mg_common.messages import Array
 from mg_sim.scenario import Scenario
 
@@ -24,3 +25,13 @@ class Noise:
             self._signs[draws < 1 / MEAN_STRETCH] *= -1
             return self._bounds * self._signs
         return self._bounds * (2 * draws - 1) * (self._kind == "uniform")
+
+
+def site_noises(scenario: Scenario, batteries: Batteries) -> tuple[Noise, Noise, Noise]:
+    """The batteries' disturbances, the errors of their sensors, and the error of the meter."""
+    meter = scenario.grid.meter
+    return (
+        Noise(scenario, 1, batteries.disturbance),
+        Noise(scenario, 2, batteries.noise),
+        Noise(scenario, 3, np.array([meter.noise if meter else 0])),
+    )

@@ -47,7 +47,7 @@ def form_bus(
     least, most = np.clip(batteries.power_for(room / hours)[:, up], -ratings, ratings)
     told = np.clip(power[rows], least, most)
     power[rows] = 0
-    needed = float(-layout.sign @ power)
+    needed = closing_power(layout, power)
     formed = moved_towards(told, most if needed > told.sum() else least, needed, ratings)
     supplied, others = 1.0, layout.battery[~up]
     if (lack := needed - most.sum()) > 0:

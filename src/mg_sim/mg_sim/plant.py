@@ -18,7 +18,7 @@ from mg_common.messages import (
 from mg_common.site import GRID
 from mg_hub.follower import Follower
 from mg_sim.faults import Conditions
-from mg_sim.noise import Noise
+from mg_sim.noise import site_noises
 from mg_sim.physics import closing_power, default_setpoints, form_bus, possible_power, soc_after
 from mg_sim.scenario import Scenario
 from mg_sim.ticks import cycled
@@ -38,10 +38,7 @@ class Plant:
         self._layout = layout = Layout(scenario)
         self._hours = scenario.hours / scenario.ticks_per_step
         self._soc = np.array([scenario.initial_soc(name) for name in scenario.batteries])
-        self._disturbance = Noise(scenario, 1, layout.batteries.disturbance)
-        self._noise = Noise(scenario, 2, layout.batteries.noise)
-        meter = scenario.grid.meter
-        self._meter_noise = Noise(scenario, 3, np.array([meter.noise if meter else 0]))
+        self._disturbance, self._noise, self._meter_noise = site_noises(scenario, layout.batteries)
         self._errors = np.zeros(len(layout) + 1)
         """Of each battery's reading of its charge, and of the meter."""
         self._delivered = np.full(len(layout) + 1, np.nan)

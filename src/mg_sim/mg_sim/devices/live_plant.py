@@ -9,7 +9,7 @@ from mg_common.layout import Layout
 from mg_common.messages import Array
 from mg_common.site import GRID
 from mg_sim.faults import Conditions
-from mg_sim.noise import Noise
+from mg_sim.noise import site_noises
 from mg_sim.physics import closing_power, default_setpoints, form_bus, possible_power, soc_after
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
@@ -37,12 +37,7 @@ class LivePlant:
         """When an inverter will act on a set-point, its index, and that set-point."""
         self._exchanges: deque[tuple[float, float]] = deque()
         """From when the meter will show a power, and that power."""
-        meter = scenario.grid.meter
-        self._noises = (
-            Noise(scenario, 1, layout.batteries.disturbance),
-            Noise(scenario, 2, layout.batteries.noise),
-            Noise(scenario, 3, np.array([meter.noise if meter else 0])),
-        )
+        self._noises = site_noises(scenario, layout.batteries)
         self._begin(0)
         self._settle()
 
