@@ -2,7 +2,9 @@
 
 import re
 import threading
-from collections import defaultdict
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
@@ -20,6 +22,9 @@ from mg_tools.graph.supervisor import supervise
 from mg_tools.graph.venue import Venue, sandbox
 
 ORDERS = {"Setpoint", "ControlSequence"}
+LAST_TO_START = "mpc"
+"""No step is made without it, so none goes by before the tap listens."""
+DISCOVERY_SECONDS = 300
 
 
 class Traffic(NamedTuple):
@@ -42,6 +47,7 @@ class Tap:
             if isinstance(hubs := spec.parameters.get("hubs"), list)
         }
         self._listeners: dict[str, set[str]] = defaultdict(set)
+        self._senders: list[tuple[str, str, Callable[[], int]]] = []
         self._heard: list[tuple[str, str, set[str]]] = []
 
     def follow_subscriptions(self) -> None:
@@ -52,6 +58,20 @@ class Tap:
                     if topic not in self._listeners:
                         self._subscribe(topic, kind)
                     self._listeners[topic].add(name)
+
+    def listening(self) -> bool:
+        """Whether it is connected to the senders of every hub's orders."""
+        connected = Counter(
+            (name, kind)
+            for topic, kind, count_senders in self._senders
+            if count_senders()
+            for name in self._listeners[topic]
+        )
+        return all(
+            connected[name, kind] >= len(hubs)
+            for name, hubs in self._serves.items()
+            for kind in ORDERS
+        )
 
     def traffic(self) -> Traffic:
         messages = strays = 0
@@ -67,9 +87,10 @@ class Tap:
     def _subscribe(self, topic: str, kind: str) -> None:
         package, _, name = kind.split("/")
         message_type = getattr(import_module(f"{package}.msg"), name)
-        self._node.create_subscription(
+        subscription = self._node.create_subscription(
             message_type, topic, partial(self._note, topic), qos(UNREAD_LIMIT)
         )
+        self._senders.append((topic, name, subscription.get_publisher_count))
 
     def _note(self, topic: str, message: object) -> None:
         words = re.findall(r"\w+", repr(message))
@@ -86,7 +107,16 @@ def watch(site: Site, nodes: list[NodeSpec], venue: Venue) -> Traffic:
             tap.follow_subscriptions()
             catch_up()
 
-        supervise(nodes, venue, threading.Event(), SIMULATOR, look)
+        def in_turn() -> Iterator[NodeSpec]:
+            yield from (spec for spec in nodes if spec.name != LAST_TO_START)
+            deadline = time.monotonic() + DISCOVERY_SECONDS
+            while not tap.listening():
+                if time.monotonic() > deadline:
+                    raise TimeoutError("the hubs' topics did not appear on the graph")
+                look()
+            yield from (spec for spec in nodes if spec.name == LAST_TO_START)
+
+        supervise(in_turn(), venue, threading.Event(), SIMULATOR, look)
         return tap.traffic()
 
 

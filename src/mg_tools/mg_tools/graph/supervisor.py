@@ -5,7 +5,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from mg_tools.errors import RunError
 from mg_tools.graph.description import NodeSpec
@@ -18,7 +18,7 @@ LOG_LINES = 25
 
 
 def supervise(
-    nodes: list[NodeSpec],
+    nodes: Iterable[NodeSpec],
     venue: Venue,
     interrupted: threading.Event,
     lead: str | None = None,
@@ -29,10 +29,12 @@ def supervise(
     A graph with a `lead` shows progress instead of its nodes' output.
     """
     processes: dict[str, subprocess.Popen[bytes]] = {}
-    dispensable = {node.name for node in nodes if not node.essential}
+    dispensable = set()
     try:
         for node in nodes:
             processes[node.name] = _start(node, venue, quiet=lead is not None)
+            if not node.essential:
+                dispensable.add(node.name)
         while True:
             time.sleep(POLL_SECONDS)
             ended = {name: p.returncode for name, p in processes.items() if p.poll() is not None}
