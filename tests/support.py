@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 from forked import run_forked
 from mg_common.durations import parse_duration
@@ -36,6 +37,19 @@ needs_ros = pytest.mark.skipif(not find_spec("rclpy"), reason="ROS 2 is not inst
 def few_then_many(name, few, many):
     """A property test runs on a few examples in `make test`, and on many in `make test-all`."""
     return pytest.mark.parametrize(name, [few, pytest.param(many, marks=pytest.mark.slow)])
+
+
+def given_few_then_many(few, many, *strategies, **named):
+    """The same, for examples that Hypothesis draws."""
+
+    def decorate(check):
+        @few_then_many("examples", few, many)
+        def test(examples):
+            settings(max_examples=examples)(given(*strategies, **named)(check))()
+
+        return test
+
+    return decorate
 
 
 def shared(relative):
@@ -90,8 +104,8 @@ def play(scenario, weather):
     return ran
 
 
-def simulate(name, *settings, faults=()):
-    loaded = load_scenario(name, settings, faults)
+def simulate(name, *changes, faults=()):
+    loaded = load_scenario(name, changes, faults)
     return play(loaded.scenario, loaded.weather)
 
 

@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mg_controller.estimation.ellipsoid import smallest_ellipsoid
 from mg_controller.reference import printed_ellipsoid
-from support import simulate
+from support import given_few_then_many, simulate
 
 sizes = st.floats(-2.5, 0).map(lambda exponent: 10**exponent)
 
 
-@settings(max_examples=40)
-@given(st.lists(st.tuples(sizes, sizes, sizes, st.booleans()), min_size=1, max_size=4))
+@given_few_then_many(
+    15, 40, st.lists(st.tuples(sizes, sizes, sizes, st.booleans()), min_size=1, max_size=4)
+)
 def test_the_shortcut_finds_the_optimum_of_the_printed_semidefinite_program(batteries):
     shape, disturbance, noise, heard = map(np.array, zip(*batteries, strict=True))
     _, fast = smallest_ellipsoid(shape, 0.25**2 * disturbance, noise, heard)
@@ -48,8 +48,9 @@ link_faults = st.builds(
 )
 
 
-@settings(max_examples=40)
-@given(st.lists(link_faults, max_size=4), st.integers(0, 1000), st.sampled_from([0.2, 1, 3]))
+@given_few_then_many(
+    10, 40, st.lists(link_faults, max_size=4), st.integers(0, 1000), st.sampled_from([0.2, 1, 3])
+)
 def test_the_true_state_stays_in_the_ellipsoid_under_link_faults(faults, seed, sun):
     changes = ["step=1h", "horizon=6h", "simulation.noise=extreme", f"simulation.seed={seed}"]
     changes += ["simulation.forecast=given", f"simulation.profiles.pv3.scale={sun * 1.5}"]

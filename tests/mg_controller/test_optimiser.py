@@ -3,7 +3,6 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -15,6 +14,7 @@ from mg_controller.planning.problem import Connection, Problem, Storage
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.reference import printed_cost, printed_mpc
+from support import few_then_many, given_few_then_many
 
 GRIDS = [(0, 0), (-0.3, -0.3), (-np.inf, np.inf), (-0.5, 1.0)]
 
@@ -87,8 +87,9 @@ def least_imbalance(problem):
     ).fun
 
 
-@settings(max_examples=120)
-@given(st.integers(0, 10**6), st.sampled_from(GRIDS), st.sampled_from([None, None, None, 25]))
+@given_few_then_many(
+    30, 120, st.integers(0, 10**6), st.sampled_from(GRIDS), st.sampled_from([None, None, None, 25])
+)
 def test_the_lean_form_has_the_printed_optimum_or_else_the_least_imbalance(seed, grid, batteries):
     problem = random_problem(seed, grid, batteries)
     lean, printed = optimise(problem), printed_mpc(problem)
@@ -137,7 +138,8 @@ def awkward_problem(seed):
     )
 
 
-def test_splitting_by_price_gives_clarabels_answer_or_none(monkeypatch):
+@few_then_many("sites", 24, 80)
+def test_splitting_by_price_gives_clarabels_answer_or_none(monkeypatch, sites):
     verdicts = []
 
     def with_both(form):
@@ -160,12 +162,12 @@ def test_splitting_by_price_gives_clarabels_answer_or_none(monkeypatch):
         return expected
 
     monkeypatch.setattr(program, "solve", with_both)
-    for seed in range(80):
+    for seed in range(sites):
         problem = awkward_problem(seed)
         optimise(problem)
         wanted = np.full((2, problem.moves), 10.0)
         ration(problem, wanted, np.arange(2.0), np.ones(2, bool), others_come_first=True)
-    assert verdicts.count("infeasible") > 10
+    assert verdicts.count("infeasible") > sites / 8
     assert verdicts.count("none") < 0.05 * len(verdicts)
 
 

@@ -47,13 +47,12 @@ def test_a_unit_that_gets_no_commands_is_noticed_and_planned_round():
 
 
 def test_messages_are_lost_at_the_given_rate_and_the_same_for_a_seed():
-    def heard(seed):
-        settings = ["simulation.duration=4d", "horizon=1h", f"simulation.seed={seed}"]
+    def heard(seed, duration):
+        settings = [f"simulation.duration={duration}", "horizon=1h", f"simulation.seed={seed}"]
         return with_faults("loss load1 0 4d rate=0.3", settings=settings).column("load1", "heard")
 
-    first = heard(1)
-    assert 1 - first.mean() == pytest.approx(0.3, abs=0.07)
-    assert list(first) == list(heard(1)) != list(heard(2))
+    assert 1 - heard(1, "4d").mean() == pytest.approx(0.3, abs=0.07)
+    assert list(heard(1, "8h")) == list(heard(1, "8h")) != list(heard(2, "8h"))
 
 
 def test_delays_add_and_a_short_one_is_in_time():

@@ -108,7 +108,7 @@ def breaches(seed):
         assert decision is None or "solver failed" not in decision.next_plan.degraded, seed
 
 
-@few_then_many("sites", 20, SITES)
+@few_then_many("sites", 8, SITES)
 def test_the_promises_hold_under_any_mix_of_faults(sites):
     for seed in range(sites):
         assert not list(breaches(seed)), seed

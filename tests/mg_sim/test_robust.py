@@ -1,15 +1,24 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mg_controller.planning import planner
-from support import battery, few_then_many, load, made_up, play, pv, shared, simulate
+from support import (
+    battery,
+    few_then_many,
+    given_few_then_many,
+    load,
+    made_up,
+    play,
+    pv,
+    shared,
+    simulate,
+)
 
 ROBUST, METER, QUIET = "policy=robust", "grid.meter.hub=hub1", "simulation.noise=none"
 
 
-@pytest.mark.parametrize("count", [3, 30])
+@few_then_many("count", 3, 30)
 def test_with_a_meter_the_bounds_are_exact_however_many_batteries_there_are(count):
     extra = "{kind: battery, hub: hub3, power_max: 3, capacity: 12, disturbance: 0.1, noise: 0.02}"
     more = [f"units.battery{number}={extra}" for number in range(4, count + 1)]
@@ -27,7 +36,10 @@ def test_a_meter_does_not_settle_the_matter_beside_a_silent_load():
 
 
 @pytest.mark.parametrize("noise", [0, 0.01])
-@pytest.mark.parametrize("period", ["2h 8h", "5h 20h", "11h 13h", "17h 23h"])
+@pytest.mark.parametrize(
+    "period",
+    ["2h 8h", "11h 13h", *(pytest.param(p, marks=pytest.mark.slow) for p in ("5h 20h", "17h 23h"))],
+)
 @pytest.mark.parametrize("name", ["battery1", "battery2"])
 def test_with_a_meter_a_dead_battery_unbalances_one_step_at_most(name, period, noise):
     changes = [ROBUST, f"grid.meter={{hub: gate, noise: {noise}}}", "simulation.forecast=given"]
@@ -106,8 +118,9 @@ def test_loads_are_shed_lowest_first_and_whole_unless_dimmable():
     assert ran.summary.imbalance_energy == 0
 
 
-@settings(max_examples=40)
-@given(
+@given_few_then_many(
+    10,
+    40,
     seed=st.integers(0, 10**6),
     clinic=st.sampled_from([{}, {"priority": 9}]),
     dimmable=st.booleans(),

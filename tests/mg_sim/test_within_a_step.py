@@ -238,6 +238,7 @@ def test_the_bill_is_that_of_the_ticks_and_the_report_comes_back_from_the_folder
 
 
 @needs_ros
+@pytest.mark.slow
 def test_the_graph_agrees_by_the_tick_and_its_recording_replays_and_reports(site, tmp_path):
     faults = ["link home 30min 1h", "island grid 90min 2h", "link grid 90min 2h"]
     arguments = [site(), "--ticks", "--set=horizon=2h", *(f"--fault={fault}" for fault in faults)]

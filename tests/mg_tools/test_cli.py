@@ -117,6 +117,7 @@ def test_help_answers_without_the_heavy_libraries():
     assert "microgrid run case1_link_fault" in result.stdout
 
 
+@pytest.mark.slow
 def test_stress_reports_both_policies_and_its_command_reproduces_the_worst_storm(tmp_path):
     small = ("--set", "step=1h", "--set", "horizon=6h", "--set", "name=<b>Mine</b>")
     result = microgrid(

@@ -146,6 +146,7 @@ def test_dashboard_joins_a_run_in_real_time_and_misses_it_when_it_ends(tmp_path)
         assert dashboard.wait(PATIENCE) == 0
 
 
+@pytest.mark.slow
 def test_dashboard_waits_for_a_site_and_moves_on_to_the_next():
     def announcing(namespace: str, **site: object) -> Any:
         text = json.dumps({"units": {"lamp": {"kind": "load", "hub": "shed"}}, **site})

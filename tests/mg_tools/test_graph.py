@@ -129,6 +129,7 @@ def test_a_hub_is_sent_nothing_of_another_unless_their_wires_are_crossed(tmp_pat
     assert traffic.served == (set() if crossed else {"hub1", "hub2"})
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_process_and_keeps_the_steps_so_far(slow_run, tmp_path):
     process, nodes = slow_run
     assert len(nodes) == 10
@@ -159,6 +160,7 @@ def test_a_node_that_raises_stops_the_run_with_its_error(tmp_path):
     assert "FileExistsError" in result.stderr
 
 
+@pytest.mark.slow
 def test_nodes_stay_on_loopback_publish_their_health_and_end_with_a_killed_command(slow_run):
     import rclpy
     from diagnostic_msgs.msg import DiagnosticArray

@@ -42,6 +42,7 @@ def test_nothing_is_overwritten(tmp_path):
     assert load_scenario(str(tmp_path / "site.yaml")).notes == []
 
 
+@pytest.mark.slow
 def test_a_portals_export_reaches_a_report_in_three_commands_and_one_edit(tmp_path):
     made = microgrid("init", "--from", shared("data/exports/enphase_hourly.csv"), cwd=tmp_path)
     assert "'Energy Produced (Wh)'" in made.stdout

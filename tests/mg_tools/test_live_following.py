@@ -94,6 +94,7 @@ def test_a_hub_follows_by_itself_but_not_in_a_dry_run_when_held_or_with_another_
         bench.until(lambda: "site file differs" in hub.log.read_text(), "the complaint")
 
 
+@pytest.mark.slow
 def test_a_hub_says_when_the_controller_is_of_another_release(tmp_path):
     with home(tmp_path, [0]) as bench:
         bench.start("plant")
@@ -106,6 +107,7 @@ def test_a_hub_says_when_the_controller_is_of_another_release(tmp_path):
         bench.until(lambda: "release" not in bench.says("hub_shed"), "a sound command to end it")
 
 
+@pytest.mark.slow
 def test_the_controller_says_when_a_hub_is_of_another_release(tmp_path):
     with home(tmp_path, [0]) as bench:
         bench.start("controller")

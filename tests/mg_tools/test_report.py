@@ -178,6 +178,7 @@ def test_every_kind_of_fault_is_listed(path: Path) -> None:
     assert "Estimation boxes" in text
 
 
+@pytest.mark.slow
 def test_runs_that_differ_in_one_setting_are_overlaid(path: Path) -> None:
     on, off = simulated("case2_compensation"), simulated("case2_compensation", "compensation=false")
     text = words(path, simulated("case1_link_fault"), on, off, simulated("case4_power_fault"))
@@ -224,6 +225,7 @@ def test_among_hundreds_of_units_those_in_trouble_are_shown(path: Path) -> None:
     assert path.stat().st_size < 300_000
 
 
+@pytest.mark.slow
 def test_a_year_stays_small_and_keeps_its_extremes(path: Path) -> None:
     noise = np.random.default_rng(0).uniform(-0.05, 0.05, 365 * 96).tolist()
 
