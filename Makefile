@@ -9,7 +9,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # A sourced ROS installation would mix its libraries with those in .venv.
 unexport PYTHONPATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: help install demo test test-all rehearsal bench lint docs pins
+.PHONY: help install demo test quick-tests test-all rehearsal bench lint docs pins
 
 help:
 	@echo "make install   create .venv, with .venv/bin/microgrid"
@@ -49,7 +49,10 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
+test: install
+	@$(MAKE) --no-print-directory --jobs=2 lint quick-tests
+
+quick-tests: install
 	$(BIN)/pytest --numprocesses=auto -m "not slow"
 
 test-all: test

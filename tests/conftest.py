@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+SLOW_FIXTURES = {"browser", "night"}
 LONGEST_FIRST = ("rehearsal", "releases", "mg_tools", "mg_hub", "mg_sim")
 
 settings.register_profile(
@@ -27,7 +28,7 @@ def pytest_xdist_auto_num_workers():
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "browser" in item.fixturenames:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.slow)
     # A worker takes a file at a time, and the longest files must not come last.
     items.sort(key=lambda item: [item.path.parent.name != folder for folder in LONGEST_FIRST])

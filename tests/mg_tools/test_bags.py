@@ -83,7 +83,6 @@ def test_every_bundled_scenario_replays_exactly(tmp_path, name):
         assert all(reader.deserialize(data, c.msgtype) for c, _, data in reader.messages())
 
 
-@pytest.mark.slow
 def test_changing_one_weight_fails_the_check_and_says_that_the_plant_does_not_respond(
     night, tmp_path
 ):
@@ -107,7 +106,6 @@ def test_last_night_replays_alone_from_its_checkpoint(night, tmp_path):
     assert (result.returncode, "match in all 24 steps" in result.stdout) == (0, True), result.stdout
 
 
-@pytest.mark.slow
 def test_a_checkpoint_replays_under_another_policy(night):
     other = microgrid("replay", night / "bag" / "bag_1.mcap", "--policy", "paper")
     assert (other.returncode, "differ in" in other.stdout) == (0, True), other.stderr
@@ -160,7 +158,6 @@ def test_a_run_killed_with_sigkill_leaves_a_bag_that_opens_and_replays(tmp_path)
     assert "was never closed" in result.stdout
 
 
-@pytest.mark.slow
 def test_a_truncated_bag_replays_up_to_the_damage_and_says_where(night, tmp_path):
     whole = (night / "bag" / "bag_1.mcap").read_bytes()
     (tmp_path / "cut.mcap").write_bytes(whole[: len(whole) // 2])
@@ -197,7 +194,6 @@ def test_damage_anywhere_loses_only_what_follows_it(night, tmp_path, harm):
     assert 0 < counts[0] < counts[-1]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("plugin", [StoragePlugin.MCAP, StoragePlugin.SQLITE3])
 def test_a_bag_from_another_recorder_replays_given_the_site(night, tmp_path, plugin):
     copy_as_ros2_bag_record(night / "bag", tmp_path / "theirs", plugin)
