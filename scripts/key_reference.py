@@ -9,7 +9,7 @@ from mg_common.columns import Column
 from mg_common.device import Device
 from mg_common.durations import format_duration
 from mg_common.grid import Grid, Meter
-from mg_common.site import OutsideForecast
+from mg_common.site import Inverter, OutsideForecast
 from mg_common.units import Battery, Load, Pv
 from mg_sim.scenario import ProfileSource, Simulation
 from mg_tools.schema import SiteFile
@@ -22,6 +22,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "A PV array": Pv,
     "A load": Load,
     "A battery": Battery,
+    "`inverters.NAME`": Inverter,
     "`device` and `switch`": Device,
     "`outside_forecast`": OutsideForecast,
     "`simulation`": Simulation,

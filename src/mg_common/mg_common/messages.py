@@ -36,6 +36,8 @@ class UnitReading:
     guessed: bool = False
     cycled: float = 0.0
     utility: Utility = ""
+    power: float | None = None
+    distrusted: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +59,8 @@ class UnitReport:
     guessed: bool = False
     cycled: float = 0.0
     utility: Utility = ""
+    power: float | None = None
+    distrusted: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -234,12 +238,14 @@ class UnitTelemetry:
     name: str
     power: float
     setpoint: float
+    soc: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Telemetry:
     hub: str
     units: list[UnitTelemetry]
+    dry_run: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,17 +1,20 @@
 """The site model: what controller and hubs are told about a microgrid."""
 
 import hashlib
+import math
+from collections.abc import Mapping
 from datetime import timedelta
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
 from mg_common.columns import PowerColumn
+from mg_common.device import FILE_KEYS
 from mg_common.durations import Duration, format_duration
 from mg_common.errors import choices
-from mg_common.fields import Name, Section, ZoneName
+from mg_common.fields import Name, Positive, Section, ZoneName
 from mg_common.grid import Grid
 from mg_common.policy import POLICIES, Policy, PolicyName
 from mg_common.units import Battery, Pv, Unit
@@ -40,6 +43,13 @@ class OutsideForecast(Section):
     """A file that has not been written for this long is no longer used."""
 
 
+class Inverter(Section):
+    units: list[Name] = Field(min_length=1, max_length=MOST_UNITS)
+    """The arrays and batteries behind it."""
+    power_max: Positive
+    """The sum of their power stays within ± this."""
+
+
 class Site(Section):
     format: int = FORMAT
     """The version of this file format: 1."""
@@ -63,6 +73,8 @@ class Site(Section):
     """The connection to the utility."""
     units: dict[Name, Unit] = Field(min_length=1, max_length=MOST_UNITS)
     """The PV arrays, loads and batteries, by name."""
+    inverters: dict[Name, Inverter] = Field(default_factory=dict, max_length=MOST_UNITS)
+    """The inverters that several units share, by name."""
     outside_forecast: OutsideForecast | None = None
     """Files that a live controller prefers to what it has learned. A simulation ignores them."""
 
@@ -89,10 +101,14 @@ class Site(Section):
     @cached_property
     def digest(self) -> str:
         """The same for files that mean the same to a hub, and for a release that adds keys."""
+        files = {"device": FILE_KEYS, "switch": FILE_KEYS}
+        local: dict[str, Any] = {
+            "outside_forecast": True,
+            "grid": {**dict.fromkeys([*self.grid.prices, "currency"], True), "meter": files},
+            "units": {"__all__": files},
+        }
         meaning = self.model_dump_json(
-            include=set(Site.model_fields),
-            exclude={"outside_forecast": True, "grid": {*self.grid.prices, "currency"}},
-            exclude_defaults=True,
+            include=set(Site.model_fields), exclude=local, exclude_defaults=True
         )
         return hashlib.sha256(meaning.encode()).hexdigest()[:16]
 
@@ -118,6 +134,25 @@ class Site(Section):
         if self.grid.meter:
             hubs.setdefault(self.grid.meter.hub, []).append(GRID)
         return hubs
+
+    @cached_property
+    def derived_load(self) -> str | None:
+        """The load that is what the meter and the other units leave over: the only one without a
+        device. An island needs no meter for that."""
+        unwired = [name for name, unit in self.units.items() if unit.device is None]
+        meter = self.grid.meter
+        is_closed = meter.device is not None if meter else self.grid.mode == "islanded"
+        if len(unwired) != 1 or len(self.units) + bool(meter) < 2 or not is_closed:
+            return None
+        return unwired[0] if self.units[unwired[0]].kind == "load" else None
+
+    def left_over(self, powers: Mapping[str, float]) -> float:
+        """The power of `derived_load`, given the other units' and the meter's. NaN if one lacks."""
+        return sum(
+            (-1 if unit.kind == "load" else 1) * powers.get(name, math.nan)
+            for name, unit in self.units.items()
+            if name != self.derived_load
+        ) + (powers.get(GRID, math.nan) if self.grid.meter else 0.0)
 
     @cached_property
     def pv_rating(self) -> float:

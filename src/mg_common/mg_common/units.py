@@ -47,7 +47,7 @@ class _Unit(Section):
     hub: Name
     """The hub that reports and commands it."""
     device: Device | None = None
-    """Its inverter or, for a load, its meter."""
+    """Its inverter or, for a load, its meter. One load may go without, and is what is left over."""
 
 
 class Pv(_Unit):
@@ -57,6 +57,8 @@ class Pv(_Unit):
     """Its rating, P_s^max."""
     reward: NonNegative = 0
     """The worth of its power in the plan, C_s."""
+    curtailable: bool = True
+    """False if it cannot be limited."""
 
 
 class Load(_Unit):
@@ -109,6 +111,8 @@ class Battery(_Unit):
     """The bound on the error of a state-of-charge reading, υ."""
     grid_forming: bool = False
     """While there is no utility, it takes whatever balances the bus, as far as it can."""
+    left_alone: Literal["rest", "follow"] = "rest"
+    """What it does without its hub: `rest`, or `follow` its own meter."""
 
     @property
     def limits(self) -> tuple[float, float]:

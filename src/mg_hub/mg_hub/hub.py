@@ -58,6 +58,8 @@ class Hub:
                 guessed=unit.guessed,
                 cycled=unit.cycled,
                 utility=unit.utility,
+                power=unit.power,
+                distrusted=unit.distrusted,
             )
             for unit in readings.units
         ]

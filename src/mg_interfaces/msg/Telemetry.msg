@@ -5,3 +5,6 @@ string hub
 
 # The units that have a fresh reading. The grid meter is the unit "grid".
 UnitTelemetry[] units
+
+# True if the hub only reads, and commands nothing.
+bool dry_run

@@ -7,3 +7,6 @@ float64 power
 
 # What it is being told, as in UnitSetpoint; for the meter, the aim. NaN if nothing.
 float64 setpoint
+
+# A battery's measured state of charge, an energy.
+float64[<=1] soc

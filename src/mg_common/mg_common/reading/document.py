@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from mg_common.device import FILE_KEYS
 from mg_common.errors import InputError
 from mg_common.prices import PRICE_KEYS, names_a_column
 from mg_common.reading.paths import relative_to
@@ -136,7 +137,8 @@ def _mappings(value: Any) -> Iterator[dict[str, Any]]:
             yield from _mappings(inner)
 
 
-def _merge(base: dict[str, Any], update: dict[str, Any], folder: Path) -> None:
+def _merge(base: dict[str, Any], update: dict[str, Any], folder: Path, within: str = "") -> None:
+    files = {"file", *(FILE_KEYS if within in ("device", "switch") else ())}
     for name, value in update.items():
         # A null that removes nothing stays, so that a key such as `soc_min:10%` is seen.
         if value is None and name in base:
@@ -144,8 +146,8 @@ def _merge(base: dict[str, Any], update: dict[str, Any], folder: Path) -> None:
         elif isinstance(value, dict):
             if not isinstance(base.get(name), dict):
                 base[name] = {}
-            _merge(base[name], value, folder)
-        elif name == "file" and isinstance(value, str):
+            _merge(base[name], value, folder, name)
+        elif name in files and isinstance(value, str):
             base[name] = _nameable(str(relative_to(folder.absolute(), value)))
         else:
             base[name] = value

@@ -5,7 +5,7 @@ Positive power is generation, discharge and import; for a load it is consumption
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 from mg_common.device import Device
 
@@ -16,12 +16,19 @@ class DeviceError(Exception):
     """The device is absent, slow, or answers nonsense. The message says which."""
 
 
+class UncontrollableError(DeviceError):
+    """It can be read, but cannot or may not be commanded. Raised before anything is written."""
+
+
 @dataclass(frozen=True)
 class Ratings:
     """None where the device does not say."""
 
     watts: float | None = None
     watt_hours: float | None = None
+    hybrid: bool = False
+    """Whether an array and a battery share the inverter. `watts` is then the inverter's, and what
+    the array is commanded is a limit on their sum."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,23 @@ class Driver(Protocol):
         """Hands the device back to its own default behaviour."""
 
     def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class PowerWindow:
+    low: float
+    high: float
+
+
+@runtime_checkable
+class FollowingDriver(Protocol):
+    """A driver may add this for a battery that follows a meter by itself."""
+
+    def can_follow(self) -> bool:
+        """Whether the connected device takes a window."""
+
+    def follow(self, window: PowerWindow) -> None:
+        """In place of `command`: has it keep its own meter at zero, with its power in `window`."""
 
 
 DriverFactory = Callable[[Device, Role], Driver]

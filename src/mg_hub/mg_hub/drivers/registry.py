@@ -1,18 +1,25 @@
 """Finds the driver that a site file names."""
 
 from importlib.metadata import entry_points
+from pkgutil import resolve_name
 
 from mg_common.device import Device
 from mg_common.errors import InputError, choices
 from mg_hub.drivers.driver import Driver, DriverFactory, Role
-from mg_hub.drivers.relay import RelayDriver
-from mg_hub.drivers.sunspec.driver import SunSpecDriver
 
 ENTRY_POINT_GROUP = "microgrid.drivers"
 
-BUILT_IN: dict[str, tuple[DriverFactory, tuple[Role, ...]]] = {
-    "sunspec": (SunSpecDriver, ("pv", "battery", "load", "grid")),
-    "relay": (lambda device, _: RelayDriver(device), ("switch",)),
+MEASURING: tuple[Role, ...] = ("pv", "battery", "load", "grid")
+
+# Loaded on demand, so that a hub holds only the drivers that it uses.
+BUILT_IN: dict[str, tuple[str, tuple[Role, ...]]] = {
+    "sunspec": ("mg_hub.drivers.sunspec.driver:SunSpecDriver", MEASURING),
+    "registers": ("mg_hub.drivers.registers.driver:RegistersDriver", MEASURING),
+    "homeassistant": (
+        "mg_hub.drivers.homeassistant.driver:HomeAssistantDriver",
+        (*MEASURING, "switch"),
+    ),
+    "relay": ("mg_hub.drivers.relay:RelayDriver", ("switch",)),
 }
 
 
@@ -20,13 +27,14 @@ def make_driver(device: Device, role: Role) -> Driver:
     """A driver that has not yet touched its device."""
     if device.driver not in BUILT_IN:
         return _installed(device.driver)(device, role)
-    factory, roles = BUILT_IN[device.driver]
+    location, roles = BUILT_IN[device.driver]
     if role not in roles:
         able = [name for name, (_, its_roles) in BUILT_IN.items() if role in its_roles]
         raise InputError(
             f"driver '{device.driver}' cannot play the role '{role}', only {', '.join(roles)}; "
             f"choose {', '.join(able)} or an installed driver"
         )
+    factory: DriverFactory = resolve_name(location)
     return factory(device, role)
 
 

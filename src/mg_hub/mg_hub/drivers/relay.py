@@ -3,14 +3,14 @@
 import math
 
 from mg_common.device import Device
-from mg_hub.drivers.driver import DeviceError, Ratings, Sample
+from mg_hub.drivers.driver import DeviceError, Ratings, Role, Sample
 from mg_hub.drivers.modbus import ModbusLink
 
 
 class RelayDriver:
     """A coil has no reversion timer: it stays as it is if its hub dies."""
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: Device, role: Role = "switch") -> None:
         self._link = ModbusLink(device)
         self._coil = device.coil
         self._invert = device.invert
