@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from mg_common.inverters import Inverters
 from mg_common.messages import Array
 from mg_common.site import Site
 from mg_common.units import Battery, Load, Pv
@@ -74,6 +75,12 @@ class Layout:
         self.former: Indices = self.battery[self.batteries.grid_forming]
         self.may_lose_utility = site.grid.mode != "islanded"
         self.follower = np.array([self.index[name] for name in site.followers], dtype=np.intp)
+        self.inverters = Inverters(site, self.names)
+        self.curtailable: Mask = np.array([site.is_curtailable(name) for name in self.names])
+        self.uncurtailable: Mask = (kinds == "pv") & ~self.curtailable
+        """The arrays that cannot be limited."""
+        self.follows_alone: Mask = np.isin(self.names, site.self_followers)
+        """The batteries that follow a meter of their own when they are left alone."""
 
         self.sign: Array = np.where(kinds == "load", -1.0, 1.0)
         """Turns a unit's power into what it puts on the bus."""

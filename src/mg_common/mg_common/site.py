@@ -159,6 +159,16 @@ class Site(Section):
         """Of all arrays together."""
         return sum(unit.power_max for unit in self.units.values() if isinstance(unit, Pv))
 
+    def is_curtailable(self, name: str) -> bool:
+        """Whether a unit is an array that can be limited."""
+        unit = self.units[name]
+        return isinstance(unit, Pv) and unit.curtailable
+
+    @cached_property
+    def self_followers(self) -> list[str]:
+        """The batteries that follow a meter of their own when they are left alone."""
+        return [name for name, battery in self.batteries.items() if battery.left_alone == "follow"]
+
     @cached_property
     def formers(self) -> list[str]:
         """The grid-forming batteries."""

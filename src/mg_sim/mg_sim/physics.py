@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mg_common.layout import Layout, Mask
+from mg_common.layout import Indices, Layout, Mask
 from mg_common.messages import Array
 from mg_common.shares import moved_towards
 
 
 def default_setpoints(layout: Layout) -> Array:
-    """Without its hub a device does what it would on its own: a battery rests, the rest run."""
+    """Without its hub a battery rests, unless it follows its own meter. The rest run."""
     setpoints = np.full(len(layout), np.inf)
     setpoints[layout.battery] = 0
     return setpoints
@@ -23,7 +23,45 @@ def possible_power(
     filling, emptying = batteries.power_for(np.array([soc - batteries.capacity, soc]) / hours)
     least[layout.battery] = np.maximum(-batteries.power_max, filling)
     most[layout.battery] = np.minimum(batteries.power_max, emptying)
+    least[layout.uncurtailable] = most[layout.uncurtailable]
     return least * connected, most * connected
+
+
+def own_range(layout: Layout, soc: Array, connected: Mask, hours: float) -> tuple[Array, Array]:
+    """The least and the most power of each battery that acts by itself, and so stops at its own
+    `soc_min` and `soc_max`. Both are over all units, and zero for the others."""
+    batteries, ends = layout.batteries, np.zeros((2, len(layout)))
+    room = np.array(
+        [np.minimum(soc - batteries.soc_max, 0), np.maximum(soc - batteries.soc_min, 0)]
+    )
+    ratings = batteries.power_max
+    ends[:, layout.battery] = np.clip(batteries.power_for(room / hours), -ratings, ratings)
+    return ends[0] * connected, ends[1] * connected
+
+
+def within_inverters(layout: Layout, power: Array) -> Array:
+    """`power`, with the sum of each inverter's units kept within ± its `power_max`.
+
+    Arrays are clipped first, and then batteries. An array that cannot be limited comes last.
+    """
+    return layout.inverters.clipped(power)
+
+
+def follow_own_meters(layout: Layout, power: Array, low: Array, high: Array) -> Array:
+    """The powers once each battery with low < high has moved within that range to bring the grid
+    exchange to zero. They share the task by rating. Every array is over all units.
+
+    Give each array's power as it is before its inverter clips it, so that the excess can be
+    stored. The result is within the inverters' limits.
+    """
+    moving = (low < high) & np.isin(np.arange(len(layout)), layout.battery)
+    low, high = layout.inverters.narrowed(*np.where(moving, [low, high], power))
+    power = np.clip(0, low, high)
+    if moving.any():
+        lack = closing_power(layout, power)
+        stop, total = (high if lack > 0 else low)[moving], power[moving].sum() + lack
+        power[moving] = moved_towards(power[moving], stop, total, layout.power_max[moving])
+    return power
 
 
 def form_bus(
@@ -33,7 +71,10 @@ def form_bus(
     loads' power that is supplied. Less than all of it is a blackout.
 
     They share the task by rating, and stop at their own `soc_min` and `soc_max`. What they cannot
-    take, the arrays and then the other batteries do not give. Without a former nothing flows.
+    take, the arrays and then the other batteries do not give. An array that cannot be limited
+    goes on, and its surplus is left as imbalance. Without a former nothing flows.
+
+    The result is within the inverters' limits, whether or not `power` was.
     """
     batteries, power = layout.batteries, power.copy()
     up = batteries.grid_forming & connected[layout.battery]
@@ -41,25 +82,33 @@ def form_bus(
         power[layout.sign > 0] = 0
         return power, 0.0
     rows, ratings = layout.battery[up], batteries.power_max[up]
-    room = np.array(
-        [np.minimum(soc - batteries.soc_max, 0), np.maximum(soc - batteries.soc_min, 0)]
-    )
-    least, most = np.clip(batteries.power_for(room / hours)[:, up], -ratings, ratings)
-    told = np.clip(power[rows], least, most)
+    ends = np.array([power, power])
+    ends[:, rows] = np.array(own_range(layout, soc, connected, hours))[:, rows]
+    low, high = layout.inverters.narrowed(*ends)
+    least, most, power = low[rows], high[rows], np.clip(power, low, high)
+    told = power[rows]
     power[rows] = 0
     needed = closing_power(layout, power)
-    formed = moved_towards(told, most if needed > told.sum() else least, needed, ratings)
+    power[rows] = moved_towards(told, most if needed > told.sum() else least, needed, ratings)
     supplied, others = 1.0, layout.battery[~up]
+
+    def stopped(units: Indices) -> Array:
+        """Their power if they went as near to zero as their inverters allow."""
+        goal = power.copy()
+        goal[units] = 0
+        return layout.inverters.reach(power, goal)[units]
+
     if (lack := needed - most.sum()) > 0:
         charging = others[power[others] < 0]
-        supplied = 1 - lack / (power[layout.load].sum() - power[charging].sum())
-        power[charging] *= supplied
+        stop = stopped(charging)
+        supplied = 1 - lack / (power[layout.load].sum() - (power[charging] - stop).sum())
+        power[charging] = stop + (power[charging] - stop) * supplied
     elif (surplus := least.sum() - needed) > 0:
-        for giving in (layout.pv, others[power[others] > 0]):
-            if (given := power[giving].sum()) > 0:
-                power[giving] *= max(1 - surplus / given, 0)
+        for giving in (np.flatnonzero(layout.curtailable), others[power[others] > 0]):
+            stop = stopped(giving)
+            if (given := (power[giving] - stop).sum()) > 0:
+                power[giving] = stop + (power[giving] - stop) * max(1 - surplus / given, 0)
                 surplus = max(surplus - given, 0)
-    power[rows] = formed
     return power, max(supplied, 0.0)
 
 
