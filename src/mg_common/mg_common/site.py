@@ -138,10 +138,10 @@ class Site(Section):
     @cached_property
     def derived_load(self) -> str | None:
         """The load that is what the meter and the other units leave over: the only one without a
-        device. An island needs no meter for that."""
+        device. An island needs no meter for that, if a battery forms its grid."""
         unwired = [name for name, unit in self.units.items() if unit.device is None]
         meter = self.grid.meter
-        is_closed = meter.device is not None if meter else self.grid.mode == "islanded"
+        is_closed = meter.device is not None if meter else self.is_formed(utility_present=True)
         if len(unwired) != 1 or len(self.units) + bool(meter) < 2 or not is_closed:
             return None
         return unwired[0] if self.units[unwired[0]].kind == "load" else None
@@ -239,6 +239,43 @@ class Site(Section):
                 raise ValueError(f"the name '{name}' is reserved; rename that unit or hub")
         if shared := sorted(self.units.keys() & self.hubs.keys()):
             raise ValueError(f"'{shared[0]}' names both a unit and a hub; rename one")
+        return self
+
+    @model_validator(mode="after")
+    def _inverters_are_possible(self) -> "Site":
+        behind: dict[str, str] = {}
+        for name, inverter in self.inverters.items():
+            if name in (GRID, CONTROLLER) or name in self.units or name in self.hubs:
+                raise KeyProblemError(
+                    ("inverters", name), f"'{name}' is reserved, or names a unit or hub; rename it"
+                )
+            key = ("inverters", name, "units")
+            for unit in inverter.units:
+                if unit not in self.units or self.units[unit].kind == "load":
+                    known = [n for n, each in self.units.items() if each.kind != "load"]
+                    raise KeyProblemError(
+                        key, f"'{unit}' is no PV array or battery; {choices(unit, known)}"
+                    )
+                if unit in behind:
+                    raise KeyProblemError(key, f"'{unit}' is already behind '{behind[unit]}'")
+                behind[unit] = name
+            if len(hubs := sorted({self.units[unit].hub for unit in inverter.units})) > 1:
+                raise KeyProblemError(
+                    key, f"must all be on one hub, not on both '{hubs[0]}' and '{hubs[1]}'"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _derived_load_is_never_shed(self) -> "Site":
+        if (name := self.derived_load) is None:
+            return self
+        for key in ("priority", "switch"):
+            if getattr(self.units[name], key) is not None:
+                raise KeyProblemError(
+                    ("units", name, key),
+                    "a load without a device is whatever the other units leave over, so it "
+                    f"cannot be shed; remove its {key}, or give it a device",
+                )
         return self
 
     @model_validator(mode="after")

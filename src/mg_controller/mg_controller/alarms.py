@@ -4,7 +4,10 @@ from mg_common.messages import Dispatch, Inputs, StateEstimate
 from mg_common.site import Site
 
 SENSOR_ALARMS = {
-    "suspect": "its state-of-charge reading contradicts the bounds, and is not being used",
+    "suspect": (
+        "its state-of-charge reading contradicts the bounds, and is not being used; "
+        "either that reading or its reported power is wrong"
+    ),
     "recalibrated": "its sensor is believed again, and the bounds now rest on it",
 }
 
@@ -26,5 +29,11 @@ def imbalance_alarm(site: Site, dispatch: Dispatch) -> str:
 
 def silence_alarm(site: Site, inputs: Inputs) -> str:
     heard = {report.name for report in inputs.reports}
-    silent = ", ".join(name for units in site.hubs.values() for name in units if name not in heard)
-    return silent and f"silent: {silent}"
+    silent = [name for units in site.hubs.values() for name in units if name not in heard]
+    distrusted = ", ".join(report.name for report in inputs.reports if report.distrusted)
+    alarms = [f"silent: {', '.join(silent)}"] if silent else []
+    if distrusted:
+        alarms.append(f"handed back, so its reported power is not used: {distrusted}")
+    if site.derived_load in silent and (distrusted or len(silent) > 1):
+        alarms.append(f"{site.derived_load} is derived from the others, so it is unknown too")
+    return "; ".join(alarms)

@@ -1,6 +1,7 @@
 """Decides which messages count in a step."""
 
 import math
+from dataclasses import replace
 
 from mg_common.messages import NO_STEP, Forecast, Inputs, Measurement, UnitReport
 from mg_common.site import GRID, Site
@@ -33,7 +34,23 @@ class Collector:
         newest = (self._newest[name] for name in self._hub_of if name in self._newest)
         reports = [report for reported_step, report in newest if reported_step == step]
         history, self._history = self._history, None
-        return Inputs(step, time, reports, self._outside, history)
+        return Inputs(step, time, self._with_derived_load(reports), self._outside, history)
+
+    def _with_derived_load(self, reports: list[UnitReport]) -> list[UnitReport]:
+        """Fills in the load that has no device. It is silent unless all the others are known."""
+        load = next((report for report in reports if self._is_blank(report)), None)
+        if load is None:
+            return reports
+        others = [report for report in reports if not report.distrusted]
+        power = self._site.left_over({r.name: r.power for r in others if r.power is not None})
+        if not math.isfinite(power):
+            return [report for report in reports if report is not load]
+        delivered = self._site.left_over({report.name: report.delivered for report in others})
+        filled = replace(load, available=max(power, 0.0), delivered=delivered, power=power)
+        return [filled if report is load else report for report in reports]
+
+    def _is_blank(self, report: UnitReport) -> bool:
+        return report.name == self._site.derived_load and math.isnan(report.available)
 
     def _is_sound(self, report: UnitReport, hub: str) -> bool:
         if self._hub_of.get(report.name) != hub or math.isinf(report.delivered):
@@ -44,4 +61,4 @@ class Collector:
             return True
         if report.name in self._site.batteries:
             return math.isfinite(report.soc) and math.isfinite(report.fallback)
-        return 0 <= report.available < math.inf and report.fallback >= 0
+        return (0 <= report.available < math.inf or self._is_blank(report)) and report.fallback >= 0

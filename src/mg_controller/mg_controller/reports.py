@@ -13,10 +13,10 @@ from mg_common.site import GRID
 Statuses = NDArray[np.str_]
 
 _FIELDS = attrgetter(
-    *("connected", "held", "guessed", "available"),
+    *("connected", "held", "guessed", "distrusted", "available"),
     *("soc", "delivered", "fallback", "cycled", "plan_start"),
 )
-_SILENT = (*[np.nan] * 8, NO_STEP)
+_SILENT = (*[np.nan] * 9, NO_STEP)
 
 
 class Reports:
@@ -29,14 +29,15 @@ class Reports:
         for report in inputs.reports:
             if report.name != GRID:
                 table[layout.index[report.name]] = _FIELDS(report)
-        connected, held, guessed, available, *rest = np.array(table, dtype=float).T
+        connected, held, guessed, distrusted, available, *rest = np.array(table, dtype=float).T
         self.heard: Mask = connected >= 0
         self.tripped: Mask = connected == 0
-        self.held: Mask = (held == 1) & (connected == 1)
-        self.guessed: Mask = guessed == 1
+        self.distrusted: Mask = distrusted == 1
+        self.held: Mask = ((held == 1) | self.distrusted) & (connected == 1)
+        self.guessed: Mask = (guessed == 1) | self.distrusted
         self.available: Array = np.minimum(available, layout.power_max)
         self.soc: Array = rest[0]
-        self.delivered: Array = rest[1]
+        self.delivered: Array = np.where(self.distrusted, np.nan, rest[1])
         self.fallback: Array = rest[2]
         self.cycled: Array = rest[3]
         self.plan_start: Array = rest[4]

@@ -1,5 +1,7 @@
 """An interval for each battery's charge, which holds whatever the network does."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mg_common.layout import Layout, Mask
@@ -26,9 +28,8 @@ class IntervalEstimator:
             for b in site.batteries.values()
         ]
         self._overrun = np.minimum(lingers, 1)
-        self._elastic = np.isin(
-            self._layout.battery, [*self._layout.follower, *self._layout.former]
-        )
+        elastic = [*site.followers, *site.formers, *site.self_followers]
+        self._elastic = np.isin(self._layout.batteries.names, elastic)
         """The batteries that answer the load, and so may have any power at any moment."""
 
     def start(self, inputs: Inputs) -> StateEstimate:
@@ -80,8 +81,17 @@ class IntervalEstimator:
         bounds = self._widen(bounds, expected, low, high)
         alone = self._widen(Bounds.between(sensors.low, sensors.high), expected, low, high)
         sensors = Sensors(sensors.state, alone.low, alone.high, sensors.since)
+        bounds, sensors = self._forget(reports.distrusted[self._layout.battery], bounds, sensors)
         bounds, sensors = self._read(inputs.step, reports, bounds, sensors)
         return Belief(inputs.step, bounds, sensors, statuses, grid_status, unexplained)
+
+    def _forget(self, rows: Mask, bounds: Bounds, sensors: Sensors) -> tuple[Bounds, Sensors]:
+        """Drops all that was concluded from the power of distrusted batteries: their bounds, and
+        any suspicion of their sensors."""
+        capacity = self._layout.batteries.capacity
+        low, high = np.where(rows, 0, bounds.low), np.where(rows, capacity, bounds.high)
+        state = np.where(rows & (sensors.state == "suspect"), "trusted", sensors.state)
+        return Bounds(bounds.estimate, low, high), replace(sensors, state=state)
 
     def _widen(self, bounds: Bounds, expected: Array, least: Array, most: Array) -> Bounds:
         """Bounds one step on, for x' = x - hours * (drain + w) with |w| <= disturbance."""
@@ -194,8 +204,8 @@ class IntervalEstimator:
         low = np.where(layout.sign < 0, -np.inf, 0)
         high = np.where(layout.sign < 0, 0, layout.power_max)
         low[layout.battery], high[layout.battery] = (r[:, 0] for r in self._ranges(previous, 0))
-        elastic = layout.battery[self._elastic]
-        low[elastic], high[elastic] = -layout.power_max[elastic], layout.power_max[elastic]
+        free = layout.battery[self._elastic | reports.distrusted[layout.battery]]
+        low[free], high[free] = -layout.power_max[free], layout.power_max[free]
         unknown = np.isnan(reports.delivered)
         low[~unknown] = high[~unknown] = (layout.sign * reports.delivered)[~unknown]
         if (meter := self._metered(reports)) is not None:
@@ -222,9 +232,13 @@ class IntervalEstimator:
     def _metered(self, reports: Reports) -> tuple[float, float] | None:
         """What the units that did not report their power put on the bus, and its error."""
         meter, reported = self._site.grid.meter, np.nansum(self._layout.sign * reports.delivered)
+        if self._site.derived_load:
+            return None  # That load absorbs any error, so the balance proves nothing.
         if self._site.is_formed(utility_present=True):
             return float(-reported), 0.0  # An island's balance is a meter without noise.
-        if meter is None or reports.meter is None or np.isnan(reports.meter.delivered):
+        if meter is None or reports.meter is None:
+            return None
+        if reports.meter.distrusted or np.isnan(reports.meter.delivered):
             return None
         return float(-reports.meter.delivered - reported), meter.noise
 
