@@ -1,31 +1,35 @@
 """The simulated devices, as the SunSpec Alliance's client sees them over Modbus TCP."""
 
-import asyncio
 import json
-import socket
-import threading
-from contextlib import AsyncExitStack, ExitStack
+from contextlib import ExitStack
+from functools import partial
 from importlib.resources import files
 
 import pytest
 from pymodbus.client import ModbusTcpClient
 from pymodbus.exceptions import ModbusIOException
-from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 
 from mg_common.errors import InputError
 from mg_common.messages import Setpoint, UnitSetpoint
 from mg_hub.drivers.registry import make_driver
 from mg_sim.devices import models
+from mg_sim.devices.hybrid import MODULES
 from mg_sim.devices.live_plant import LivePlant
-from mg_sim.devices.server import listening
 from mg_sim.devices.wiring import wire
 from mg_sim.faults import Conditions
 from mg_sim.plant import Plant
+from plant_bench import (
+    HOST,
+    HOUR,
+    ILLEGAL_ADDRESS,
+    ILLEGAL_FUNCTION,
+    ILLEGAL_VALUE,
+    NO_SUCH_UNIT,
+    PlantBench,
+)
 from support import battery, load, made_up, pv
 
-HOST, HOUR = "127.0.0.1", 3600
 IDS = {"pv": 1, "battery": 2, "load": 3, "switch": 4, "grid": 5}
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 11
 
 
 def site(
@@ -58,32 +62,7 @@ def site(
     )
 
 
-class Bench:
-    """A plant on a free port, on a clock that the test turns."""
-
-    def __init__(self, stack, **keys):
-        with socket.create_server((HOST, 0)) as free:
-            self.port = free.getsockname()[1]
-        self.now, self.plant = 0, LivePlant(*site(self.port, **keys))
-        loop, servers = asyncio.new_event_loop(), AsyncExitStack()
-        stack.callback(loop.close)
-        serving = listening(self.plant, wire(self.plant), lambda: self.now)
-        loop.run_until_complete(servers.enter_async_context(serving))
-        thread = threading.Thread(target=loop.run_forever)
-        thread.start()
-        stack.callback(lambda: loop.run_until_complete(servers.aclose()))
-        stack.callback(thread.join)
-        stack.callback(loop.call_soon_threadsafe, loop.stop)
-        self.modbus = stack.enter_context(ModbusTcpClient(HOST, port=self.port, retries=0))
-
-    def scan(self, name):
-        device = SunSpecModbusClientDeviceTCP(IDS[name], HOST, self.port, timeout=20)
-        device.scan()
-        return device
-
-    def read(self, name, model, point):
-        return self.scan(name).models[model][0].points[point].cvalue
-
+class Bench(PlantBench):
     def watts(self, name):
         return self.read(name, 701 if name in ("pv", "battery") else 203, "W")
 
@@ -91,16 +70,13 @@ class Bench:
         return self.read("battery", 713, "SoC")
 
     def command(self, name, **values):
-        controls = self.scan(name).models[704][0]
-        for point, value in values.items():
-            controls.points[point].cvalue = value
-        controls.write()
+        self.write(name, 704, **values)
 
 
 @pytest.fixture
 def bench():
     with ExitStack() as stack:
-        yield lambda **keys: Bench(stack, **keys)
+        yield lambda **keys: Bench(stack, partial(site, **keys))
 
 
 def implemented(model):
@@ -114,7 +90,11 @@ def implemented(model):
 def published_points(group):
     yield from group["points"]
     for inner in group.get("groups", []):
-        yield from published_points(inner)
+        if inner.get("count") != 0:
+            yield from published_points(inner)
+            continue
+        for number in range(1, len(MODULES) + 1):
+            yield from (point | {"name": f"{point['name']}{number}"} for point in inner["points"])
 
 
 @pytest.mark.parametrize(
@@ -130,6 +110,8 @@ def test_layout_agrees_with_the_published_definition(model):
         points[point["name"]] = models.Point(len(blank), kind)
         assert len(models.NOT_IMPLEMENTED[kind]) == point["size"]
         blank += models.NOT_IMPLEMENTED[kind]
+    if model is models.UNPADDED_COMMON:
+        blank.pop()
     assert model.blank == [model.number, len(blank) - 2, *blank[2:]]
     assert model.points.items() <= points.items()
 

@@ -41,8 +41,9 @@ def logged(path, unit):
     return [row for row in csv.DictReader(whole_lines) if row["unit"] == unit]
 
 
-def test_lab_also_runs_as_a_simulation():
-    assert not simulate("lab", "simulation.duration=2h").breaches
+@pytest.mark.parametrize("name", ["lab", "home"])
+def test_it_also_runs_as_a_simulation(name):
+    assert not simulate(name, "simulation.duration=2h").breaches
 
 
 def test_lab_is_served_and_logged_until_it_is_stopped(ports, tmp_path):
@@ -68,7 +69,9 @@ def test_lab_is_served_and_logged_until_it_is_stopped(ports, tmp_path):
             wait_for(has_reverted, "the set-point to come and go", 30)
         finally:
             process.send_signal(signal.SIGTERM)
-        assert process.communicate(timeout=30)[0] == "Stopped.\n"
+        assert process.communicate(timeout=30)[0] == (
+            "Writes to battery2 (battery inverter): 2, of 6 registers in all\nStopped.\n"
+        )
     assert process.returncode == 0
     rows = logged(log, "battery2")
     assert {float(row["power"]) for row in rows if row["setpoint"]} == {-2.5}

@@ -1,20 +1,18 @@
-"""The inverters of PV arrays and batteries."""
+"""The inverter of one PV array, or of one battery."""
 
-from collections.abc import Sequence
-
-from mg_common.device import Device
-from mg_sim.devices.control import OFF_OR_ON, Control
+from mg_sim.devices.control import OFF_OR_ON, DerControl
 from mg_sim.devices.live_plant import LivePlant
 from mg_sim.devices.models import CAPACITY, CONTROLS, MEASUREMENT, STORAGE
 from mg_sim.devices.registers import Block
 from mg_sim.devices.scaling import (
     HUNDRED_PERCENT,
     PERCENT_SCALE,
+    PERCENTAGES,
+    SIGNED_PERCENTAGES,
     counts,
-    noisy_counts,
     scale_factor,
 )
-from mg_sim.devices.sunspec_device import SunSpecDevice
+from mg_sim.devices.sunspec_device import Served, SunSpecDevice
 
 THREE_PHASE = 2
 STOPPED, RUNNING = 0, 3
@@ -27,67 +25,64 @@ SETPOINT_COUNTS = 1_000_000
 
 
 class _Inverter(SunSpecDevice):
-    _control: Control
-
-    def __init__(self, plant: LivePlant, unit: str, device: Device) -> None:
-        super().__init__(plant, unit, device)
-        self._rating = plant.largest_power(unit)
-        scale = scale_factor(self._rating * self._watts_per_unit)
-        rating = counts(self._rating * self._watts_per_unit, scale)
-        self._measurement = self._append(Block(MEASUREMENT, ACType=THREE_PHASE, W_SF=scale))
-        self._capacity = self._append(Block(CAPACITY, WMaxRtg=rating, WMax=rating, W_SF=scale))
-        self._controls = self._append(Block(CONTROLS))
-
-    def write(self, address: int, registers: Sequence[int]) -> set[str]:
-        written = super().write(address, registers)
-        self._control.take(written)
-        return written
+    def __init__(self, plant: LivePlant, unit: Served) -> None:
+        super().__init__(plant, unit)
+        self._unit = unit
+        self._rating = plant.largest_power(unit.name)
+        watts = self._rating * self._watts_per_unit
+        scale, shown_scale = scale_factor(watts), scale_factor(watts / unit.quirks.scale)
+        rating = counts(watts, scale)
+        self._measurement = self._append(Block(MEASUREMENT, ACType=THREE_PHASE, W_SF=shown_scale))
+        self._capacity = self._append(
+            Block(CAPACITY, WMaxRtg=rating, WMax=rating, W_SF=scale, CtrlModes=0)
+        )
 
     def _refresh(self) -> None:
-        self._control.refresh()
-        connected = self._plant.is_connected(self.unit)
+        connected = self._plant.is_connected(self._unit.name)
         self._measurement.update(
             St=int(connected),
             InvSt=RUNNING if connected else STOPPED,
             ConnSt=int(connected),
-            W=counts(self._watts, self._measurement["W_SF"]),
+            W=counts(self._watts(self._unit), self._measurement["W_SF"]),
         )
-
-    def _share_of_rating(self, point: str) -> float:
-        return self._rating * self._controls[point] / HUNDRED_PERCENT
 
 
 class PvInverter(_Inverter):
     title = "PV inverter"
 
-    def __init__(self, plant: LivePlant, unit: str, device: Device) -> None:
-        super().__init__(plant, unit, device)
+    def __init__(self, plant: LivePlant, unit: Served) -> None:
+        super().__init__(plant, unit)
+        if not plant.scenario.is_curtailable(unit.name):
+            return
         self._capacity["CtrlModes"] = LIMITS_POWER
-        self._controls.update(
-            WMaxLimPct=HUNDRED_PERCENT, WMaxLimPctRvrt=HUNDRED_PERCENT, WMaxLimPct_SF=PERCENT_SCALE
+        block = self._append(Block(CONTROLS, WMaxLimPct_SF=PERCENT_SCALE))
+        block.update(WMaxLimPct=HUNDRED_PERCENT, WMaxLimPctRvrt=HUNDRED_PERCENT)
+        values = {"WMaxLimPct": PERCENTAGES}
+        self._controls.append(
+            DerControl(plant, unit.name, unit.quirks, block, "WMaxLimPct", values, self._limit)
         )
-        values = {"WMaxLimPct": range(HUNDRED_PERCENT + 1)}
-        self._control = Control(plant, unit, self._controls, "WMaxLimPct", values, self._limit)
 
-    def _limit(self, ending: str) -> float:
-        return self._share_of_rating(f"WMaxLimPct{ending}")
+    def _limit(self, block: Block) -> float:
+        return self._unit.quirks.scale * self._rating * block["WMaxLimPct"] / HUNDRED_PERCENT
 
 
 class BatteryInverter(_Inverter):
     title = "battery inverter"
 
-    def __init__(self, plant: LivePlant, unit: str, device: Device) -> None:
-        super().__init__(plant, unit, device)
-        self._battery = plant.scenario.batteries[unit]
+    def __init__(self, plant: LivePlant, unit: Served) -> None:
+        super().__init__(plant, unit)
+        self._battery = plant.scenario.batteries[unit.name]
         rating = self._capacity["WMaxRtg"]
         self._capacity.update(CtrlModes=SETS_POWER, WChaRteMaxRtg=rating, WDisChaRteMaxRtg=rating)
 
         scale = scale_factor(self._rating * self._watts_per_unit, SETPOINT_COUNTS)
-        self._controls.update(WSetMod=IN_PERCENT, WSet=0, WSetRvrt=0, WSet_SF=scale)
-        self._controls.update(WSetPct=0, WSetPctRvrt=0, WSetPct_SF=PERCENT_SCALE)
-        self._controls.writable["WSetMod"] = OFF_OR_ON
-        values = {"WSet": ANY_INT32, "WSetPct": range(-HUNDRED_PERCENT, HUNDRED_PERCENT + 1)}
-        self._control = Control(plant, unit, self._controls, "WSet", values, self._setpoint)
+        block = self._append(Block(CONTROLS, WSetMod=IN_PERCENT, WSet=0, WSetRvrt=0, WSet_SF=scale))
+        block.update(WSetPct=0, WSetPctRvrt=0, WSetPct_SF=PERCENT_SCALE)
+        block.writable["WSetMod"] = OFF_OR_ON
+        values = {"WSet": ANY_INT32, "WSetPct": SIGNED_PERCENTAGES}
+        self._controls.append(
+            DerControl(plant, unit.name, unit.quirks, block, "WSet", values, self._setpoint)
+        )
 
         watt_hours = self._battery.capacity * self._watts_per_unit
         scale = scale_factor(watt_hours)
@@ -96,17 +91,12 @@ class BatteryInverter(_Inverter):
 
     def _refresh(self) -> None:
         super()._refresh()
-        plant, battery = self._plant, self._battery
-        if battery.grid_forming:
-            self._measurement["DERMode"] = GRID_FORMING if plant.is_formed else GRID_FOLLOWING
-        sensed = plant.soc(self.unit) + plant.sensor_offset(self.unit)
-        resolution = battery.capacity / HUNDRED_PERCENT
-        soc = noisy_counts(sensed, plant.noise(self.unit), battery.noise, resolution)
-        soc = min(max(soc, 0), HUNDRED_PERCENT)
+        if self._battery.grid_forming:
+            self._measurement["DERMode"] = GRID_FORMING if self._plant.is_formed else GRID_FOLLOWING
+        soc = self._sensed_soc(self._unit.name)
         self._storage.update(SoC=soc, WHAvail=round(self._storage["WHRtg"] * soc / HUNDRED_PERCENT))
 
-    def _setpoint(self, ending: str) -> float:
-        if self._controls["WSetMod"] == IN_PERCENT:
-            return self._sign * self._share_of_rating(f"WSetPct{ending}")
-        watts = self._controls[f"WSet{ending}"] * 10.0 ** self._controls["WSet_SF"]
-        return self._sign * watts / self._watts_per_unit
+    def _setpoint(self, block: Block) -> float:
+        if block["WSetMod"] == IN_PERCENT:
+            return self._unit.gain * self._rating * block["WSetPct"] / HUNDRED_PERCENT
+        return self._unit.gain * block["WSet"] * 10.0 ** block["WSet_SF"] / self._watts_per_unit

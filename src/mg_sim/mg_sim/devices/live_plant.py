@@ -1,21 +1,36 @@
 """The simulated site in continuous time, with devices that lag. Powers are in `power_unit`."""
 
 import math
-from collections import deque
+from copy import copy
 
 import numpy as np
 
+from mg_common.errors import InputError
+from mg_common.inverters import Inverters
 from mg_common.layout import Layout
 from mg_common.messages import Array
-from mg_common.site import GRID
+from mg_common.site import GRID, Inverter
+from mg_sim.devices.delay import Delay
 from mg_sim.faults import Conditions
 from mg_sim.noise import site_noises
-from mg_sim.physics import closing_power, default_setpoints, form_bus, possible_power, soc_after
+from mg_sim.physics import (
+    closing_power,
+    follow_own_meters,
+    form_bus,
+    own_range,
+    possible_power,
+    soc_after,
+)
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 
 INSTANT = 0.01 / 3600
 """The hours for which a battery must be able to keep up the power that it shows."""
+OWN_METER_GRAIN = 0.05
+"""The seconds within which a battery's own meter cannot tell changes apart."""
+
+Command = float | tuple[float, float]
+"""A battery's power or its window [low, high], or a limit on anything else. NaN is none."""
 
 
 class LivePlant:
@@ -27,16 +42,23 @@ class LivePlant:
         self._layout = layout = Layout(scenario)
         self._battery_index = {name: index for index, name in enumerate(scenario.batteries)}
         self._soc = np.array([scenario.initial_soc(name) for name in scenario.batteries])
-        self._defaults = default_setpoints(layout)
-        self._setpoints = np.full(len(layout), np.nan)
-        self._setpoints_end = np.full(len(layout), np.inf)
-        self._setpoints_afterwards = np.full(len(layout), np.nan)
-        self._acting = self._setpoints.copy()
-        """The set-points that the devices have got round to."""
-        self._pending: deque[tuple[float, int, float]] = deque()
-        """When an inverter will act on a set-point, its index, and that set-point."""
-        self._exchanges: deque[tuple[float, float]] = deque()
-        """From when the meter will show a power, and that power."""
+        self._shared = dict(scenario.inverters)
+        self._hybrid_arrays: dict[int, int] = {}
+        """By the index of each hybrid's battery, that of its array."""
+        self._sun_only: set[int] = set()
+        """The hybrids' batteries that may not charge from the grid."""
+        self._commands = np.full((len(layout), 2), np.nan)
+        """A row [low, high] for each unit."""
+        self._commands_end = np.full(len(layout), np.inf)
+        self._commands_afterwards = self._commands.copy()
+        inverter_lag = scenario.simulation.inverter_lag.total_seconds()
+        meter_lag = scenario.simulation.meter_lag.total_seconds()
+        self._acting = Delay(inverter_lag)
+        """The commands that the inverters have got round to."""
+        self._exchange = Delay(meter_lag)
+        self._answered = Delay(meter_lag + inverter_lag, OWN_METER_GRAIN)
+        """The powers that the batteries which follow their own meters are answering."""
+        self._power = np.zeros(len(layout))
         self._noises = site_noises(scenario, layout.batteries)
         self._begin(0)
         self._settle()
@@ -50,32 +72,64 @@ class LivePlant:
         scenario = self.scenario
         while self.now < now and not self.is_over:
             tick_end = ((self._tick + 1) * scenario.tick).total_seconds()
-            acts = self._pending[0][0] if self._pending else math.inf
-            until = min(now, tick_end, acts, float(self._setpoints_end.min()))
+            acts = min(self._acting.next_change, self._answered.next_change)
+            until = min(now, tick_end, acts, float(self._commands_end.min()))
             if (hours := (until - self.now) / 3600) > 0:
                 power, _ = self._power_for(hours)
                 self._soc = soc_after(self._layout, self._soc, power, self._disturbance, hours)
                 self.now = until
-            for index in np.flatnonzero(self._setpoints_end <= self.now).tolist():
-                self._setpoints_end[index] = np.inf
-                self._change(index, float(self._setpoints_afterwards[index]))
+            ended = self._commands_end <= self.now
+            self._commands[ended] = self._commands_afterwards[ended]
+            self._commands_end[ended] = np.inf
             if self.now >= tick_end and not self.is_over:
                 self._begin(self._tick + 1)
             self._settle()
 
+    def make_hybrid(self, array: str, battery: str) -> float:
+        """From now on the array's limit is on the sum of both. Gives their inverter's rating."""
+        layout, pair = self._layout, {array, battery}
+        self._hybrid_arrays[layout.index[battery]] = layout.index[array]
+        for name, inverter in self._shared.items():
+            if set(inverter.units) == pair:
+                return inverter.power_max
+            if set(inverter.units) & pair:
+                raise InputError(
+                    f"inverters.{name}.units: {array} and {battery} have one address, so they "
+                    "are one hybrid inverter; list both of them here, and no other unit"
+                )
+        rating = self.largest_power(array) + self.largest_power(battery)
+        self._shared[f"{array}+{battery}"] = Inverter(units=[array, battery], power_max=rating)
+        site = self.scenario.model_copy(update={"inverters": self._shared})
+        layout.inverters = Inverters(site, layout.names)
+        return rating
+
     def command(
-        self, name: str, setpoint: float, until: float = math.inf, afterwards: float = math.nan
+        self, name: str, setpoint: Command, until: float = math.inf, afterwards: Command = math.nan
     ) -> None:
-        """A set-point of NaN is none: the unit does what it would on its own."""
+        """Without a command, the unit does what it would on its own."""
         index = self._layout.index[name]
-        self._change(index, setpoint)
-        self._setpoints_end[index] = until
-        self._setpoints_afterwards[index] = afterwards
+        self._commands[index] = setpoint
+        self._commands_end[index] = until
+        self._commands_afterwards[index] = afterwards
         self._settle()
 
+    def allow_grid_charging(self, battery: str, allowed: bool) -> None:
+        """A hybrid's battery that may not takes no more than its own array gives."""
+        (self._sun_only.discard if allowed else self._sun_only.add)(self._layout.index[battery])
+        self._settle()
+
+    def window(self, name: str) -> tuple[float, float]:
+        """A battery's command in force; NaN if there is none, and for any other unit."""
+        if name not in self._battery_index:
+            return math.nan, math.nan
+        low, high = self._commands[self._layout.index[name]].tolist()
+        return low, high
+
     def setpoint(self, name: str) -> float:
-        """NaN if none is in force."""
-        return math.nan if name == GRID else float(self._setpoints[self._layout.index[name]])
+        """NaN if none is in force. Of a window, the power in it nearest to what flows."""
+        if name == GRID:
+            return math.nan
+        return float(np.clip(self.power(name), *self._commands[self._layout.index[name]]))
 
     def power(self, name: str) -> float:
         """As in `units.csv`: in a blackout, what the loads lack is the grid's."""
@@ -86,7 +140,7 @@ class LivePlant:
     def measured(self, name: str) -> float:
         """What its own meter shows, but for noise."""
         if name == GRID:
-            return self._exchanges[0][1]
+            return float(self._exchange.value)
         is_load = self.scenario.units[name].kind == "load"
         return self.power(name) * (self._supplied if is_load else 1)
 
@@ -131,33 +185,59 @@ class LivePlant:
             self._connected = np.array([self.is_connected(name) for name in self._layout.names])
             self._disturbance, self._soc_noise, self._meter_noise = (n.draw() for n in self._noises)
 
-    def _change(self, index: int, setpoint: float) -> None:
-        self._setpoints[index] = setpoint
-        if index in self._layout.load:
-            self._acting[index] = setpoint
-        else:
-            lag = self.scenario.simulation.inverter_lag.total_seconds()
-            self._pending.append((self.now + lag, index, setpoint))
-
     def _settle(self) -> None:
-        while self._pending and self._pending[0][0] <= self.now:
-            _, index, setpoint = self._pending.popleft()
-            self._acting[index] = setpoint
+        self._acting.put(self.now, self._commands)
+        if self._layout.follows_alone.any():
+            low, high = self._ranges(INSTANT)
+            self._answered.put(self.now, np.where(low < high, self._power, high))
         self._power, self._supplied = self._power_for(INSTANT)
-        shown, lag = self._exchanges, self.scenario.simulation.meter_lag.total_seconds()
-        exchange = 0.0 if self.is_formed else self.power(GRID)
-        if not shown or exchange != shown[-1][1]:
-            shown.append((self.now + lag, exchange))
-        while len(shown) > 1 and shown[1][0] <= self.now:
-            shown.popleft()
+        self._exchange.put(self.now, 0.0 if self.is_formed else self.power(GRID))
+
+    def _ranges(self, hours: float) -> tuple[Array, Array]:
+        """The least and the most power of each unit, before any inverter clips it. They differ
+        only for a battery that is following its own meter."""
+        layout, soc, connected = self._layout, self._soc, self._connected
+        commands = self._acting.value.copy()
+        commands[layout.load] = self._commands[layout.load]  # a relay has no lag
+        commands[list(self._hybrid_arrays.values())] = np.nan
+        alone = np.full_like(commands, np.inf)
+        alone[layout.battery, 0] = -np.inf
+        commands = np.where(np.isnan(commands), alone, commands)
+        # A battery's own will stops at its charge limits, but a command can force it past them.
+        is_following = layout.follows_alone & (not self.is_formed)
+        ends = np.clip(
+            np.array(own_range(layout, soc, connected, hours)) * is_following, *commands.T
+        )
+        least, most = possible_power(layout, self._available, soc, connected, hours)
+        for battery in self._sun_only:
+            least[battery] = max(least[battery], -most[self._hybrid_arrays[battery]])
+        low, high = np.clip(ends, least, most)
+        return low, high
+
+    def _limited(self, power: Array) -> Layout:
+        """The layout, in which each hybrid that `power` takes past its limit has that as its
+        rating. The limit is on output only, and one that forms the grid ignores it."""
+        layout = copy(self._layout)
+        layout.inverters = inverters = copy(layout.inverters)
+        inverters.power_max = ratings = inverters.power_max.copy()
+        totals = inverters.totals(power)
+        for battery, array in self._hybrid_arrays.items():
+            (inverter,) = inverters.of_unit[inverters.units == array]
+            limit = self._acting.value[array, 1]
+            if limit < totals[inverter] and not (self.is_formed and battery in layout.former):
+                ratings[inverter] = min(limit, ratings[inverter])
+        return layout
 
     def _power_for(self, hours: float) -> tuple[Array, float]:
         """Each unit's power, and the share of the loads' that is supplied."""
-        layout, connected = self._layout, self._connected
-        setpoints = np.where(np.isnan(self._acting), self._defaults, self._acting)
-        power = np.clip(
-            setpoints, *possible_power(layout, self._available, self._soc, connected, hours)
-        )
-        return (
-            form_bus(layout, power, self._soc, connected, hours) if self.is_formed else (power, 1)
-        )
+        low, power = self._ranges(hours)
+        if (low < power).any():
+            answered = self._answered.value
+            layout = self._limited(follow_own_meters(self._layout, answered, low, power))
+            power = np.clip(follow_own_meters(layout, answered, low, power), low, power)
+        layout = self._limited(power)
+        if self.is_formed:
+            return form_bus(layout, power, self._soc, self._connected, hours)
+        # An inverter protects itself at once. It stores the excess if it may, or else clips it.
+        _, power = layout.inverters.narrowed(low, power)
+        return power, 1

@@ -11,7 +11,7 @@ from mg_common.errors import InputError
 from mg_common.site import GRID
 from mg_sim.devices.live_plant import LivePlant
 
-COLUMNS = ("time", "unit", "setpoint", "power", "soc")
+COLUMNS = ("time", "unit", "setpoint", "power", "soc", "low", "high")
 
 
 @contextmanager
@@ -26,7 +26,7 @@ def plant_log(path: Path, plant: LivePlant) -> Iterator[Callable[[], None]]:
     def record() -> None:
         now = f"{time.time():.3f}"
         for name in (*plant.scenario.units, GRID):
-            values = (plant.setpoint(name), plant.power(name), plant.soc(name))
+            values = (plant.setpoint(name), plant.power(name), plant.soc(name), *plant.window(name))
             rows.writerow([now, name, *map(_cell, values)])
         file.flush()
 

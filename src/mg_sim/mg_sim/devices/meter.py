@@ -1,12 +1,11 @@
 """The meter of a load, or of the connection to the utility."""
 
-from mg_common.device import Device
 from mg_common.site import GRID
 from mg_sim.devices.live_plant import LivePlant
 from mg_sim.devices.models import METER
 from mg_sim.devices.registers import Block
 from mg_sim.devices.scaling import noisy_counts, scale_factor
-from mg_sim.devices.sunspec_device import SunSpecDevice
+from mg_sim.devices.sunspec_device import Served, SunSpecDevice
 
 TENTHS = -1
 LIVE_WIRES = {
@@ -20,17 +19,20 @@ POWER_FAILURE = 1 << 2
 class PowerMeter(SunSpecDevice):
     title = "meter"
 
-    def __init__(self, plant: LivePlant, unit: str, device: Device) -> None:
-        super().__init__(plant, unit, device)
+    def __init__(self, plant: LivePlant, unit: Served) -> None:
+        super().__init__(plant, unit)
+        self._unit = unit
         meter = plant.scenario.grid.meter
-        self._noise_bound = meter.noise * self._watts_per_unit if meter and unit == GRID else 0
-        scale = scale_factor(plant.largest_power(unit) * self._watts_per_unit + self._noise_bound)
+        self._noise_bound = meter.noise * self._watts_per_unit if meter and unit.name == GRID else 0
+        largest = plant.largest_power(unit.name) * self._watts_per_unit / unit.quirks.scale
+        scale = scale_factor(largest + self._noise_bound)
         self._meter = self._append(Block(METER, V_SF=TENTHS, Hz_SF=TENTHS, W_SF=scale))
 
     def _refresh(self) -> None:
-        error = self._plant.noise(GRID) * self._watts_per_unit if self.unit == GRID else 0
+        unit = self._unit
+        error = self._plant.noise(GRID) * self._watts_per_unit if unit.name == GRID else 0
         resolution = 10.0 ** self._meter["W_SF"]
-        self._meter["W"] = noisy_counts(self._watts, error, self._noise_bound, resolution)
-        live = self._plant.is_connected(self.unit)
+        self._meter["W"] = noisy_counts(self._watts(unit), error, self._noise_bound, resolution)
+        live = self._plant.is_connected(unit.name)
         self._meter["Evt"] = 0 if live else POWER_FAILURE
         self._meter.update(**(LIVE_WIRES if live else dict.fromkeys(LIVE_WIRES, 0)))

@@ -15,7 +15,10 @@ NOT_IMPLEMENTED = {
     "uint32": _UNSIGNED * 2,
     "bitfield32": _UNSIGNED * 2,
     "uint64": _UNSIGNED * 4,
+    "count": _UNSIGNED,
     "acc32": [0] * 2,
+    "acc64": [0] * 4,
+    "string4": [0] * 4,
     "string8": [0] * 8,
     "string16": [0] * 16,
     "string32": [0] * 32,
@@ -55,13 +58,146 @@ class Model:
         self.blank[1] = len(self.blank) - 2
 
 
-COMMON = Model(
-    1,
-    ("string16", "Mn Md"),
-    ("string8", 2),
-    ("string16", "SN"),
-    ("uint16", "DA"),
+_IDENTITY = (("string16", "Mn Md"), ("string8", 2), ("string16", "SN"), ("uint16", "DA"))
+COMMON = Model(1, *_IDENTITY, ("pad", 1))
+UNPADDED_COMMON = Model(1, *_IDENTITY)
+
+INVERTER = Model(
+    103,
+    ("uint16", 4),
+    ("sunssf", 1),
+    ("uint16", 3),
+    ("uint16", "PhVphA PhVphB PhVphC"),
+    ("sunssf", "V_SF"),
+    ("int16", "W"),
+    ("sunssf", "W_SF"),
+    ("uint16", "Hz"),
+    ("sunssf", "Hz_SF"),
+    *(("int16", 1), ("sunssf", 1)) * 3,
+    ("acc32", 1),
+    ("sunssf", 1),
+    *(("uint16", 1), ("sunssf", 1)) * 2,
+    ("int16", "DCW"),
+    ("sunssf", "DCW_SF"),
+    ("int16", 4),
+    ("sunssf", 1),
+    ("enum16", "St"),
+    ("enum16", 1),
+    ("bitfield32", "Evt1"),
+    ("bitfield32", 5),
+)
+
+NAMEPLATE = Model(
+    120,
+    ("enum16", "DERTyp"),
+    ("uint16", "WRtg"),
+    ("sunssf", "WRtg_SF"),
+    *(("uint16", 1), ("sunssf", 1), ("int16", 4), ("sunssf", 1)) * 2,
+    ("uint16", "WHRtg"),
+    ("sunssf", "WHRtg_SF"),
+    ("uint16", 1),
+    ("sunssf", 1),
+    ("uint16", "MaxChaRte"),
+    ("sunssf", "MaxChaRte_SF"),
+    ("uint16", "MaxDisChaRte"),
+    ("sunssf", "MaxDisChaRte_SF"),
     ("pad", 1),
+)
+
+SETTINGS = Model(
+    121,
+    ("uint16", "WMax"),
+    ("uint16", 1),
+    ("int16", 1),
+    ("uint16", 3),
+    ("int16", 4),
+    ("uint16", 1),
+    ("int16", 4),
+    ("enum16", 2),
+    ("uint16", 2),
+    ("enum16", 1),
+    ("sunssf", "WMax_SF"),
+    ("sunssf", 9),
+)
+
+STATUS = Model(
+    122,
+    ("bitfield16", "PVConn StorConn ECPConn"),
+    ("acc64", 6),
+    ("int16", 1),
+    ("sunssf", 1),
+    ("uint16", 1),
+    ("sunssf", 1),
+    ("bitfield32", 2),
+    ("string4", 1),
+    ("uint32", 1),
+    ("bitfield16", 1),
+    ("uint16", 1),
+    ("sunssf", 1),
+)
+
+IMMEDIATE_CONTROLS = Model(
+    123,
+    ("uint16", 2),
+    ("enum16", "Conn"),
+    ("uint16", "WMaxLimPct WMaxLimPct_WinTms WMaxLimPct_RvrtTms WMaxLimPct_RmpTms"),
+    ("enum16", "WMaxLim_Ena"),
+    ("int16", 1),
+    ("uint16", 3),
+    ("enum16", 1),
+    ("int16", 3),
+    ("uint16", 3),
+    ("enum16", 2),
+    ("sunssf", "WMaxLimPct_SF"),
+    ("sunssf", 2),
+)
+
+BASIC_STORAGE = Model(
+    124,
+    ("uint16", "WChaMax"),
+    ("uint16", 2),
+    ("bitfield16", "StorCtl_Mod"),
+    ("uint16", 2),
+    ("uint16", "ChaState"),
+    ("uint16", 2),
+    ("enum16", "ChaSt"),
+    ("int16", "OutWRte InWRte"),
+    ("uint16", 1),
+    ("uint16", "InOutWRte_RvrtTms"),
+    ("uint16", 1),
+    ("enum16", "ChaGriSet"),
+    ("sunssf", "WChaMax_SF"),
+    ("sunssf", 3),
+    ("sunssf", "ChaState_SF"),
+    ("sunssf", 2),
+    ("sunssf", "InOutWRte_SF"),
+)
+
+
+def _module(number: int) -> tuple[tuple[str, str | int], ...]:
+    """One repetition in model 160. The names of its points end with its number."""
+    return (
+        ("uint16", f"ID{number}"),
+        ("string8", f"IDStr{number}"),
+        ("uint16", 2),
+        ("uint16", f"DCW{number}"),
+        ("acc32", 1),
+        ("uint32", 1),
+        ("int16", 1),
+        ("enum16", 1),
+        ("bitfield32", 1),
+    )
+
+
+MODULES = Model(
+    160,
+    ("sunssf", 2),
+    ("sunssf", "DCW_SF"),
+    ("sunssf", 1),
+    ("bitfield32", 1),
+    ("count", "N"),
+    ("uint16", 1),
+    *(run for number in range(1, 5) for run in _module(number)),
 )
 
 _PHASE = (("int16", 5), ("uint16", 2), ("uint64", 4))

@@ -1,7 +1,8 @@
 """A device's holding registers: a chain of SunSpec models, and who may write where."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 
 from pymodbus.constants import ExcCodes
 
@@ -28,6 +29,8 @@ class Block:
         self.registers = list(model.blank)
         self.writable: dict[str, range] = {}
         """The points that a client may write, and the values that each takes."""
+        self.is_legal: Callable[[Block], bool] = lambda _: True
+        """Whether the values that a write would leave go together."""
         self.update(**values)
 
     def __getitem__(self, name: str) -> int:
@@ -42,6 +45,13 @@ class Block:
         for name, value in values.items():
             self[name] = value
 
+    def changed(self, **values: int) -> "Block":
+        """A copy with these values."""
+        block = copy(self)
+        block.registers = list(self.registers)
+        block.update(**values)
+        return block
+
     def write(self, offset: int, registers: Sequence[int]) -> set[str]:
         """Writes whole points, all or none, and gives their names."""
         writable = {self.points[name].offset: name for name in self.writable}
@@ -53,7 +63,8 @@ class Block:
             size = self.points[name].size
             values[name] = _decode(self.points[name], registers[:size])
             offset, registers = offset + size, registers[size:]
-        if any(value not in self.writable[name] for name, value in values.items()):
+        in_range = all(value in self.writable[name] for name, value in values.items())
+        if not (in_range and self.is_legal(self.changed(**values))):
             raise RefusedError(ExcCodes.ILLEGAL_VALUE)
         self.update(**values)
         return set(values)

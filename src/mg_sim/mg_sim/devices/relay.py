@@ -2,20 +2,23 @@
 
 import math
 
-from mg_common.device import Device
 from mg_sim.devices.live_plant import LivePlant
+from mg_sim.devices.sunspec_device import Served
 
 
 class Relay:
     title = "relay"
 
-    def __init__(self, plant: LivePlant, unit: str, device: Device) -> None:
-        self.unit = unit
-        self._plant = plant
-        self._invert = device.invert
+    def __init__(self, plant: LivePlant, unit: Served) -> None:
+        self.units = (unit,)
+        self._plant, self._unit = plant, unit
+        self._coil = not unit.address.invert
 
     def read(self) -> bool:
-        return math.isnan(self._plant.setpoint(self.unit)) != self._invert
+        return self._coil
 
     def write(self, coil: bool) -> None:
-        self._plant.command(self.unit, math.nan if coil != self._invert else 0)
+        self._coil = coil
+        if not self._unit.quirks.ignores_commands:
+            is_on = coil != self._unit.address.invert
+            self._plant.command(self._unit.name, math.nan if is_on else 0)

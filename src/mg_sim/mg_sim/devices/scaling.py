@@ -6,6 +6,8 @@ SCALE_FACTORS = range(-10, 11)
 LARGEST_INT16 = 0x7FFF
 PERCENT_SCALE = -2
 HUNDRED_PERCENT = 10_000
+PERCENTAGES = range(HUNDRED_PERCENT + 1)
+SIGNED_PERCENTAGES = range(-HUNDRED_PERCENT, HUNDRED_PERCENT + 1)
 
 
 def scale_factor(largest: float, most_counts: int = LARGEST_INT16) -> int:

@@ -40,6 +40,7 @@ async def _serve(live: LivePlant, log: Path | None, interrupted: threading.Event
                 await asyncio.sleep(TICK)
                 live.advance(clock())
                 record()
+    _print_writes(wired)
     console.print("The scenario is over." if live.is_over else "Stopped.")
 
 
@@ -48,8 +49,18 @@ def _announce(wired: list[Wired]) -> None:
         "Note: power, dead, sensor and island faults apply here. Network faults (link, uplink, "
         "downlink, loss, delay) and restart do not: cause those on the real network and hubs."
     )
-    width = max(len(one.device.unit) for one in wired)
+    width = max(len(one.name) for one in wired)
     for one in wired:
-        console.print(f"  {one.device.unit:{width}}  {one.device.title:16}  {one.place}")
+        console.print(f"  {one.name:{width}}  {one.device.title:16}  {one.place}")
     console.print(f"Serving {len(wired)} devices")
     console.file.flush()
+
+
+def _print_writes(wired: list[Wired]) -> None:
+    """Some real devices keep these registers in flash, which wears out."""
+    for one in wired:
+        if one.writes:
+            console.print(
+                f"Writes to {one.name} ({one.device.title}): {one.writes}, "
+                f"of {one.registers_written} registers in all"
+            )
