@@ -2,12 +2,13 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 
 from mg_common import topics
 from mg_common.clock import StepClock, uptime
 from mg_common.errors import InputError
-from mg_common.messages import NO_STEP, Hello, Inputs, Measurement, Plan, Sync
+from mg_common.messages import NO_STEP, Hello, Measurement, Plan, Sync
 from mg_common.releases import is_of_this_release
 from mg_common.ros.node import ValueNode, run_node
 from mg_common.state_files import DamagedError
@@ -23,6 +24,8 @@ SAVE_SECONDS = 600.0
 STUCK_SECONDS = 300.0
 """A plan that takes longer than this lets systemd's watchdog restart the controller."""
 CLOCK_TOLERANCE_SECONDS = 60.0
+OPENING_SECONDS = 10.0
+"""How long the first hub to report waits for the others. Each asks for the time every 5 s."""
 MOST_STEPS_BEHIND = 8
 REMEMBERED_NONCES = 1000
 
@@ -63,30 +66,62 @@ class LiveCollectorNode(ValueNode):
 
     def _collect(self) -> None:
         step = self._site_clock.step
+        # The ellipsoid takes every set-point to last a whole step, so its bounds would be wrong.
+        if self._site.parts.estimator == "interval":
+            self._open_with(step)
         while True:
             step = self._wait_for_step_after(step)
             self._wait_for_reports(step)
             # A gap makes the controller start afresh, so it is the last resort.
             if self._planning_since is None or step - self._planned < MOST_STEPS_BEHIND:
-                if outside := self._files.forecast(step):
-                    self._collector.receive_outside(outside)
-                self._publish(self._collector.close(step, step * self._site_clock.step_seconds))
+                self._close(step)
+
+    def _open_with(self, step: int) -> None:
+        """Takes control in the step that is under way, if a hub reports before it ends.
+
+        The bounds hold from the moment of the reports. A hub gives no mean power for a step that
+        it joined late, and without one the estimator allows for any power from zero up.
+        """
+        self._wait_within(step, unless=lambda: step in self._reported.values())
+        deadline = uptime() + OPENING_SECONDS
+        self._wait_within(
+            step,
+            unless=lambda: (
+                uptime() > deadline or (self._all_reported(step) and not self._reads_files())
+            ),
+        )
+        if self._site_clock.step == step:
+            self._close(step)
 
     def _wait_for_step_after(self, step: int) -> int:
-        while self._site_clock.step <= step:
+        self._wait_within(step)
+        return self._site_clock.step
+
+    def _wait_within(self, step: int, unless: Callable[[], bool] = lambda: False) -> None:
+        while self._site_clock.step <= step and not unless():
             self._report_health()
             if self._planning_since is None or uptime() - self._planning_since < STUCK_SECONDS:
                 feed_watchdog()
-            self.wait_for(min(-self._site_clock.since_start_of(step + 1), TICK_SECONDS))
-        return self._site_clock.step
+            self.wait_for(min(-self._site_clock.since_start_of(step + 1), TICK_SECONDS), unless)
 
     def _wait_for_reports(self, step: int) -> None:
         self.wait_for(
             self._site.report_window - self._site_clock.since_start_of(step),
-            unless=lambda: all(self._reported.get(hub) == step for hub in self._site.hubs),
+            unless=lambda: self._all_reported(step),
         )
 
-    def _publish(self, inputs: Inputs) -> None:
+    def _all_reported(self, step: int) -> bool:
+        return all(self._reported.get(hub) == step for hub in self._site.hubs)
+
+    def _reads_files(self) -> bool:
+        """A first plan made before the prices are read would take them to be zero."""
+        problems = self._files.problems(self._site_clock.time)
+        return any(problem.endswith("has not been read yet") for problem in problems)
+
+    def _close(self, step: int) -> None:
+        if outside := self._files.forecast(step):
+            self._collector.receive_outside(outside)
+        inputs = self._collector.close(step, step * self._site_clock.step_seconds)
         self._send(inputs)
         self._closed = inputs.step
         if self._planning_since is None:

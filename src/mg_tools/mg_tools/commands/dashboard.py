@@ -1,20 +1,18 @@
 """`microgrid dashboard`."""
 
-import os
 import re
 
 from mg_common.errors import InputError
 from mg_tools.dashboard.address import bind, url
-from mg_tools.graph.venue import require_ros
+from mg_tools.graph.venue import given_domain, require_ros
 from mg_tools.terminal import console
 
-LAST_DOMAIN = 232
 LONGEST_NAMESPACE = 200
 
 
 def dashboard(host: str, port: int, namespace: str | None) -> None:
     """Serves the page until it is interrupted. With no `namespace`, it finds a site by itself."""
-    domain, wanted = _domain(), "" if namespace is None else _absolute(namespace)
+    domain, wanted = given_domain() or 0, "" if namespace is None else _absolute(namespace)
     require_ros()
     with bind(host, port) as bound:
         # From here on a browser waits for the page, rather than being turned away.
@@ -25,13 +23,6 @@ def dashboard(host: str, port: int, namespace: str | None) -> None:
         from mg_tools.dashboard.node import DashboardNode
 
         run_node(lambda: DashboardNode(bound, wanted))
-
-
-def _domain() -> int:
-    text = os.environ.get("ROS_DOMAIN_ID") or "0"
-    if not re.fullmatch(r"0|[1-9][0-9]{0,2}", text) or int(text) > LAST_DOMAIN:
-        raise InputError(f"ROS_DOMAIN_ID is '{text}', and must be from 0 to {LAST_DOMAIN}")
-    return int(text)
 
 
 def _absolute(namespace: str) -> str:

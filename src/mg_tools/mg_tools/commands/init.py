@@ -46,7 +46,11 @@ def init(target: str, export: Export | None, zone: ZoneInfo) -> None:
     for number, line in enumerate(text.splitlines(), 1):
         if "# EDIT" in line:
             console.print(f"  line {number:>2}  {line.partition('#')[0].strip().rstrip(':')}")
-    console.print(f"\nThen run: microgrid simulate {shlex.quote(str(path))}")
+    console.print(
+        "\nTo run it on your devices later, add their addresses, which `microgrid probe HOST` "
+        "prints.\nThen test them with `microgrid commission`, and run `microgrid start`."
+    )
+    console.print(f"\nNow run: microgrid simulate {shlex.quote(str(path))}")
 
 
 def _new_site_file(target: str) -> Path:

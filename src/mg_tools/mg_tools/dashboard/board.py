@@ -47,4 +47,4 @@ class Board:
     def edition(self) -> object:
         """Differs whenever the figures would."""
         with self.state() as state:
-            return state and state.inputs and (state, state.plans_received)
+            return state and state.inputs and (state, state.plans_received, bool(state.dry_run))

@@ -38,7 +38,13 @@ class _Window:
 
     def power_figure(self) -> Figure:
         state = self._state
-        past = self._by_step([sample.totals for sample in self._samples]).T
+        totals = [sample.totals for sample in self._samples]
+        caption = "Totals; dashed is planned."
+        if state.dry_run:
+            reported, unknown = dict(state.reported), np.full(len(TOTALS), np.nan)
+            totals = [reported.get(sample.step, unknown) for sample in self._samples]
+            caption = "Totals as measured at each step's start; dashed is what would be commanded."
+        past = self._by_step(totals).T
         planned = state.totals(column(self._plan.flows, "power"))
         marks = []
         for name, colour, before, after in zip(TOTALS, COLOURS, past, planned, strict=True):
@@ -47,7 +53,7 @@ class _Window:
                 marks.append(held("", colour, self._ahead, after, "dashed"))
         return Figure(
             "Power, and the plan ahead",
-            "Totals; dashed is planned. Batteries discharge above zero, and the grid imports.",
+            f"{caption} Batteries discharge above zero, and the grid imports.",
             [self._chart("", f"Power ({state.site.power_unit})", marks, [])],
         )
 

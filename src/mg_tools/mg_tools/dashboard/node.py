@@ -137,7 +137,7 @@ class DashboardNode(ValueNode):
                 # Dashboards come and go, and that is no alarm.
                 if state is not None and status.hardware_id != NAME:
                     node = NodeHealth(status.name, ord(status.level), status.message)
-                    state.freshness.note_node(node, time.monotonic())
+                    state.receive_health(node, time.monotonic())
 
 
 def main() -> None:

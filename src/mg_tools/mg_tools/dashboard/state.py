@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from mg_common.messages import (
     column,
 )
 from mg_common.site import GRID, Site
-from mg_tools.dashboard.freshness import QUIET_SECONDS, Freshness
+from mg_common.topics import hub_node_name
+from mg_tools.dashboard.diagnoses import Diagnosis, diagnose
+from mg_tools.dashboard.freshness import QUIET_SECONDS, Freshness, NodeHealth
 
 FEWEST_PAST_STEPS, MOST_PAST_STEPS = 12, 360
 UNHEARD = ("silent", "stopped")
@@ -34,6 +36,15 @@ class Spell:
     since: int
     seen_to_begin: bool
     """False if it may have begun earlier, in steps that the dashboard did not get."""
+
+
+@dataclass(frozen=True)
+class Episode:
+    """What a hub says is wrong with a unit, and since when on the monotonic clock."""
+
+    diagnosis: Diagnosis
+    since: float
+    seen_to_begin: bool
 
 
 @dataclass(frozen=True)
@@ -64,9 +75,33 @@ class SiteState:
         self.spells: dict[str, Spell] = {}
         past_steps = min(max(site.moves // 2, FEWEST_PAST_STEPS), MOST_PAST_STEPS)
         self.history: deque[Sample] = deque(maxlen=past_steps)
+        self.reported: deque[tuple[int, Array]] = deque(maxlen=past_steps + 1)
+        """Each step, with the power of each of `TOTALS` as it was measured at its start."""
+        self._hub_of_node = {hub_node_name(hub): hub for hub in site.hubs}
+        self.episodes: dict[str, dict[str, Episode]] = {}
+        """By hub, and then by unit."""
+        self.other_problems: dict[str, str] = {}
+        """By a hub's node, what its diagnostics say besides."""
 
     def receive_inputs(self, inputs: Inputs) -> None:
         self.inputs = inputs
+        power = {r.name: r.power for r in inputs.reports if r.power is not None}
+        if derived := self.site.derived_load:
+            power[derived] = self.site.left_over(power)
+        flows = np.array([power.get(name, math.nan) for name in (*self.layout.names, GRID)])
+        self.reported.append((inputs.step, self.totals(flows)))
+
+    def receive_health(self, node: NodeHealth, now: float) -> None:
+        self.freshness.note_node(node, now)
+        if (hub := self._hub_of_node.get(node.name)) is None:
+            return
+        found, self.other_problems[node.name] = diagnose(node.message, self.site.hubs[hub])
+        before, episodes = self.episodes.get(hub), {}
+        for unit, diagnosis in found.items():
+            episodes[unit] = Episode(diagnosis, now, before is not None)
+            if before and unit in before and before[unit].diagnosis.finding == diagnosis.finding:
+                episodes[unit] = replace(before[unit], diagnosis=diagnosis)
+        self.episodes[hub] = episodes
 
     def receive_dispatch(self, dispatch: Dispatch) -> None:
         if len(dispatch.flows) == len(self.layout):
@@ -94,12 +129,36 @@ class SiteState:
             self._telemetry[telemetry.hub] = telemetry, now
 
     def measured(self, now: float) -> dict[str, UnitTelemetry]:
-        """What the hubs have measured within the last few seconds."""
-        return {
+        """What the hubs have measured within the last few seconds, and what that leaves over."""
+        seen = {
             unit.name: unit
             for telemetry, heard in self._telemetry.values()
             for unit in telemetry.units
             if now - heard <= QUIET_SECONDS and math.isfinite(unit.power)
+        }
+        if (derived := self.site.derived_load) and derived not in seen:
+            distrusted = self.distrusted
+            power = self.site.left_over(
+                {n: u.power for n, u in seen.items() if n not in distrusted}
+            )
+            if math.isfinite(power):
+                seen[derived] = UnitTelemetry(derived, power, math.nan)
+        return seen
+
+    @property
+    def dry_run(self) -> list[str]:
+        """The hubs that command nothing."""
+        return sorted(hub for hub, (told, _) in self._telemetry.items() if told.dry_run)
+
+    @property
+    def distrusted(self) -> set[str]:
+        """The units that a hub has handed back. Their power may be wrong, even in sign."""
+        reports = self.inputs.reports if self.inputs else []
+        return {report.name for report in reports if report.distrusted} | {
+            unit
+            for episodes in self.episodes.values()
+            for unit, episode in episodes.items()
+            if episode.diagnosis.finding == "handed back"
         }
 
     def time_of(self, step: int) -> float:

@@ -2,34 +2,42 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
 
-from mg_common.messages import BatteryEstimate, Status
+from mg_common.messages import BatteryEstimate, StateEstimate, UnitTelemetry
 from mg_common.site import GRID
-from mg_tools.dashboard.alarms import TONES, Alarm, alarms
+from mg_common.topics import hub_node_name
+from mg_tools.dashboard.alarms import TONES, Alarm, ShownStatus, alarms, shorten, without_blame
 from mg_tools.dashboard.freshness import NodeHealth
 from mg_tools.dashboard.state import TOTALS, SiteState, power_now
 from mg_tools.wording import count, lapse, listing
 
-MEANINGS: dict[Status, str] = {
+MEANINGS: dict[ShownStatus, str] = {
+    "handed back": "It did not act as it was told. `microgrid release` takes it back.",
+    "faulty": "Its hub cannot read it.",
     "stopped": "No reports, and the grid meter shows that no power flows.",
     "silent": "No reports; taken to be following the stored plan.",
     "tripped": "Reported as electrically disconnected.",
     "deaf": "Reports arrive, but the last plan was not acknowledged.",
     "held": "An operator has taken it out of control.",
+    "only read": "Its hub cannot command it.",
+    "waiting": "Its hub can read it, and the controller takes it up at {next_step}.",
 }
 
 
 @dataclass(frozen=True)
 class Condition:
-    status: Status
+    status: ShownStatus
     seconds: float
     """How long it has lasted, in site time."""
     at_least: bool
     """Whether it may have begun before the dashboard saw it."""
+    reason: str = ""
+    by_hub: bool = False
+    """Whether it is the hub's word, with the hub's `reason`, rather than the controller's."""
 
     @property
     def tone(self) -> str:
@@ -42,7 +50,7 @@ class Condition:
     @property
     def lasting(self) -> str:
         if not self.seconds:
-            return "in this step" if self.at_least else "just now"
+            return "in this step" if self.at_least and not self.by_hub else "just now"
         return f"for {'at least ' * self.at_least}{lapse(self.seconds)}"
 
 
@@ -55,6 +63,8 @@ class Charge:
     high: float
     capacity: float
     sensor: str
+    measured: float | None = None
+    """Seconds old, where the rest is of the step's start."""
 
     def text(self, energy: float) -> str:
         """To four digits of the capacity, which keeps close bounds apart."""
@@ -72,6 +82,8 @@ class UnitView:
     """Whether `power` is seconds old, rather than what the controller expects of the step."""
     commanded: float | None
     """What a battery is told, or the exchange that is aimed at."""
+    is_derived: bool = False
+    """Whether it is the load that the meter and the other units leave over."""
 
     @property
     def suspect(self) -> bool:
@@ -100,6 +112,8 @@ class View:
     waiting: str = ""
     stale: str = ""
     """Why the rest is out of date. Empty while it is not."""
+    dry_run: str = ""
+    """Says who commands nothing. Empty if every hub is in earnest."""
     name: str = "Microgrid"
     namespace: str = ""
     power_unit: str = ""
@@ -116,85 +130,163 @@ class View:
 
 
 def view_of(state: SiteState, namespace: str, now: float) -> View:
-    site, nodes = state.site, state.freshness.nodes(now)
+    site, nodes = state.site, without_blame(state, state.freshness.nodes(now))
+    found = _found_by_hubs(state, nodes, now)
+    view = View(
+        name=site.name,
+        namespace=namespace,
+        dry_run=_dry_run(state),
+        verdicts=_explained(found),
+        alarms=alarms(state, nodes),
+        nodes=nodes,
+    )
     if state.plan is None or state.inputs is None:
-        return View(
-            waiting="The site is there, and its controller has not finished a step yet.",
-            name=site.name,
-            namespace=namespace,
-            alarms=alarms(state, nodes),
-            nodes=nodes,
-        )
-    estimate = state.plan.estimate
-    names, measured = [*site.units, GRID], state.measured(now)
-    is_measured = np.array([name in measured for name in names])
-    flows = power_now(estimate)
-    flows[is_measured] = [measured[name].power for name in names if name in measured]
-    power = dict(zip(names, map(_known, flows), strict=True))
-    charges = {battery.name: _charge(state, battery) for battery in estimate.batteries}
+        waiting = "The site is there, and its controller has not finished a step yet."
+        return replace(view, waiting=waiting)
 
-    def condition(name: str) -> Condition:
-        spell = state.spells[name]
-        seconds = (estimate.step - spell.since) * site.step.total_seconds()
-        return Condition(spell.status, seconds, not spell.seen_to_begin)
-
-    def unit(name: str) -> UnitView:
-        kind = "meter" if name == GRID else site.units[name].kind
-        is_told = name in measured and kind in ("battery", "meter")
-        commanded = _known(measured[name].setpoint) if is_told else None
-        return UnitView(
-            name, kind, condition(name), power[name], charges.get(name), name in measured, commanded
-        )
-
+    step = state.plan.estimate.step
+    units = _units(state, state.plan.estimate, found, now)
     hubs = [
-        HubView(hub, condition(hub), sorted(map(unit, names), key=lambda unit: unit.rank))
+        HubView(
+            hub, _condition(state, hub), sorted((units[n] for n in names), key=lambda u: u.rank)
+        )
         for hub, names in site.hubs.items()
     ]
     hubs.sort(key=lambda hub: (hub.units[0].rank, hub.condition.rank, _natural(hub.name)))
-    return View(
+    flows = np.array([unit.power for unit in units.values()], dtype=float)
+    unmeasured = state.totals(np.array([float(not unit.is_measured) for unit in units.values()]))
+    next_step = datetime.fromtimestamp(state.time_of(step + 1), site.zone)
+    total = f"{count(len(site.units), 'unit')} on {count(len(hubs), 'hub')}."
+    return replace(
+        view,
         stale=state.freshness.staleness(now),
-        name=site.name,
-        namespace=namespace,
         power_unit=site.power_unit,
-        step=estimate.step,
-        time=datetime.fromtimestamp(state.time_of(estimate.step), site.zone),
-        verdicts=_verdicts(hubs),
-        alarms=alarms(state, nodes),
+        step=step,
+        time=datetime.fromtimestamp(state.time_of(step), site.zone),
+        verdicts=sorted(view.verdicts + _verdicts(hubs, next_step), key=lambda v: v.tone != "bad")
+        or [Alarm("good", "Every unit is heard", total)],
         totals=dict(zip(TOTALS, map(_known, state.totals(flows)), strict=True)),
-        measured_totals=[
-            name
-            for name, unmeasured in zip(TOTALS, state.totals(1.0 - is_measured), strict=True)
-            if not unmeasured
-        ],
+        measured_totals=[name for name, some in zip(TOTALS, unmeasured, strict=True) if not some],
         hubs=hubs,
-        nodes=nodes,
     )
 
 
-def _verdicts(hubs: list[HubView]) -> list[Alarm]:
+def clock_time(time: datetime) -> str:
+    return time.strftime("%H:%M:%S" if time.second else "%H:%M")
+
+
+def _dry_run(state: SiteState) -> str:
+    if not (hubs := state.dry_run):
+        return ""
+    whose = "" if len(hubs) == len(state.site.hubs) else f" by {listing(hubs)}"
+    return f"Nothing is commanded{whose}. Power and charge are as the devices report them."
+
+
+def _found_by_hubs(state: SiteState, nodes: list[NodeHealth], now: float) -> dict[str, Condition]:
+    """A hub that has gone quiet leaves only its handing back standing: that outlasts a restart."""
+    quiet = {node.name for node in nodes if node.quiet}
+    return {
+        unit: Condition(
+            e.diagnosis.finding, int(now - e.since), not e.seen_to_begin, e.diagnosis.reason, True
+        )
+        for hub, episodes in state.episodes.items()
+        for unit, e in episodes.items()
+        if hub_node_name(hub) not in quiet or e.diagnosis.finding == "handed back"
+    }
+
+
+def _condition(state: SiteState, name: str) -> Condition:
+    """Of a unit or hub, by the controller's last step."""
+    assert state.plan is not None
+    spell = state.spells[name]
+    seconds = (state.plan.estimate.step - spell.since) * state.site.step.total_seconds()
+    return Condition(spell.status, seconds, not spell.seen_to_begin)
+
+
+def _units(
+    state: SiteState, estimate: StateEstimate, found: dict[str, Condition], now: float
+) -> dict[str, UnitView]:
+    """Every unit, and then the grid."""
+    site, measured, distrusted = state.site, state.measured(now), state.distrusted
+    hub_of = {unit: hub for hub, names in site.hubs.items() for unit in names}
+    batteries, dry_run = {b.name: b for b in estimate.batteries}, set(state.dry_run)
+    units = {}
+    for name, expected in zip([*site.units, GRID], power_now(estimate), strict=True):
+        kind = "meter" if name == GRID else site.units[name].kind
+        hub, seen = hub_of.get(name), measured.get(name)
+        condition = found.get(name) or _condition(state, name)
+        if name not in found and condition.status in ("silent", "held"):
+            if seen and hub in state.episodes:
+                condition = replace(condition, status="waiting")
+            elif name in distrusted:
+                condition = replace(condition, status="handed back")
+        # The controller expects what it commanded, which says nothing of a unit out of its hands.
+        is_derived = name == site.derived_load
+        if hub in dry_run or name in distrusted or (is_derived and distrusted):
+            expected = math.nan
+        charge = _charge(state, batteries[name], seen) if name in batteries else None
+        if charge and name in distrusted:
+            charge = replace(charge, sensor="trusted")
+        units[name] = UnitView(
+            name=name,
+            kind=kind,
+            condition=condition,
+            power=_known(seen.power if seen else expected),
+            charge=charge,
+            is_measured=seen is not None,
+            commanded=_known(seen.setpoint) if seen and kind in ("battery", "meter") else None,
+            is_derived=is_derived,
+        )
+    return units
+
+
+def _explained(found: dict[str, Condition]) -> list[Alarm]:
+    """One for each reason that a hub gives, worst first."""
+    alike: dict[tuple[ShownStatus, str], list[str]] = {}
+    for name, condition in sorted(found.items(), key=lambda item: item[1].rank):
+        alike.setdefault((condition.status, condition.reason), []).append(name)
+    return [
+        Alarm(TONES[status], _headline(names, status), shorten(reason) or MEANINGS[status])
+        for (status, reason), names in alike.items()
+    ]
+
+
+def _verdicts(hubs: list[HubView], next_step: datetime) -> list[Alarm]:
+    """One for each status that the controller alone gives to some unit."""
     verdicts = []
     for status, meaning in MEANINGS.items():
         affected: list[HubView | UnitView] = []
         for hub in hubs:
             # A utility that is gone has an alarm of its own, and is no fault of the meter.
             units = [u for u in hub.units if (u.name, u.condition.status) != (GRID, "tripped")]
-            units = [unit for unit in units if unit.condition.status == status]
+            units = [u for u in units if u.condition.status == status and not u.condition.by_hub]
             affected += [hub] if len(units) == len(hub.units) > 1 else units
         if affected:
             affected.sort(key=lambda part: -part.condition.seconds)
             names, lasting = [part.name for part in affected], affected[0].condition.lasting
-            several = len(affected) > 1
-            headline = f"{listing(names)} {'are' if several else 'is'} {status}"
-            detail = f"{names[0]} {lasting}" if several else lasting.capitalize()
-            verdicts.append(Alarm(TONES[status], headline, f"{detail}. {meaning}"))
-    total = sum(unit.name != GRID for hub in hubs for unit in hub.units)
-    detail = f"{count(total, 'unit')} on {count(len(hubs), 'hub')}."
-    return verdicts or [Alarm("good", "Every unit is heard", detail)]
+            detail = f"{names[0]} {lasting}" if len(names) > 1 else lasting.capitalize()
+            explanation = meaning.format(next_step=clock_time(next_step))
+            if status == "silent" and all(getattr(part, "is_derived", False) for part in affected):
+                explanation = "It is derived from the other units, and needs them all."
+            verdicts.append(
+                Alarm(TONES[status], _headline(names, status), f"{detail}. {explanation}")
+            )
+    return verdicts
 
 
-def _charge(state: SiteState, battery: BatteryEstimate) -> Charge:
-    capacity = state.site.batteries[battery.name].capacity
-    return Charge(battery.soc_estimate, battery.soc_low, battery.soc_high, capacity, battery.sensor)
+def _headline(names: list[str], status: str) -> str:
+    return f"{listing(names)} {'are' if len(names) > 1 else 'is'} {status}"
+
+
+def _charge(state: SiteState, battery: BatteryEstimate, seen: UnitTelemetry | None) -> Charge:
+    return Charge(
+        estimate=battery.soc_estimate,
+        low=battery.soc_low,
+        high=battery.soc_high,
+        capacity=state.site.batteries[battery.name].capacity,
+        sensor=battery.sensor,
+        measured=None if seen is None or seen.soc is None else _known(seen.soc),
+    )
 
 
 def _known(value: float) -> float | None:

@@ -15,6 +15,7 @@ def describe_site(site: Site) -> dict[str, list[str]]:
         "PV": list(_arrays(site)),
         "Loads": list(_loads(site)),
         "Storage": list(_batteries(site)),
+        "Shared": list(_inverters(site)),
         "Hubs": list(_hubs(site)),
         "Grid": list(_grid(site)),
         "Tariff": list(_tariff(site)),
@@ -39,6 +40,8 @@ def _arrays(site: Site) -> Iterator[str]:
     else:
         named = [f"{name} ({number(power)} {site.power_unit})" for name, power in ratings.items()]
         yield f"{listing(named) or 'None'}."
+    if fixed := [name for name in ratings if not site.is_curtailable(name)]:
+        yield f"{listing(fixed)} cannot be limited."
 
 
 def _loads(site: Site) -> Iterator[str]:
@@ -50,6 +53,9 @@ def _loads(site: Site) -> Iterator[str]:
         yield f"{listing(list(loads))}. When power is short, {listing(sheddable)} may be shed."
     else:
         yield f"{listing(list(loads))}, never shed."
+    if site.derived_load:
+        others = "the meter and the other units" if site.grid.meter else "the other units"
+        yield f"{site.derived_load} has no device: it is derived from {others}."
 
 
 def _batteries(site: Site) -> Iterator[str]:
@@ -77,6 +83,19 @@ def _batteries(site: Site) -> Iterator[str]:
             if battery.reserve > battery.soc_min:
                 reserve = number(battery.reserve - battery.soc_min)
                 yield f"The last {reserve} {unit}h of those are kept for an outage."
+    if following := site.self_followers:
+        verb = "follows its own meter" if len(following) == 1 else "follow their own meters"
+        yield f"Left alone, {listing(following)} {verb}."
+    if resting := [name for name in site.batteries if name not in following]:
+        yield f"Left alone, {listing(resting)} {'rests' if len(resting) == 1 else 'rest'}."
+
+
+def _inverters(site: Site) -> Iterator[str]:
+    for name, inverter in list(site.inverters.items())[:MOST_LISTED]:
+        rating = f"{number(inverter.power_max)} {site.power_unit}"
+        yield f"{name} passes at most {rating} either way, for {listing(inverter.units)}."
+    if len(site.inverters) > MOST_LISTED:
+        yield f"There are {len(site.inverters) - MOST_LISTED:,} more."
 
 
 def _hubs(site: Site) -> Iterator[str]:

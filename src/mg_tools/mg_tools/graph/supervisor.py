@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 from mg_tools.errors import RunError
 from mg_tools.graph.description import NodeSpec
@@ -13,8 +14,16 @@ from mg_tools.graph.venue import Venue
 from mg_tools.terminal import console
 
 POLL_SECONDS = 0.05
-GRACE_SECONDS = 10
+GRACE_SECONDS = 30
+"""A hub may need this long to hand back devices that answer slowly."""
 LOG_LINES = 25
+
+
+@dataclass(frozen=True)
+class CommandSpec(NodeSpec):
+    """A node that takes ordinary arguments before those of ROS."""
+
+    arguments: tuple[str, ...] = ()
 
 
 def supervise(
@@ -23,16 +32,18 @@ def supervise(
     interrupted: threading.Event,
     lead: str | None = None,
     tick: Callable[[], None] = lambda: None,
+    *,
+    quiet: bool = False,
 ) -> None:
     """Returns when the node `lead` has ended, or on an interruption. Any other end is an error.
 
-    A graph with a `lead` shows progress instead of its nodes' output.
+    The output of a graph that is `quiet`, or has a `lead`, is shown only for a node that fails.
     """
     processes: dict[str, subprocess.Popen[bytes]] = {}
     dispensable = set()
     try:
         for node in nodes:
-            processes[node.name] = _start(node, venue, quiet=lead is not None)
+            processes[node.name] = _start(node, venue, quiet=quiet or lead is not None)
             if not node.essential:
                 dispensable.add(node.name)
         while True:
@@ -55,7 +66,8 @@ def supervise(
 
 def _start(node: NodeSpec, venue: Venue, *, quiet: bool) -> subprocess.Popen[bytes]:
     rules = {"__node": node.name, "__ns": venue.namespace, **node.remappings}
-    command = [sys.executable, "-m", node.module, "--ros-args"]
+    arguments = node.arguments if isinstance(node, CommandSpec) else ()
+    command = [sys.executable, "-m", node.module, *arguments, "--ros-args"]
     command += ["--params-file", str(node.write_parameters(venue.folder))]
     command += [word for old, new in rules.items() for word in ("-r", f"{old}:={new}")]
     with (venue.folder / f"{node.name}.out").open("wb") as log:

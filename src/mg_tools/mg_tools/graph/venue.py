@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import secrets
 import socket
 import tempfile
@@ -11,9 +12,11 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
+from mg_common.errors import InputError
 from mg_common.topics import SUPERVISOR_VARIABLE
 from mg_tools.errors import RunError
 
+LAST_DOMAIN = 232
 DOMAINS = range(20, 102)
 """Higher domains reach into Linux's ephemeral ports, and lower ones are the likeliest in use."""
 WAYS_OUT = (
@@ -34,7 +37,7 @@ class Venue:
     folder: Path
     """For the nodes' parameter files and logs. It goes when the run ends."""
     domain: int | None = None
-    """A sandbox's domain, on loopback. None leaves the network to the user's environment."""
+    """Its domain, on loopback. None leaves the network to the user's environment."""
 
     @property
     def environment(self) -> dict[str, str]:
@@ -58,6 +61,38 @@ def require_ros() -> None:
         )
 
 
+def given_domain() -> int | None:
+    """The one in ROS_DOMAIN_ID."""
+    if not (text := os.environ.get("ROS_DOMAIN_ID")):
+        return None
+    if not re.fullmatch(r"0|[1-9][0-9]{0,2}", text) or int(text) > LAST_DOMAIN:
+        raise InputError(f"ROS_DOMAIN_ID is '{text}', and must be from 0 to {LAST_DOMAIN}")
+    return int(text)
+
+
+@contextmanager
+def site_domain() -> Iterator[int]:
+    """A domain that no other whole site on this machine has: the given one, or the lowest."""
+    given = given_domain()
+    with socket.socket(socket.AF_UNIX) as claim:
+        for domain in range(DOMAINS.start) if given is None else [given]:
+            if take(claim, f"site-{domain}"):
+                yield domain
+                return
+    raise InputError(
+        f"another site is running in ROS domain {domain}; set ROS_DOMAIN_ID to another number"
+    )
+
+
+def take(claim: socket.socket, name: str) -> bool:
+    """An abstract socket is a lock that needs no file, and that ends with its process."""
+    try:
+        claim.bind(f"\0microgrid-{name}")
+    except OSError:
+        return False
+    return True
+
+
 @contextmanager
 def sandbox() -> Iterator[Venue]:
     """Loopback only, with a domain and a namespace that no other run has."""
@@ -70,12 +105,7 @@ def sandbox() -> Iterator[Venue]:
 
 
 def _claim_domain(claim: socket.socket) -> int:
-    """An abstract socket is a lock that needs no file, and that ends with its process."""
     for domain in random.sample(DOMAINS, len(DOMAINS)):
-        if str(domain) != os.environ.get("ROS_DOMAIN_ID"):
-            try:
-                claim.bind(f"\0microgrid-domain-{domain}")
-            except OSError:
-                continue
+        if str(domain) != os.environ.get("ROS_DOMAIN_ID") and take(claim, f"domain-{domain}"):
             return domain
     raise RunError(f"{len(DOMAINS)} runs are going on already; wait for one to end")

@@ -9,6 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from mg_common.durations import format_duration
 
 EVENING = (timedelta(hours=18), timedelta(hours=21))
+UNMODELLED_LOSS = 0.02
+"""As a share of a battery's rating."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,10 @@ class Home:
     outage: tuple[timedelta, timedelta]
     span: tuple[str, timedelta] | None = None
     """Its start and duration. The example has none, so that it fits any file put in its place."""
+
+    @property
+    def disturbance(self) -> float:
+        return float(f"{UNMODELLED_LOSS * self.battery_rating:.2g}")
 
 
 def site_text(home: Home, schema_file: str) -> str:

@@ -1,0 +1,79 @@
+"""`microgrid start`."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from mg_common.errors import InputError
+from mg_common.keys import make_keys
+from mg_common.site import CONTROLLER, Site
+from mg_common.state_files import claim
+from mg_tools.cli.options import LOOPBACK, PORT
+from mg_tools.dashboard.address import bind, url
+from mg_tools.dashboard.bulletin import Bulletin
+from mg_tools.description.readiness import cautions, obstacles, shared_serial_lines
+from mg_tools.graph.description import MOST_HUB_PROCESSES
+from mg_tools.graph.live import dashboard_node, live_controller, live_hubs
+from mg_tools.graph.supervisor import supervise
+from mg_tools.graph.venue import require_ros, site_domain, take
+from mg_tools.interruption import interruption
+from mg_tools.terminal import console, print_topics
+
+
+def start(site: Site, site_name: str, state: Path, port: int | None, *, dry_run: bool) -> None:
+    """Runs the controller, every hub, the recorder and the dashboard, until it is interrupted."""
+    _check_site(site, site_name)
+    require_ros()
+    _check_nothing_runs(site, state)
+    keys, recordings = state / "keys", state / "recordings"
+    with (
+        interruption() as interrupted,
+        site_domain() as domain,
+        _page(PORT if port is None else port) as page,
+    ):
+        make_keys(site, keys)
+        with live_controller(site, keys, state, recordings) as (controller, venue):
+            hubs = live_hubs(site, keys, state, venue.folder, dry_run=dry_run)
+            nodes = [*hubs, *controller, dashboard_node(page, venue.namespace)]
+            ending = "It writes to no device." if dry_run else "It then hands the devices back."
+            console.print(
+                f"Starting {site.name}{', as a dry run' * dry_run}. Ctrl-C ends it. {ending}"
+            )
+            where = {
+                "Page": [url(page)],
+                "Records": [str(recordings)],
+                "State": [f"{state}, for `hold` and `release`. The ROS domain is {domain}."],
+            }
+            print_topics(where | {"Note": cautions(site)})
+            bulletin = Bulletin(site, page.getsockname()[1])
+            supervise(
+                nodes, replace(venue, domain=domain), interrupted, tick=bulletin.update, quiet=True
+            )
+    console.print("Stopped.")
+
+
+def _check_site(site: Site, site_name: str) -> None:
+    if missing := [*obstacles(site), *shared_serial_lines(site)]:
+        raise InputError(f"{site_name} cannot run yet. {' '.join(missing)}")
+    if len(site.hubs) > MOST_HUB_PROCESSES:
+        raise InputError(
+            f"{site_name} has {len(site.hubs)} hubs, and one machine takes {MOST_HUB_PROCESSES}. "
+            "A hub can run any number of units: give them the same `hub`."
+        )
+
+
+def _check_nothing_runs(site: Site, state: Path) -> None:
+    """Before the port and the domain, so that a site started twice is told just that."""
+    for owner in (CONTROLLER, *site.hubs):
+        claim(state, owner).close()
+
+
+@contextmanager
+def _page(port: int) -> Iterator[socket.socket]:
+    with bind(LOOPBACK, port) as page, socket.socket(socket.AF_UNIX) as lock:
+        # `bind` cannot see a site that was started a moment ago, and does not listen yet.
+        if not take(lock, f"port-{page.getsockname()[1]}"):
+            raise InputError(f"--port {port}: another site has it; choose another, or 0 for any")
+        yield page
