@@ -3,55 +3,67 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mg_common.messages import Array
 from mg_common.site import Site
 
+AT_LIMIT = 1 - 1e-4
+"""The share of its rating that a solver gives an inverter which it loads in full."""
+
 
 class Inverters:
-    """Every power is an array over `names`. A unit behind no inverter is never changed."""
+    """The last axis of every power is over `names`. A unit behind no inverter is never changed."""
 
     def __init__(self, site: Site, names: Sequence[str]) -> None:
-        behind = {
-            unit: number
-            for number, inverter in enumerate(site.inverters.values())
-            for unit in inverter.units
-        }
-        self.units = np.flatnonzero([name in behind for name in names])
-        """The indices of the units that are behind an inverter."""
-        self.of_unit = np.array([behind[names[index]] for index in self.units], dtype=np.intp)
+        index = {name: number for number, name in enumerate(names)}
+        used = [each for each in site.inverters.values() if index.keys() & each.units]
+        self.members = [np.array([index[n] for n in each.units if n in index]) for each in used]
+        """For each inverter, the indices of its units."""
+        self.power_max: Array = np.array([each.power_max for each in used])
+        sizes = np.array([len(units) for units in self.members], dtype=np.intp)
+        self.units = np.array([unit for units in self.members for unit in units], dtype=np.intp)
+        """All of those in a row."""
+        self.of_unit = np.repeat(np.arange(len(used)), sizes)
         """For each of `units`, the index of its inverter."""
-        self.power_max: Array = np.array([each.power_max for each in site.inverters.values()])
+        self._starts = np.cumsum(sizes) - sizes
         self._is_battery = np.array([name in site.batteries for name in names], dtype=bool)
         self._is_curtailable = np.array([site.is_curtailable(name) for name in names], dtype=bool)
 
     def __bool__(self) -> bool:
-        return len(self.units) > 0
+        return bool(self.members)
 
     def totals(self, power: Array) -> Array:
         """The power on each inverter's AC side."""
-        return self._sums(power[self.units])
+        return self._sums(power[..., self.units])
 
-    def relieved(self, power: Array, *stops: Array) -> Array:
-        """`power`, moved towards each of `stops` in turn until no inverter is overloaded.
+    def at_limit(self, power: Array) -> NDArray[np.bool_]:
+        """Whether each unit is behind an inverter that can give the bus no more."""
+        found = np.zeros(power.shape, bool)
+        if self:
+            is_full = self.totals(power) >= AT_LIMIT * self.power_max
+            found[..., self.units] = is_full[..., self.of_unit]
+        return found
+
+    def relieved(self, power: Array, *stops: Array, spare: Array | float = 0.0) -> Array:
+        """`power`, moved towards each of `stops` in turn until no inverter is overloaded, and
+        each could give the bus `spare` more.
 
         The units of one inverter move in proportion to their distance from the stop.
         """
         if not self:
             return power
-        power = power.copy()
+        power, units = power.astype(float), self.units
         for stop in stops:
             totals = self.totals(power)
-            excess = totals - np.clip(totals, -self.power_max, self.power_max)
+            excess = totals - np.clip(totals, -self.power_max, self.power_max - spare)
             if not excess.any():
                 break
-            way = np.sign(excess)[self.of_unit]
-            room = np.maximum(way * (power[self.units] - stop[self.units]), 0)
+            way, size = np.sign(excess)[..., self.of_unit], np.abs(excess)
+            room = np.maximum(way * (power[..., units] - stop[..., units]), 0)
             rooms = self._sums(room)
-            share = np.divide(
-                abs(excess), rooms, out=np.ones_like(rooms), where=rooms > abs(excess)
-            )
-            power[self.units] -= way * room * share[self.of_unit]
+            share = np.divide(size, rooms, out=np.ones_like(rooms), where=rooms > size)
+            power[..., units] -= way * room * share[..., self.of_unit]
         return power
 
     def reach(self, power: Array, goal: Array) -> Array:
@@ -78,4 +90,4 @@ class Inverters:
         return self.relieved(bottom, np.clip(0, bottom, top), top), top
 
     def _sums(self, values: Array) -> Array:
-        return np.bincount(self.of_unit, values, len(self.power_max)).astype(float)
+        return np.add.reduceat(values, self._starts, axis=-1)

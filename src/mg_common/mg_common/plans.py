@@ -11,16 +11,19 @@ from mg_common.units import Load, Pv
 
 def safe_setpoint(site: Site, name: str) -> float:
     """What a unit does without a plan: a battery rests, a load stays on, and PV gives as much as
-    is sure to be taken."""
+    is sure to be taken, after the arrays that cannot be limited."""
     unit = site.units[name]
     if not isinstance(unit, Pv):
         return math.inf if unit.kind == "load" else 0.0
+    if not unit.curtailable:
+        return math.inf
     low, high = site.grid.exchange_range()
     if low == -math.inf or (site.acts_within_step and site.is_formed(utility_present=True)):
         return math.inf
     if low == high or not site.acts_within_step:
         return 0.0
-    share = -low / site.pv_rating
+    fixed = site.uncurtailable_rating
+    share = max(-low - fixed, 0) / (site.pv_rating - fixed)
     return share * unit.power_max if share < 1 else math.inf
 
 

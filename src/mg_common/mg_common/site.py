@@ -159,6 +159,12 @@ class Site(Section):
         """Of all arrays together."""
         return sum(unit.power_max for unit in self.units.values() if isinstance(unit, Pv))
 
+    @cached_property
+    def uncurtailable_rating(self) -> float:
+        """Of the arrays that cannot be limited."""
+        arrays = (unit for unit in self.units.values() if isinstance(unit, Pv))
+        return sum(array.power_max for array in arrays if not array.curtailable)
+
     def is_curtailable(self, name: str) -> bool:
         """Whether a unit is an array that can be limited."""
         unit = self.units[name]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mg_common.layout import Mask
+from mg_common.layout import Layout, Mask
 from mg_common.messages import Array, Prices
 from mg_common.site import Site
 from mg_common.units import Pv
@@ -20,6 +20,29 @@ def pv_limits(site: Site, flows: Array, curtailed: Mask, ratings: Array, room: A
     limits = flows + ratings[:, None] / site.pv_rating * room
     limits = np.where(limits >= ratings[:, None], np.inf, limits)
     return np.where(curtailed, flows, limits)
+
+
+def is_curtailed(layout: Layout, flows: Array, wanted: Array) -> Mask:
+    """Whether a unit (row) needs a limit to give its `flows` rather than what it `wanted` to.
+    An array that its inverter clips needs none."""
+    is_clipped = layout.inverters.at_limit(flows.T).T
+    return np.asarray((flows < wanted) & ~is_clipped & layout.curtailable[:, None])
+
+
+def needs_no_limit(layout: Layout, flows: Array) -> Mask:
+    """The arrays (rows) that cannot be limited, or that their inverter holds back already."""
+    is_clipped = layout.inverters.at_limit(flows.T).T & layout.curtailable[:, None]
+    return np.asarray(is_clipped | layout.uncurtailable[:, None])
+
+
+def keeps_room(site: Site, layout: Layout, flows: Array, *, utility_present: bool) -> Mask:
+    """Whether, after each step of a plan, the arrays that cannot be limited give more than loads
+    and grid take. Room in the batteries is then worth more than the other arrays' sun."""
+    if not layout.uncurtailable.any():
+        return np.zeros(flows.shape[1], bool)
+    surplus = flows[layout.uncurtailable].sum(axis=0) - flows[layout.load].sum(axis=0)
+    is_forced = surplus + site.grid.exchange_range(utility_present)[0] > 0
+    return np.asarray(np.cumsum(is_forced) < is_forced.sum())
 
 
 def worth_of_sun(site: Site) -> float:

@@ -51,7 +51,8 @@ class Reports:
 
     @property
     def left_alone(self) -> Array:
-        """What a held unit is expected to do: PV and loads run free, and a battery rests."""
+        """What a held unit does, unless it follows a meter: PV and loads run free, and a battery
+        rests."""
         return np.nan_to_num(self.available)
 
     def answers(

@@ -12,14 +12,20 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from mg_common.inverters import Inverters
 from mg_common.layout import Batteries
 from mg_common.limits import safe_power
 from mg_common.messages import Array, UnitSetpoint, column
+from mg_common.plans import rated_range
 from mg_common.shares import moved_towards
 from mg_common.site import Site
 
 AT_LIMIT = 0.02
 """An array within this share of its rating from its limit is taken to be curtailed."""
+HEADROOM = 0.01
+"""The share of a shared inverter's rating that its batteries leave free, so that more sun shows."""
+PROBE = 0.1
+"""While sun fills that headroom, they give way by this share of the rating in each round."""
 
 
 class Follower:
@@ -32,6 +38,12 @@ class Follower:
         self._noise = site.grid.meter.noise if site.grid.meter else 0.0
         self._batteries = Batteries({n: site.batteries[n] for n in names if n in site.batteries})
         self._count = len(self._batteries)
+        self._arrays = np.flatnonzero([site.is_curtailable(name) for name in names])
+        """Those that can be limited. The others are only watched, for their inverter's sake."""
+        self._ratings = np.array([rated_range(site, name)[1] for name in names])
+        self._is_array = np.arange(len(names)) >= self._count
+        self._watched = np.setdiff1d(np.flatnonzero(self._is_array), self._arrays)
+        self._inverters = Inverters(site, names)
         self._recent: deque[tuple[float, float, float, float]] = deque()
         """When; the batteries' power as measured and as commanded; the arrays' as measured."""
         self._setpoints: Array | None = None
@@ -56,6 +68,8 @@ class Follower:
         self._planned = column(commands, "setpoint")
         self._ordered = np.array([column(windows, f) for f in ("low", "high")])
         self._ordered_safe = np.array([column(windows, f) for f in ("safe_low", "safe_high")])
+        for ends in (self._ordered, self._ordered_safe):
+            ends[:, self._watched] = self._ratings[self._watched]
         self._ordered_aim = float(column(windows, "aim")[0])
 
     def guard(
@@ -85,9 +99,14 @@ class Follower:
             spare = batteries.power_for(np.fmax(soc - batteries.reserve, 0) / hours)
             usual[:count] = np.minimum(most[:count], spare)
         low, high = np.minimum(np.maximum(self._ordered, least), usual)
-        self._ends = ends = np.array([least, low, high, most])
-        self._battery_ends = ends[:, :count].sum(axis=1).tolist()
-        self._array_ends = ends[:, count:].sum(axis=1).tolist()
+        self._ends = np.array([least, low, high, most])
+        self._array_ends = self._ends[:, self._arrays].sum(axis=1).tolist()
+        self._use_for_batteries(self._ends)
+
+    @property
+    def usual(self) -> Array:
+        """A row with the low end of each unit's guarded window, and one with its high end."""
+        return self._ends[1:3]
 
     def hold(self) -> Array:
         """The planned powers, for want of a reading of the meter."""
@@ -101,20 +120,43 @@ class Follower:
         if self._stands_down:
             return self.hold()
         count, current = self._count, self.hold() if self._setpoints is None else self._setpoints
-        told, limit = float(current[:count].sum()), float(current[count:].sum())
-        self._recent.append((now, float(power[:count].sum()), told, float(power[count:].sum())))
+        arrays = self._arrays
+        if self._inverters:
+            self._use_for_batteries(self._within_inverters(power))
+        told, limit = float(current[:count].sum()), float(current[arrays].sum())
+        self._recent.append((now, float(power[:count].sum()), told, float(power[arrays].sum())))
         while self._recent[0][0] < now - self._memory:
             self._recent.popleft()
         _, measured, commanded, sun = zip(*self._recent, strict=True)
         least, most = exchange + min(measured + commanded), exchange + max(measured + commanded)
 
-        setpoints = self._share_among_batteries(self._move(told, least, most, self._battery_power))
-        if count < len(power):
+        setpoints, total = self._ratings.copy(), self._move(told, least, most, self._battery_power)
+        setpoints[:count] = self._share_among_batteries(total)
+        if len(arrays):
             limit = self._move(limit, least + min(sun), most + max(sun), self._array_limit)
-            limits = self._share_among_arrays(limit, power[count:], current[count:])
-            setpoints = np.concatenate([setpoints, limits])
+            setpoints[arrays] = self._share_among_arrays(limit, power[arrays], current[arrays])
         self._setpoints = setpoints
         return setpoints
+
+    def _use_for_batteries(self, ends: Array) -> None:
+        self._each_battery_ends = ends[:, : self._count]
+        self._battery_ends = self._each_battery_ends.sum(axis=1).tolist()
+
+    def _within_inverters(self, power: Array) -> Array:
+        """The batteries' ends, narrowed to what their inverters can pass beside the present sun.
+
+        Nothing measures the sun that an inverter clips. So its batteries keep it just below its
+        limit, and give way for as long as the arrays fill that room.
+        """
+        inverters = self._inverters
+        least, low, high, most = np.where(self._is_array, np.maximum(power, 0), self._ends)
+        is_clipping = inverters.totals(power) > (1 - HEADROOM / 2) * inverters.power_max
+        has_arrays = inverters.totals(1.0 * self._is_array) > 0
+        spare = np.where(is_clipping, PROBE, HEADROOM) * inverters.power_max * has_arrays
+        rest = np.clip(0, least, most)
+        high = inverters.relieved(high, rest, least, spare=spare)
+        low = inverters.reach(high, np.minimum(low, high))
+        return np.array([inverters.reach(low, least), low, high, inverters.reach(high, most)])
 
     def _move(
         self, current: float, least: float, most: float, rule: Callable[[float, float], float]
@@ -150,7 +192,7 @@ class Follower:
     def _share_among_batteries(self, total: float) -> Array:
         if self._count == 1:
             return np.array([total])
-        least, low, high, most = self._ends[:, : self._count]
+        least, low, high, most = self._each_battery_ends
         power = np.clip(self._planned[: self._count], low, high)
         # To rest first, or one battery might end up charging from another.
         rest = np.clip(0, low, high)
@@ -159,7 +201,7 @@ class Follower:
         return power
 
     def _share_among_arrays(self, total: float, power: Array, limits: Array) -> Array:
-        _, _, high, rating = self._ends[:, self._count :]
+        _, _, high, rating = self._ends[:, self._arrays]
         if total == self._array_ends[2]:
             return np.asarray(high)
         giving = np.maximum(power, 0)

@@ -30,6 +30,11 @@ class Hub:
         self._batteries = Batteries(
             {unit: site.batteries[unit] for unit in self._units if unit in site.batteries}
         )
+        self._uncurtailable = [
+            unit
+            for unit in self._units
+            if site.units[unit].kind == "pv" and not site.is_curtailable(unit)
+        ]
         self._plans: dict[str, tuple[int, UnitSeries]] = {}
         self._step = NO_STEP
         self._fallback = {unit: self._stored_command(unit) for unit in self._units}
@@ -78,6 +83,7 @@ class Hub:
         """What the devices are to do in this step."""
         self.cut_off = [unit for unit in self._units if unit not in self._fresh]
         orders = self._fallback | self._fresh
+        orders |= {unit: replace(orders[unit], setpoint=np.inf) for unit in self._uncurtailable}
         return Setpoint(self._step, self._name, [orders[unit] for unit in self._units])
 
     @property

@@ -9,6 +9,9 @@ from mg_common.site import GRID, Site
 from mg_common.units import Battery, Load, Pv
 from mg_sim.ticks import Within
 
+FOLLOWING_HEADROOM = 0.01
+"""The share of a shared inverter's rating that a follower may leave free, to notice more sun."""
+
 
 @dataclass
 class Moment:
@@ -61,8 +64,51 @@ class Moment:
         """Sun that is thrown away, or the grid if it has no limit. Import below a limit is not
         spare, as the rest of the step may need it."""
         arrays = (name for name, unit in self.site.units.items() if isinstance(unit, Pv))
-        sun = 0 if self.is_dark else sum(map(self._curtailed, arrays))
+        sun = (
+            0 if self.is_dark else self.passed({n: self._curtailed(n) for n in arrays}, added=True)
+        )
         return math.inf if self.allowed[1] == math.inf else sun - self._meter_error
+
+    @property
+    def overloaded(self) -> list[str]:
+        """The inverters that carry more than their rating."""
+        beyond = {
+            name: abs(self._total(inverter.units)) - inverter.power_max
+            for name, inverter in self.site.inverters.items()
+        }
+        return [name for name, power in beyond.items() if not self.is_negligible(max(power, 0))]
+
+    def passed(self, supply: dict[str, float], *, added: bool) -> float:
+        """How much of these units' `supply` their inverters could pass: alone, or `added` to what
+        flows now."""
+        total = sum(supply.values())
+        for inverter in self.site.inverters.values():
+            behind = sum(supply.get(name, 0) for name in inverter.units)
+            total -= max(behind + added * self._total(inverter.units) - inverter.power_max, 0)
+        return total
+
+    def is_held_back(self, name: str) -> bool:
+        """Whether an array gives less than the sun offers, though its inverter could take more."""
+        room = min(self._curtailed(name), self._inverter_room(name, upwards=True))
+        return room > 0 and not self.is_negligible(room) and not self.is_dark
+
+    def could_near_zero(self, name: str, hours: float) -> bool:
+        """Whether a battery that acts by itself could bring the exchange nearer to zero."""
+        short = self.power[GRID] > 0
+        most = self.own_limit(name, hours, charging=not short)
+        room = most - self.power[name] if short else most + self.power[name]
+        gain = min(abs(self.power[GRID]), room, self._inverter_room(name, upwards=short))
+        return gain > 0 and not self.is_negligible(gain)
+
+    def own_limit(self, name: str, hours: float, *, charging: bool) -> float:
+        """The most power, as a size, at which a battery's own cut-off is not reached."""
+        battery = self.site.batteries[name]
+        low, high = battery.limits
+        if charging:
+            power = (high - self.soc[name]) / hours / battery.charge_efficiency
+        else:
+            power = (self.soc[name] - low) / hours * battery.discharge_efficiency
+        return min(max(power, 0), battery.power_max)
 
     def could_help(self, name: str, hours: float) -> bool:
         """Whether a unit could do more against the imbalance, and keep that up for `hours`."""
@@ -73,9 +119,10 @@ class Moment:
             most = unit.sustainable_power(energy, hours, charging=not short)
             room = most - power if short else most + power
         elif isinstance(unit, Pv):
-            room = self._curtailed(name) if short else power
+            room = self._curtailed(name) if short else power * unit.curtailable
         else:
             room = power if short and unit.priority is not None else 0
+        room = min(room, self._inverter_room(name, upwards=short))
         return self.connected[name] and room > 0 and not self.is_negligible(room)
 
     def could_near_aim(self, name: str, window: Window, hours: float) -> bool:
@@ -93,6 +140,7 @@ class Moment:
             room = min(most, window.high, window.safe_high) - power
         else:
             room = power - max(-most, window.low, window.safe_low)
+        room = min(room, self._inverter_room(name, upwards=miss > 0, spare=FOLLOWING_HEADROOM))
         gain = min(abs(miss) - self._meter_error, room)
         return gain > 0 and not self.is_negligible(gain)
 
@@ -102,7 +150,18 @@ class Moment:
     @property
     def _meter_error(self) -> float:
         meter = self.site.grid.meter
-        return 2 * meter.noise if meter and self.site.followers else 0
+        return 2 * meter.noise if meter and (self.site.followers or self.site.derived_load) else 0
+
+    def _total(self, names: list[str]) -> float:
+        return sum(self.power[name] for name in names)
+
+    def _inverter_room(self, name: str, *, upwards: bool, spare: float = 0) -> float:
+        """How far a unit's power could move before its inverter stops it."""
+        for inverter in self.site.inverters.values():
+            if name in inverter.units:
+                total, most = self._total(inverter.units), inverter.power_max
+                return (1 - spare) * most - total if upwards else most + total
+        return math.inf
 
     def _curtailed(self, name: str) -> float:
         array = self.site.units[name]

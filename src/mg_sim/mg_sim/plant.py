@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mg_common.layout import Indices, Layout
+from mg_common.layout import Indices, Layout, Mask
 from mg_common.messages import (
     Array,
     Outcome,
@@ -19,7 +19,16 @@ from mg_common.site import GRID
 from mg_hub.follower import Follower
 from mg_sim.faults import Conditions
 from mg_sim.noise import site_noises
-from mg_sim.physics import closing_power, default_setpoints, form_bus, possible_power, soc_after
+from mg_sim.physics import (
+    closing_power,
+    default_setpoints,
+    follow_own_meters,
+    form_bus,
+    own_range,
+    possible_power,
+    soc_after,
+    within_inverters,
+)
 from mg_sim.scenario import Scenario
 from mg_sim.ticks import cycled
 from mg_sim.weather import Weather
@@ -44,6 +53,8 @@ class Plant:
         self._delivered = np.full(len(layout) + 1, np.nan)
         self._cycled = np.zeros(len(layout) + 1)
         self._were_down: set[str] = set()
+        self._acting = default_setpoints(layout)
+        """The set-points in force as the last step ended."""
 
     def readings(self, step: int, conditions: Conditions) -> dict[str, Readings]:
         """What the devices show in the step's first tick, to each hub that is running."""
@@ -59,9 +70,13 @@ class Plant:
         is_formed = self._scenario.is_formed(GRID not in conditions.disconnected)
         utility: Utility = "absent" if is_formed else "present"
         formers = set(self._scenario.formers) - conditions.disconnected
+        derived = self._scenario.derived_load
+        power = self._glance(available[:-1], conditions).tolist() if derived else None
 
         def reading(name: str, hub: str) -> UnitReading:
             index, was_down = layout.index.get(name, -1), hub in self._were_down
+            if name == derived:
+                return UnitReading(name, True, np.nan, np.nan, np.nan)  # Nothing measures it.
             return UnitReading(
                 name=name,
                 connected=name not in conditions.disconnected,
@@ -70,6 +85,7 @@ class Plant:
                 delivered=np.nan if was_down else float(delivered[index]),
                 cycled=0.0 if was_down else float(self._cycled[index]),
                 utility=utility if name in formers else "",
+                power=power[index] if power else None,
             )
 
         return {
@@ -88,7 +104,7 @@ class Plant:
         names = [*layout.names, GRID]
         connected = np.array([name not in conditions.disconnected for name in names])
         follower, disturbance = self._follower(orders, conditions), self._disturbance.draw()
-        is_formed = self._scenario.is_formed(bool(connected[-1]))
+        is_formed, alone = self._scenario.is_formed(bool(connected[-1])), self._alone(conditions)
 
         offered, prices = self._weather.within(step)
         power, available, soc = np.full((3, len(offered), len(names)), np.nan)
@@ -101,13 +117,14 @@ class Plant:
             )
             flows[:-1] = np.minimum(np.maximum(setpoints, least), most)
             if follower is not None:
-                self._follow(follower, conditions, soc[tick], flows[:-1], least, most)
-            if is_formed:
-                formed = form_bus(layout, flows[:-1], self._soc, connected[:-1], hours)
-                flows[:-1], supplied[tick] = formed
+                self._follow(follower, conditions, soc[tick], flows[:-1], (least, most), alone)
+            if tick == len(power) - 1:
+                self._acting = np.where(flows[:-1] < most, flows[:-1], setpoints)
+            flows[:-1], supplied[tick] = self._settle(flows[:-1], connected, alone)
             flows[-1] = closing_power(layout, flows[:-1])
             self._soc = soc_after(layout, self._soc, flows, disturbance, hours)
-        self._measure(power, supplied, is_formed=is_formed)
+        flowed = self._metered(power, supplied) if is_formed else power
+        self._delivered, self._cycled = flowed.mean(axis=0), cycled(flowed)
         self._were_down = conditions.down
 
         columns = (
@@ -130,6 +147,40 @@ class Plant:
             ticks if len(power) > 1 else None,
         )
 
+    def _alone(self, conditions: Conditions) -> Mask:
+        """The batteries that follow a meter of their own, because their hub is down."""
+        scenario, alone = self._scenario, np.zeros(len(self._layout), bool)
+        if not scenario.is_formed(GRID not in conditions.disconnected):
+            for name in set(scenario.self_followers) - conditions.disconnected:
+                alone[self._layout.index[name]] = scenario.units[name].hub in conditions.down
+        return alone
+
+    def _settle(self, power: Array, connected: Mask, alone: Mask) -> tuple[Array, float]:
+        """What the devices make of `power` by themselves, and the share of the loads' power that
+        is supplied. `connected` ends with the grid."""
+        if self._scenario.is_formed(bool(connected[-1])):
+            return form_bus(self._layout, power, self._soc, connected[:-1], self._hours)
+        return self._through_inverters(power, alone), 1.0
+
+    def _through_inverters(self, power: Array, alone: Mask) -> Array:
+        if not alone.any():
+            return within_inverters(self._layout, power)
+        low, high = own_range(self._layout, self._soc, alone, self._hours)
+        return follow_own_meters(self._layout, power, low, high)
+
+    def _glance(self, available: Array, conditions: Conditions) -> Array:
+        """What every unit's meter, and the grid's, shows before a step's commands arrive."""
+        layout = self._layout
+        connected = np.array([n not in conditions.disconnected for n in [*layout.names, GRID]])
+        ends = possible_power(layout, available, self._soc, connected[:-1], self._hours)
+        power = np.clip(self._acting, *ends)
+        power, supplied = self._settle(power, connected, self._alone(conditions))
+        shown = np.append(power, closing_power(layout, power))
+        if self._scenario.is_formed(bool(connected[-1])):
+            shown = self._metered(shown[None], np.array([supplied]))[0]
+        shown[-1] += self._errors[-1]
+        return shown
+
     def _follower(self, orders: dict[str, UnitSetpoint], conditions: Conditions) -> Follower | None:
         """The loop that the meter's hub runs in this step."""
         moving = [
@@ -149,31 +200,35 @@ class Plant:
         conditions: Conditions,
         soc: Array,
         power: Array,
-        least: Array,
-        most: Array,
+        possible: tuple[Array, Array],
+        alone: Mask,
     ) -> None:
-        """Changes `power` to what it is once the follower has settled. Nothing here lags."""
+        """Changes `power` to what the follower has settled on. Nothing here lags."""
         rows = [self._layout.index[name] for name in follower.names]
         read = (soc + self._errors)[rows]
         present = conditions.meter_is_mute or GRID not in conditions.disconnected
         follower.guard(read[~np.isnan(read)], self._hours, utility_present=present)
-        least, most, setpoints = least[rows], most[rows], follower.hold()
+        least, most, setpoints = possible[0][rows], possible[1][rows], follower.hold()
         for round_ in range(MOST_ROUNDS):
-            power[rows] = moved = np.minimum(np.maximum(setpoints, least), most)
+            power[rows] = np.minimum(np.maximum(setpoints, least), most)
             if conditions.meter_is_mute:
                 return
-            exchange = closing_power(self._layout, power) + self._errors[-1]
-            before, setpoints = setpoints, follower.follow(round_, exchange, moved)
+            moved = self._through_inverters(power, alone)
+            exchange = closing_power(self._layout, moved) + self._errors[-1]
+            before, setpoints = setpoints, follower.follow(round_, exchange, moved[rows])
             if abs(setpoints - before).max() <= SETTLED * abs(setpoints).max():
                 return
 
-    def _measure(self, power: Array, supplied: Array, *, is_formed: bool) -> None:
-        """What the meters make of a step. They do not see power that a blackout withheld."""
-        flowed = power.copy()
-        if is_formed:
-            flowed[:, self._layout.load] *= supplied[:, None]
-            flowed[:, -1] = 0
-        self._delivered, self._cycled = flowed.mean(axis=0), cycled(flowed)
+    def _metered(self, power: Array, supplied: Array) -> Array:
+        """What the meters make of some ticks on a formed bus. They do not see power that a
+        blackout withheld, or a surplus that had nowhere to go."""
+        flowed, arrays = power.copy(), np.flatnonzero(self._layout.uncurtailable)
+        flowed[:, self._layout.load] *= supplied[:, None]
+        sun, surplus = power[:, arrays].sum(axis=1), np.maximum(-power[:, -1], 0)
+        lost = np.divide(surplus, sun, out=np.zeros_like(sun), where=sun > 0)
+        flowed[:, arrays] *= 1 - lost[:, None]
+        flowed[:, -1] = 0
+        return flowed
 
     def _over_units(self, rows: Indices, values: Array) -> Array:
         """`values` at `rows`, and NaN for the other units and the grid."""

@@ -4,6 +4,7 @@ It shares no code with the controller, so that the two cannot share a mistake. W
 says may convict it, but never excuses it: only the faults and the plant do that.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
@@ -69,6 +70,7 @@ class Referee:
         if lied_to := self._lied_to(step):
             self.unchecked |= NEED_HONEST_SENSORS
         found = [*self._limits(outcome, ticks, lied_to), *self._following(outcome, ticks)]
+        found += self._equipment(outcome, ticks)
         self._forecasts = [self._forecasts[-1], decision.inputs.outside if decision else None]
         if decision is not None:
             found += self._bounds(ticks[0], decision, lied_to)
@@ -76,7 +78,8 @@ class Referee:
             # The controller sees a step's first tick, and answers for that one.
             unseen = self._troubled(step, but=VISIBLE_FAULTS)
             found += self._priority(ticks[0], unseen)
-            if not unseen and not self._hides_return(step, ticks[0]):
+            blind = self._hides_return(step, ticks[0]) or self._hides_load(ticks[0], decision)
+            if not unseen and not blind:
                 found += self._effort(ticks[0])
                 found += self._service(step, ticks[0])
         return [Breach(promise, step, unit) for promise, unit in dict.fromkeys(found)]
@@ -100,7 +103,57 @@ class Referee:
                 troubled.update(
                     scenario.units if fault.target == CONTROLLER else fault.units(scenario)
                 )
+        if troubled and scenario.derived_load:
+            troubled.add(scenario.derived_load)  # It is known only while all the others are.
         return troubled
+
+    def _hides_load(self, now: Moment, decision: Decision) -> bool:
+        """Whether a blackout kept the meters from showing all that the derived load wants."""
+        shown = {report.name: report.available for report in decision.inputs.reports}
+        name = self._scenario.derived_load
+        return now.is_formed and name in shown and self._derived_error(now, shown[name]) < 0
+
+    def _derived_error(self, now: Moment, available: float) -> float:
+        """By how much the derived load is misjudged, beyond the noise of the meter."""
+        name, meter = self._scenario.derived_load, self._scenario.grid.meter
+        assert name is not None
+        error, noise = (
+            available - now.wanted[name] * now.connected[name],
+            meter.noise if meter else 0,
+        )
+        error -= min(max(error, -noise), noise)
+        return 0 if now.is_negligible(error) else error
+
+    def _left_alone(self, step: int, now: Moment) -> set[str]:
+        """The batteries that should be following a meter of their own, since their hub is down."""
+        scenario = self._scenario
+        down = {
+            f.target for f in scenario.faults if f.kind == "restart" and step in f.steps(scenario)
+        }
+        names = () if now.is_formed else scenario.self_followers
+        return {name for name in names if scenario.units[name].hub in down and now.connected[name]}
+
+    def _equipment(self, outcome: Outcome, ticks: list[Moment]) -> _Found:
+        """What holds whatever is commanded: no inverter is overloaded, no array is limited that
+        cannot be, and a battery that is left alone to follow does so within its own limits."""
+        scenario, hours = self._scenario, self._scenario.hours / len(ticks)
+        unlimited = [
+            unit
+            for unit in outcome.units
+            if isinstance(array := scenario.units.get(unit.name), Pv) and not array.curtailable
+        ]
+        yield from (("limits", unit.name) for unit in unlimited if unit.setpoint != math.inf)
+        alone = self._left_alone(outcome.step, ticks[0])
+        for tick in ticks:
+            yield from (("limits", name) for name in tick.overloaded)
+            yield from (("limits", unit.name) for unit in unlimited if tick.is_held_back(unit.name))
+            for name in alone:
+                power = tick.power[name]
+                beyond = abs(power) - tick.own_limit(name, hours, charging=power < 0)
+                if not tick.is_negligible(max(beyond, 0)):
+                    yield "limits", name
+                if tick.could_near_zero(name, hours):
+                    yield "following", name
 
     def _hides_return(self, step: int, now: Moment) -> bool:
         """Whether the utility has been away, and nothing is left that could say it is back."""
@@ -167,7 +220,10 @@ class Referee:
         hours = scenario.hours / len(ticks)
         windows = {u.name: u.window for u in outcome.units if u.window and u.connected}
         has_one_aim = len({window.aim for window in windows.values()}) == 1
+        has_rival = bool(self._left_alone(outcome.step, ticks[0]))
         for tick in ticks:
+            if has_rival and tick.is_negligible(tick.power[GRID]):
+                continue  # A battery with its own meter undoes whatever the hub tries.
             if tick.is_unbalanced:
                 yield from (("following", name) for name in units if tick.could_help(name, hours))
             for name in windows.keys() & scenario.batteries.keys() if has_one_aim else ():
@@ -204,7 +260,8 @@ class Referee:
             spare = now.soc[name] - max(battery.soc_min, battery.reserve) - unsure
             return battery.sustainable_power(spare, hours, charging=False)
 
-        supply = sum(steady_power(*pair) for pair in scenario.batteries.items()) + now.allowed[1]
+        steady = {name: steady_power(name, each) for name, each in scenario.batteries.items()}
+        supply = now.passed(steady, added=False) + now.allowed[1]
         return bool(supply > peak and not now.is_negligible(supply - peak))
 
     def _priority(self, now: Moment, unseen: set[str]) -> _Found:
@@ -225,11 +282,16 @@ class Referee:
         for report in decision.inputs.reports:
             if report.name == GRID:
                 continue
-            is_metered = isinstance(self._scenario.units[report.name], Pv | Load)
+            if report.name == self._scenario.derived_load:
+                error = self._derived_error(now, report.available)
+                is_misread = error > 0 or (error < 0 and not now.is_formed)
+            else:
+                is_metered = isinstance(self._scenario.units[report.name], Pv | Load)
+                is_misread = is_metered and report.available != now.wanted[report.name]
             if (
                 report.plan_start < self._plan_held.get(report.name, NO_STEP)
                 or truth[report.name].setpoint not in (fresh.get(report.name), report.fallback)
-                or (is_metered and report.available != now.wanted[report.name])
+                or is_misread
             ):
                 yield "order", report.name
             self._plan_held[report.name] = report.plan_start

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mg_common.inverters import Inverters
 from mg_common.layout import Indices
 from mg_common.messages import Array
 from mg_common.shares import share_out
@@ -19,10 +20,19 @@ class Bus:
     above_reserve: Array
     """Where a battery stops while the grid, or in an island another battery, can do more."""
     unexplained: float
+    inverters: Inverters
 
     @property
     def shortfall(self) -> float:
         return float(-self.power.sum() - self.unexplained)
+
+    def reach(self, rows: Indices, goal: Array) -> Array:
+        """How far `rows` can go together towards their `goal`, within the inverters' limits."""
+        if not self.inverters:
+            return goal
+        power = self.power.copy()
+        power[rows] = goal
+        return self.inverters.reach(self.power, power)[rows]
 
     def lean_on(self, rows: Indices, weights: Array, stop: Array | float | None = None) -> None:
         """Moves `rows` against the imbalance, as far as they go, but not past `stop`."""
@@ -30,6 +40,8 @@ class Bus:
         way, limit = (1, self.high[rows]) if shortfall > 0 else (-1, self.low[rows])
         if stop is not None:
             limit = np.clip(stop, self.low[rows], self.high[rows])
+        ahead = way * np.maximum(way * limit, way * self.power[rows])
+        limit = self.reach(rows, ahead)
         room = np.minimum(way * (limit - self.power[rows]), abs(shortfall))
         free = room > 0
         if free.any():

@@ -32,17 +32,24 @@ _WITHOUT_PRICES = Merit(
     ["battery", "export", "import", "reserve"],
     ["battery", "pv as planned", "import", "export", "pv"],
 )
+_KEEPING_ROOM = Merit(
+    ["pv", "battery", "export", "import", "reserve"],
+    ["import", "export", "pv", "battery"],
+    keeps_curtailment=True,
+)
 
 
-def merit_order(site: Site, plan: Plan, bus: Bus, *, curtailing: bool) -> Merit:
+def merit_order(site: Site, plan: Plan, bus: Bus, *, curtailing: bool, keeps_room: bool) -> Merit:
     """Ranks the sources by their price in this step, and among equals by a second number.
 
     The plan shows what stored energy is worth. Where it imports or exports, it has found the
     grid better at the margin than the batteries. Where it does neither, they are better.
+
+    `keeps_room` says that it curtails now for the sake of arrays that cannot be limited.
     """
     prices, exchange = plan.forecast.prices, float(bus.power[-1])
     if prices is None or bus.low[-1] == bus.high[-1]:
-        return _WITHOUT_PRICES
+        return _KEEPING_ROOM if keeps_room else _WITHOUT_PRICES
     sun = worth_of_sun(site)
     buying = float(prices.import_price[0]) + site.grid.linear_cost
     selling = float(prices.export_price[0]) + site.grid.linear_cost
@@ -57,7 +64,7 @@ def merit_order(site: Site, plan: Plan, bus: Bus, *, curtailing: bool) -> Merit:
         discharging = charging = (buying, 3)
 
     # Room in a battery is worth more than the sun if the grid will pay to fill it.
-    keeps_curtailment = bool(prices.import_price.min() + site.grid.linear_cost < sun)
+    keeps_curtailment = keeps_room or bool(prices.import_price.min() + site.grid.linear_cost < sun)
     if not keeps_curtailment:
         charging = max(charging, (sun, 3))
     elif curtailing:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mg_common.layout import Indices, Layout, Mask
 from mg_common.limits import safe_power
-from mg_common.messages import Array, Dispatch, Inputs, Plan, Window
+from mg_common.messages import Array, Dispatch, Inputs, Plan, Window, column
 from mg_common.plans import safe_window, stored_window
 from mg_common.site import NEGLIGIBLE, Site
 from mg_controller.compensation.bus import Bus
@@ -14,10 +14,10 @@ from mg_controller.compensation.merit import Merit, merit_order
 from mg_controller.estimation.belief import Belief
 from mg_controller.estimation.intervals import IntervalEstimator
 from mg_controller.forming import forming, keep_alive
-from mg_controller.pv_limits import UNCURTAILED, export_room, pv_limits
+from mg_controller.pv_limits import UNCURTAILED, export_room, keeps_room, needs_no_limit, pv_limits
 from mg_controller.reports import Reports
 from mg_controller.shedding import ROUNDING, load_setpoints, serve
-from mg_controller.stored_flows import stored_flows_now
+from mg_controller.stored_flows import self_following_flows, stored_flows_now
 from mg_controller.tables import first_setpoints, forecast_table
 
 
@@ -38,6 +38,7 @@ class SharingCompensator:
             obeying |= forming(self._site, layout, belief.statuses, utility_present=present)
         deaf = (belief.statuses == "deaf") & ~obeying
         bus = self._as_planned(plan, reports, belief, obeying | deaf)
+        self._fit_inverters(bus, obeying & self._site.compensation)
         if self._site.compensation:
             self._compensate(bus, plan, obeying, deaf)
 
@@ -52,6 +53,7 @@ class SharingCompensator:
             now = (flows[pv, None], flows[pv, None] < reports.available[pv, None] * (1 - ROUNDING))
             room = self._room_for_sun(bus, plan, obeying & (reports.meter is not None))
             setpoints[pv] = pv_limits(self._site, *now, layout.power_max[pv], room)[:, 0]
+        setpoints[needs_no_limit(layout, flows[:, None])[:, 0]] = np.inf
         exchange = bus.power[-1] + bus.shortfall
         return Dispatch(
             step=inputs.step,
@@ -64,7 +66,14 @@ class SharingCompensator:
     def _compensate(self, bus: Bus, plan: Plan, obeying: Mask, deaf: Mask) -> None:
         curtailed, planned = self._planned_curtailment(plan), bus.power.copy()
         planned_pv = np.where(curtailed, bus.power[:-1], bus.high[:-1])
-        merit = merit_order(self._site, plan, bus, curtailing=any(curtailed[self._layout.pv]))
+        curtailing = bool(curtailed.any())
+        merit = merit_order(
+            self._site,
+            plan,
+            bus,
+            curtailing=curtailing,
+            keeps_room=curtailing and self._keeps_room(plan),
+        )
         self._balance(bus, obeying, planned_pv, merit)
         largest = float(np.abs(bus.power).max())
         if deaf.any() and not self._site.is_negligible(bus.shortfall, largest):
@@ -80,7 +89,8 @@ class SharingCompensator:
             # A limit at its present power would hide from a real array's hub how much sun there is.
             return np.array([np.inf])
         followers = np.intersect1d(self._layout.follower, self._layout.battery)
-        stored = (bus.power - bus.low)[followers[may_follow[followers]]].sum()
+        followers = followers[may_follow[followers]]
+        stored = (bus.power[followers] - bus.reach(followers, bus.low[followers])).sum()
         # An array that follows the meter holds its set-point only when nothing else follows.
         stored = np.where(np.isin(self._layout.pv, self._layout.follower), 0, stored)[:, None]
         return np.asarray(export_room(self._site, bus.power[-1:], plan.forecast.prices) + stored)
@@ -120,7 +130,20 @@ class SharingCompensator:
         if (silent := statuses == "silent").any():
             given[silent] = stored_flows_now(site, layout, plan, belief.bounds.estimate)[silent]
         given[reports.held] = reports.left_alone[reports.held]
+        if (alone := reports.held & layout.follows_alone).any():
+            offered = np.where(reports.heard, reports.left_alone * ~reports.tripped, given)
+            soc = belief.bounds.estimate
+            given[alone] = self_following_flows(site, layout, alone, offered[:, None], soc)[:, 0]
         least[uncommanded] = most[uncommanded] = given[uncommanded]
+        least[layout.uncurtailable] = most[layout.uncurtailable]
+        # An inverter overrules a unit that cannot be moved, once the others can do no more.
+        is_fixed, clipped = least == most, layout.inverters.clipped
+        lowest = np.where(is_fixed, np.minimum(least, clipped(least)), least)
+        highest = np.where(is_fixed, np.maximum(most, clipped(most)), most)
+        least, most = (
+            np.where(highest > most, highest, lowest),
+            np.where(lowest < least, lowest, highest),
+        )
 
         grid_low, grid_high = site.grid.exchange_range(belief.grid_status != "tripped")
         ends = layout.sign * [least, most]
@@ -134,7 +157,18 @@ class SharingCompensator:
         ).any():
             spare = np.maximum(belief.bounds.estimate - layout.batteries.soc_min - kept, 0)
             above_reserve[layout.battery] = layout.batteries.power_for(spare / site.hours)
-        return Bus(power, low, high, above_reserve, belief.unexplained)
+        return Bus(power, low, high, above_reserve, belief.unexplained, layout.inverters)
+
+    def _fit_inverters(self, bus: Bus, commanded: Mask) -> None:
+        """Brings each inverter within its limit. Commanded batteries store what it would clip."""
+        layout = self._layout
+        if not layout.inverters:
+            return
+        power, low, high = bus.power[:-1], bus.low[:-1], bus.high[:-1]
+        rest, stores = np.clip(0, low, high), commanded & ~layout.curtailable
+        stops = [np.where(stores, stop, power) for stop in (rest, low)]
+        stops += [np.where(layout.curtailable, low, power), rest, low, high]
+        power[:] = layout.inverters.relieved(power, *stops)
 
     def _above_reserve(self, belief: Belief, planned: Array) -> Array:
         """The most power that leaves each reserve alone, or lets a planned refill go on."""
@@ -146,7 +180,14 @@ class SharingCompensator:
 
     def _planned_curtailment(self, plan: Plan) -> Mask:
         forecast = forecast_table(self._layout, plan.forecast, plan.start, 1)[:, 0]
-        return first_setpoints(plan) < UNCURTAILED * forecast
+        return (first_setpoints(plan) < UNCURTAILED * forecast) & self._layout.curtailable
+
+    def _keeps_room(self, plan: Plan) -> bool:
+        if not self._layout.uncurtailable.any():
+            return False
+        flows = column(plan.flows[:-1], "power")
+        present = plan.estimate.units[-1].status != "tripped"
+        return bool(keeps_room(self._site, self._layout, flows, utility_present=present)[0])
 
     def _balance(self, bus: Bus, commanded: Mask, planned_pv: Array, merit: Merit) -> None:
         layout = self._layout
@@ -154,6 +195,7 @@ class SharingCompensator:
         batteries = layout.battery[commanded[layout.battery]]
         shares = layout.batteries.share[commanded[layout.battery]]
         bus.power[pv] = planned_pv[pv] if merit.keeps_curtailment else bus.high[pv]
+        self._fit_inverters(bus, commanded)
         sheddable = np.flatnonzero(commanded & ~np.isnan(layout.priority))
         self._switch_loads(bus, sheddable, pv, batteries, merit)
 
@@ -185,10 +227,12 @@ class SharingCompensator:
             return
         priority, dimmable = self._layout.priority[loads], self._layout.dimmable[loads]
         served, wanted = -bus.power[loads], -bus.low[loads]
-        headroom, footroom = bus.high - bus.power, bus.power - bus.low
+        headroom, sources = bus.high - bus.power, np.append(batteries, pv)
+        headroom[sources] = bus.reach(sources, bus.high[sources]) - bus.power[sources]
         reserve = headroom[batteries].sum() + headroom[pv].sum() + headroom[-1] - bus.shortfall
-        stored = footroom[batteries].sum() if merit.stores_spare_sun else 0
-        waste = headroom[pv].sum() - bus.shortfall - stored
+        footroom = bus.power[batteries] - bus.reach(batteries, bus.low[batteries])
+        stored = footroom.sum() if merit.stores_spare_sun else 0
+        waste = (bus.reach(pv, bus.high[pv]) - bus.power[pv]).sum() - bus.shortfall - stored
         budget = served.sum() + min(reserve, 0) + max(waste, 0)
         # Import that the plan leaves unused costs no other load anything.
         importable = min(max(reserve - max(waste, 0), 0), headroom[-1])

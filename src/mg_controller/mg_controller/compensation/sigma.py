@@ -27,13 +27,14 @@ class SigmaCompensator:
         if (silent := ~reports.heard).any():
             flows[silent] = stored_flows_now(site, layout, plan, soc)[silent]
         flows[reports.held] = reports.left_alone[reports.held]
+        flows = layout.inverters.clipped(flows)
         allowed = site.grid.exchange_range(reports.grid_status(plan.estimate) != "tripped")
         grid = float(np.clip(plan.flows[-1].power[0], *allowed))
 
         working = (reports.statuses() == "heard")[layout.battery]
         if site.compensation and working.any():
             shortfall = float(-layout.sign @ flows) - grid
-            sigma = self._sigma(shortfall, flows[layout.battery], soc, working)
+            sigma = self._sigma(shortfall, flows, soc, working)
             rows = layout.battery[working]
             flows[rows] = setpoints[rows] = flows[rows] + layout.batteries.share[working] * sigma
 
@@ -46,14 +47,18 @@ class SigmaCompensator:
             imbalance=exchange - float(np.clip(exchange, *allowed)),
         )
 
-    def _sigma(self, shortfall: float, planned: Array, soc: Array, working: Mask) -> float:
+    def _sigma(self, shortfall: float, flows: Array, soc: Array, working: Mask) -> float:
         batteries, hours = self._layout.batteries, self._site.hours
+        rows, planned = self._layout.battery, flows[self._layout.battery]
         most = np.minimum(
             batteries.power_max, batteries.power_for((soc - batteries.soc_min) / hours)
         )
         least = np.maximum(
             -batteries.power_max, batteries.power_for((soc - batteries.soc_max) / hours)
         )
+        ends = np.array([flows, flows])
+        ends[:, rows[working]] = least[working], most[working]
+        least, most = self._layout.inverters.reach(np.array([flows, flows]), ends)[:, rows]
         highest = ((most - planned) / batteries.share)[working].min()
         lowest = ((least - planned) / batteries.share)[working].max()
         wanted = shortfall / batteries.share[working].sum()

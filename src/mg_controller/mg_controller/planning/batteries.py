@@ -37,6 +37,18 @@ def add_flows(
     )
 
 
+def add_inverters(
+    program: Program, problem: Problem, pv: Indices, behind: Indices, battery: Flows
+) -> None:
+    """Keeps each shared inverter's AC side in its range. `behind` has the inverter of each row of
+    `pv`. Sun that charges a battery of its own inverter does not pass that side."""
+    for number, inverter in enumerate(problem.inverters):
+        stores = [(factor, flow[inverter.batteries]) for factor, flow in battery.power]
+        ac_side = program.variables(problem.moves, inverter.low, inverter.high)
+        program.equal([(1, pv[behind == number]), *stores, (-1, ac_side)], np.zeros(problem.moves))
+        program.is_separable = False
+
+
 def charge_range(storage: Storage) -> tuple[Array, Array]:
     """The limits, or for a battery that starts beyond one, where it is: it may go no further."""
     low = np.minimum(storage.floor, storage.soc)

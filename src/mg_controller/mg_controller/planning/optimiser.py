@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from mg_common.layout import Indices
 from mg_common.messages import Array
-from mg_controller.planning.batteries import add_dynamics, add_flows, charge_range
+from mg_controller.planning.batteries import add_dynamics, add_flows, add_inverters, charge_range
 from mg_controller.planning.problem import Problem, Solution
 from mg_controller.planning.program import Program, Term
 from mg_controller.planning.standard_form import UnsolvedError
@@ -29,8 +29,13 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     ties = TIE_BREAK * (1 + problem.earliness) * _has_ties(problem)
     moves, storage, grid, program = problem.moves, problem.storage, problem.grid, Program()
 
-    # PV arrays of equal reward are one variable, and share a curtailment in proportion.
-    rewards, group = np.unique(problem.reward, return_inverse=True)
+    # PV arrays of equal reward and inverter are one variable, and share a curtailment.
+    _, rank = np.unique(problem.reward, return_inverse=True)
+    inverters = problem.inverter_of_array
+    _, first, group = np.unique(
+        inverters * len(rank) + rank, return_index=True, return_inverse=True
+    )
+    rewards = problem.reward[first]
     offered = (group == np.arange(len(rewards))[:, None]) @ problem.offered
     pv = program.variables(offered.shape, 0, offered, -rewards[:, None] / worth - ties)
 
@@ -39,6 +44,7 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     add_dynamics(
         program, problem, _add_charge(program, problem, worth, strict=strict), battery.drain
     )
+    add_inverters(program, problem, pv, inverters[first], battery)
 
     low, high, curve = grid.low, grid.high, grid.quadratic_cost / worth
     buying, selling = grid.import_price / worth, grid.export_price / worth

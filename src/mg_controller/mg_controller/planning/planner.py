@@ -21,13 +21,13 @@ from mg_common.site import GRID, Site
 from mg_controller.estimation.belief import Bounds
 from mg_controller.forming import forming, keep_alive
 from mg_controller.planning.directions import optimise_one_way
-from mg_controller.planning.problem import Connection, Problem, Solution, Storage
+from mg_controller.planning.problem import Connection, Problem, SharedInverter, Solution, Storage
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.planning.windows import planned_windows
-from mg_controller.pv_limits import UNCURTAILED, export_room, pv_limits
+from mg_controller.pv_limits import UNCURTAILED, export_room, needs_no_limit, pv_limits
 from mg_controller.shedding import load_setpoints
-from mg_controller.stored_flows import stored_flows
+from mg_controller.stored_flows import self_following_flows, stored_flows
 from mg_controller.tables import forecast_table, prices_from
 
 LEAST_REPORTED = 1e-6
@@ -63,6 +63,7 @@ class Planner:
             setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
             grid = np.clip(-layout.sign @ flows, *site.grid.exchange_range(present))
             degraded = f"the solver failed ({error}), so the last plan stands"
+        setpoints[layout.uncurtailable] = np.inf
 
         drains = layout.batteries.drain(flows[layout.battery].T).T
         charges = soc[:, None] - site.hours * np.cumsum(drains, axis=1)
@@ -105,7 +106,8 @@ class Planner:
     def _uncommanded(
         self, statuses: Array, commanded: Mask, offered: Array, soc: Array, previous: Plan | None
     ) -> tuple[Array, Array]:
-        """Set-points and flows of the units that are not `commanded`; the rest are at zero."""
+        """Set-points and flows of the units that are not `commanded`, and the flows of the arrays
+        that cannot be limited. The rest are at zero."""
         site, layout = self._site, self._layout
         setpoints, flows = np.zeros_like(offered), np.zeros_like(offered)
         setpoints[layout.load] = np.inf
@@ -124,7 +126,13 @@ class Planner:
         running = on_stored_plan & (statuses != "stopped")
         if running.any():
             flows[running] = stored_flows(site, layout, setpoints, offered, soc)[running]
-        return setpoints, flows
+        if (alone := held & layout.follows_alone).any():
+            connected = offered * ~np.isin(statuses, ("tripped", "stopped"))[:, None]
+            flows[alone] = self_following_flows(site, layout, alone, connected, soc)
+        # The plan can only take what these give. It may add what their inverters would clip.
+        unlimited = commanded & layout.uncurtailable
+        flows[unlimited] = offered[unlimited]
+        return setpoints, layout.inverters.clipped(flows.T).T
 
     def _stored_windows(self, index: int, status: str, previous: Plan | None) -> WindowSeries:
         """Those of a follower that is not commanded: the rest of its last plan's, if it ran."""
@@ -154,7 +162,7 @@ class Planner:
         may_shed = ~np.isnan(layout.priority) & self._site.parts.sheds_load
         sheddable, firm = loads[may_shed[loads]], loads[~may_shed[loads]]
         flows[firm] = offered[firm]
-        problem = self._problem(estimate, commanded, offered, prices, -layout.sign @ flows)
+        problem = self._problem(estimate, commanded, offered, prices, flows)
 
         wanted = offered[sheddable]
         served, drift = ration(
@@ -168,18 +176,14 @@ class Planner:
 
         problem = replace(problem, demand=problem.demand + served.sum(axis=0))
         solution = optimise_one_way(problem.with_storage(drift=drift))
-        flows[pv] = setpoints[pv] = solution.pv
+        flows[pv] = setpoints[pv] = flows[pv] + solution.pv
         flows[batteries] = setpoints[batteries] = solution.battery
         names, present = [layout.names[row] for row in batteries], _utility_present(estimate)
         if self._site.acts_within_step:
             room = self._room_for_sun(solution.grid, prices, utility_present=present)
-            setpoints[pv] = pv_limits(
-                self._site,
-                solution.pv,
-                solution.pv < UNCURTAILED * offered[pv],
-                layout.power_max[pv],
-                room,
-            )
+            curtailed = flows[pv] < UNCURTAILED * offered[pv]
+            limits = pv_limits(self._site, flows[pv], curtailed, layout.power_max[pv], room)
+            setpoints[pv] = np.where(needs_no_limit(layout, flows)[pv], np.inf, limits)
         return solution.grid, self._trouble(problem, solution, names, utility_present=present)
 
     def _room_for_sun(
@@ -197,8 +201,9 @@ class Planner:
         commanded: Mask,
         offered: Array,
         prices: Prices | None,
-        demand: Array,
+        fixed: Array,
     ) -> Problem:
+        """`fixed` has the flows that the plan cannot change."""
         site, layout = self._site, self._layout
         pv, batteries = layout.pv[commanded[layout.pv]], commanded[layout.battery]
         soc = column(estimate.batteries, "next_estimate")
@@ -207,14 +212,15 @@ class Planner:
         cheapest = max(float(grid.import_price.min()), 0) if prices and grid.is_free else 0
         return Problem(
             hours=site.hours,
-            demand=demand,
-            offered=offered[pv],
+            demand=-layout.sign @ fixed,
+            offered=offered[pv] - fixed[pv],
             reward=layout.reward[pv],
             storage=Storage.of(
                 layout.batteries, batteries, soc, *self._charge_limits(estimate, soc)
             ),
             grid=grid,
             leftover_price=LEFTOVER_SHARE * cheapest,
+            inverters=SharedInverter.all_of(layout, pv, layout.battery[batteries], fixed),
         )
 
     def _charge_limits(self, estimate: StateEstimate, soc: Array) -> tuple[Array, Array]:

@@ -54,14 +54,27 @@ def pooled_plan(problem: Problem) -> RoughPlan:
 
 def _settle(problem: Problem, power: Array) -> tuple[Array, Array]:
     """The least cost, and the exchange that has it, for each battery `power` (row) and move."""
-    grid, sun = problem.grid, problem.offered.sum(axis=0)
+    grid, (sun, overload) = problem.grid, _through_inverters(problem, power)
     needed = problem.demand - power
     least, most = np.clip(needed - sun, grid.low, grid.high), np.clip(needed, grid.low, grid.high)
     exchanges = np.array([least, np.clip(0, least, most), most])
     pv = np.clip(needed - exchanges, 0, sun)
     costs = grid.cost(exchanges) - problem.reward.max(initial=0) * pv
-    costs += _penalty(problem) * np.abs(needed - exchanges - pv)
+    costs += _penalty(problem) * (np.abs(needed - exchanges - pv) + overload)
     return costs.min(axis=0), np.choose(costs.argmin(axis=0), exchanges)
+
+
+def _through_inverters(problem: Problem, power: Array) -> tuple[Array, Array | float]:
+    """The sun that is not clipped, and the part of `power` that the inverters cannot pass, if the
+    batteries share it by rating."""
+    sun, ratings = problem.offered.sum(axis=0), problem.storage.power_max
+    overload: Array | float = 0.0
+    for inverter in problem.inverters:
+        own = problem.offered[inverter.arrays].sum(axis=0)
+        part = power * ratings[inverter.batteries].sum() / (ratings.sum() or 1)
+        sun = sun - np.clip(own + part - inverter.high, 0, own)
+        overload = overload + np.abs(part - np.clip(part, inverter.low - own, inverter.high))
+    return sun, overload
 
 
 def _penalty(problem: Problem) -> float:

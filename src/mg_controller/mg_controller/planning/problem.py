@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mg_common.grid import Grid
-from mg_common.layout import Batteries, Mask
+from mg_common.layout import Batteries, Indices, Layout, Mask
 from mg_common.messages import Array, Prices
 
 OUT_OF_REACH = 1e3
@@ -126,6 +126,35 @@ class Connection:
 
 
 @dataclass(frozen=True)
+class SharedInverter:
+    """In each move, the sum of some arrays' and batteries' power lies in [low, high]."""
+
+    arrays: Indices
+    """Rows of `Problem.offered`."""
+    batteries: Indices
+    """Rows of `Problem.storage`."""
+    low: Array
+    high: Array
+
+    @staticmethod
+    def all_of(
+        layout: Layout, pv: Indices, batteries: Indices, fixed: Array
+    ) -> "tuple[SharedInverter, ...]":
+        """For a problem of these units. `fixed` has the flows that it cannot change, with a row
+        for each unit of the site."""
+        found = []
+        for units, most in zip(layout.inverters.members, layout.inverters.power_max, strict=True):
+            taken = fixed[units].sum(axis=0)
+            arrays, stores = (np.flatnonzero(np.isin(kind, units)) for kind in (pv, batteries))
+            ends = np.minimum(-most - taken, 0), np.maximum(most - taken, 0)
+            found.append(SharedInverter(arrays, stores, *ends))
+        return tuple(found)
+
+    def in_units_of(self, power: float) -> "SharedInverter":
+        return replace(self, low=self.low / power, high=self.high / power)
+
+
+@dataclass(frozen=True)
 class Problem:
     """Only the units that can be commanded appear."""
 
@@ -139,6 +168,15 @@ class Problem:
     grid: Connection
     leftover_price: float = 0
     """The worth of energy that the batteries could still deliver after the last move."""
+    inverters: tuple[SharedInverter, ...] = ()
+
+    @property
+    def inverter_of_array(self) -> Indices:
+        """For each row of `offered`, its index in `inverters`, or -1."""
+        found = np.full(len(self.offered), -1)
+        for number, inverter in enumerate(self.inverters):
+            found[inverter.arrays] = number
+        return found
 
     @property
     def moves(self) -> int:
@@ -174,6 +212,7 @@ class Problem:
             self.storage.in_units_of(power),
             self.grid.no_wider_than(OUT_OF_REACH * reach).in_units_of(power),
             self.leftover_price * power,
+            tuple(inverter.in_units_of(power) for inverter in self.inverters),
         )
 
 

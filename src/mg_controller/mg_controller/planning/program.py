@@ -36,6 +36,8 @@ class Program:
     """The batteries' equalities come first, and the balance last."""
 
     def __init__(self) -> None:
+        self.is_separable = True
+        """Whether only the balance ties the units together, which the fast solver needs."""
         self._columns: list[Array] = []
         self._count = 0
         self._entries: list[Array] = []
@@ -74,7 +76,8 @@ class Program:
         entries, right = self._equalities(free, x)
         if free.any():
             columns = quadratic[free], linear[free], low[free], high[free]
-            x[free] = solve(StandardForm(*columns, entries, right, len(self._right[-1])))
+            form = StandardForm(*columns, entries, right, len(self._right[-1]))
+            x[free] = solve(form) if self.is_separable else solve_with_clarabel(form)
         elif (np.abs(right) > FEASIBLE).any():
             raise UnsolvedError("PrimalInfeasible")
         x = np.clip(x, low, high)

@@ -4,7 +4,7 @@ import numpy as np
 
 from mg_common.layout import Mask
 from mg_common.messages import Array
-from mg_controller.planning.batteries import add_dynamics, add_flows, charge_range
+from mg_controller.planning.batteries import add_dynamics, add_flows, add_inverters, charge_range
 from mg_controller.planning.problem import Problem
 from mg_controller.planning.program import Program
 from mg_controller.shedding import serve
@@ -33,7 +33,7 @@ def ration(
     scaled, error = problem.in_units_of(size), SOLVER_ERROR * size
 
     usable = (storage.ceiling - storage.floor) * storage.discharge_efficiency / problem.hours
-    strongest = _supply(problem) + np.minimum(storage.power_max, usable).sum() - problem.demand
+    strongest = _most_supplied(problem, np.minimum(storage.power_max, usable)) - problem.demand
     served = np.where(dimmable[:, None] | (wanted <= strongest + error), wanted, 0)
     # A level that cannot use its budget in whole loads saves it up for later moves, and a second
     # round checks that the batteries can do that. What is still left goes to no lower level: it
@@ -58,8 +58,12 @@ def _round(budget: Array, wanted: Array, dimmable: Mask, carry: float) -> Array:
     return served
 
 
-def _supply(problem: Problem) -> Array:
-    supply: Array = problem.offered.sum(axis=0) + problem.grid.high
+def _most_supplied(problem: Problem, discharge: Array) -> Array:
+    """By grid, arrays and batteries together, if each battery can give `discharge`."""
+    supply: Array = problem.offered.sum(axis=0) + problem.grid.high + discharge.sum()
+    for inverter in problem.inverters:
+        behind = problem.offered[inverter.arrays].sum(axis=0) + discharge[inverter.batteries].sum()
+        supply -= np.maximum(behind - inverter.high, 0)
     return supply
 
 
@@ -91,9 +95,13 @@ def _budgets(problem: Problem, wanted: Array, others_come_first: bool) -> tuple[
     soc = program.variables(drift.shape, *charge_range(storage))
     add_dynamics(program, problem, [soc], [*battery.drain, (1, drift)])
     unused = program.variables(moves, 0)
+    inverters = problem.inverter_of_array
+    shared, direct = problem.offered[inverters >= 0], problem.offered[inverters < 0]
+    pv = program.variables(shared.shape, 0, shared)
+    add_inverters(program, problem, pv, inverters[inverters >= 0], battery)
     program.equal(
-        [*battery.power, (1, shortfall), (-1, served), (-1, unused)],
-        problem.demand - _supply(problem),
+        [*battery.power, (1, pv), (1, shortfall), (-1, served), (-1, unused)],
+        problem.demand - (direct.sum(axis=0) + problem.grid.high),
     )
     answer = program.solve()
     return answer[served], answer[drift]

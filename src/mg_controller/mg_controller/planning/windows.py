@@ -6,7 +6,13 @@ from mg_common.layout import Layout
 from mg_common.messages import Array, Prices, WindowSeries
 from mg_common.site import Site
 from mg_controller.compensation.merit import IDLE
-from mg_controller.pv_limits import UNCURTAILED, export_loses, worth_of_sun
+from mg_controller.pv_limits import (
+    UNCURTAILED,
+    export_loses,
+    is_curtailed,
+    keeps_room,
+    worth_of_sun,
+)
 
 AT_LIMIT = 1e-3
 """Within this share of its capacity or rating, a battery is as empty, full or busy as can be."""
@@ -33,7 +39,9 @@ def planned_windows(
     batteries, moves = layout.batteries, len(exchange)
     lowest, highest = site.grid.exchange_range(utility_present)
     idle = IDLE * max(float(np.abs(flows).max()), float(batteries.power_max.max()))
-    curtailed = flows < UNCURTAILED * offered - idle
+    curtailed = is_curtailed(layout, flows, UNCURTAILED * offered - idle)
+    making_room = keeps_room(site, layout, flows, utility_present=utility_present)
+    gives_most, takes_most = (layout.inverters.at_limit(way * flows.T).T for way in (1, -1))
     # Without prices, a cost of the exchange squared asks for a smooth exchange rather than none.
     is_steady = lowest == highest or (prices is None and site.grid.quadratic_cost > 0)
     aim = exchange if is_steady else np.zeros(moves)
@@ -47,8 +55,10 @@ def planned_windows(
     for index in layout.follower.tolist():
         power, rating = flows[index], layout.power_max[index]
         if index in layout.pv:
-            high = np.where(curtailed[index] & importing, power, rating)
-            yields = export_loses(site, prices, moves) | (lowest == highest)
+            high = np.where(curtailed[index] & (importing | making_room), power, rating)
+            yields = (export_loses(site, prices, moves) | (lowest == highest)) & layout.curtailable[
+                index
+            ]
             low = np.where(yields | (curtailed[index] & is_steady), 0, high)
             windows[index] = WindowSeries(np.where(importing, high, low), high, aim)
             continue
@@ -58,6 +68,7 @@ def planned_windows(
         slack, flat_out = AT_LIMIT * batteries.capacity[row], (1 - AT_LIMIT) * rating
         spent = (power > -idle) & ((after <= floor + slack) | (power >= flat_out))
         filled = (power < idle) & ((after >= limits[1][row] - slack) | (power <= -flat_out))
+        spent, filled = spent | gives_most[index], filled | takes_most[index]
         power = np.where(np.abs(power) > idle, power, 0)
         high = np.where(importing & ~spent, power, rating)
         # What it lacks of its floor is made up whether or not the sun comes.

@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from mg_common.layout import Layout
+from mg_common.layout import Indices, Layout
 from mg_common.messages import Array, Prices, column
 from mg_common.site import Site
 from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.pooled import RoughPlan
-from mg_controller.planning.problem import Connection, Problem, Storage
+from mg_controller.planning.problem import Connection, Problem, SharedInverter, Storage
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_sim.results.balance import Balance
 from mg_sim.results.rows import Row
@@ -51,7 +51,7 @@ def compare_bills(site: Site, rows: list[Row], balance: Balance | None = None) -
         return None
     problem, batteries = record.problem, record.layout.batteries
     bills: dict[Strategy, Bill] = {
-        "no battery": record.bill(problem.demand - record.sun, 0),
+        "no battery": _no_battery(record),
         "battery first": _battery_first(record),
         "this controller": record.own_bill(),
     }
@@ -98,26 +98,44 @@ class _Record:
         drained = batteries.drain(power[last, layout.battery])
         drained += batteries.cycling_loss(cycled[last, layout.battery])
         self.final_soc: Array = np.clip(soc[last] - site.hours * drained, 0, batteries.capacity)
-        self.sun = balance.sun
+        offered = np.minimum(available[:, :-1], layout.power_max) * connected[:, :-1]
+        apart = np.intersect1d(
+            layout.pv, [*layout.inverters.units, *np.flatnonzero(layout.uncurtailable)]
+        ).astype(int)
+        self.arrays = _sun_of(layout, apart, offered[known], balance.sun)
+        """The sun of each array that shares an inverter or cannot be limited, by tick and unit."""
+        self.sun = np.maximum(balance.sun - self.arrays.sum(axis=1), 0)
+        """Of all other arrays together."""
+        fixed = layout.inverters.clipped(self.arrays * layout.uncurtailable).T
         limits = np.minimum(batteries.soc_min, first), np.maximum(batteries.soc_max, first)
         storage = Storage.of(batteries, np.ones(len(batteries), bool), first, *limits)
         self.problem = Problem(
             hours=site.hours / ticks,
-            demand=balance.demand,
-            offered=self.sun[None],
-            reward=np.zeros(1),
+            demand=balance.demand - fixed.sum(axis=0),
+            offered=np.vstack([self.arrays.T[apart] - fixed[apart], self.sun]),
+            reward=np.zeros(len(apart) + 1),
             storage=replace(storage, power_cost=0 * storage.soc, band_cost=0 * storage.soc),
             grid=Connection.of(
                 site.grid, self._present, Prices(balance.import_price, balance.export_price)
             ),
+            inverters=SharedInverter.all_of(layout, apart, layout.battery, fixed),
         )
 
-    def bill(self, needed: Array, stored: float) -> Bill:
+    def lack(self, arrays: Array) -> Array:
+        """What the loads need beyond the sun, if `self.arrays` give only `arrays`."""
+        return np.asarray(self._balance.demand - (self.sun + arrays.sum(axis=1)))
+
+    def curtailable(self, arrays: Array) -> Array:
+        return np.asarray(self.sun + arrays[:, self.layout.curtailable].sum(axis=1))
+
+    def bill(self, needed: Array, stored: float, curtailable: Array) -> Bill:
         """For a site that needs this from the grid. It sheds what it may not import, and curtails
-        what it may not export or would have to pay for."""
+        what it may not export or would have to pay for, as far as its sun is `curtailable`."""
         grid = self.problem.grid
         shed = np.clip(needed - grid.high, 0, self._balance.sheddable)
         least = np.where(grid.export_price < 0, 0, grid.low)
+        if self.layout.uncurtailable.any():
+            least = np.minimum(least, needed + curtailable)
         return self._priced(np.maximum(needed - shed, least), shed.sum(), stored)
 
     def own_path(self) -> RoughPlan:
@@ -134,20 +152,48 @@ class _Record:
         return Bill(hours * float(cost), hours * float(unmet), float(stored))
 
 
+def _sun_of(layout: Layout, arrays: Indices, offered: Array, sun: Array) -> Array:
+    """By tick and unit, the part of `sun` that falls on `arrays`. Only each step's means are known
+    for single arrays, in `offered`, so its ticks are split in that proportion."""
+    total = offered[:, layout.pv].sum(axis=1, keepdims=True)
+    shares = offered[:, arrays] / np.where(total > 0, total, 1)
+    table = np.zeros((len(sun), len(layout)))
+    table[:, arrays] = np.repeat(shares, len(sun) // len(offered), axis=0) * sun[:, None]
+    return table
+
+
+def _no_battery(record: _Record) -> Bill:
+    passed = record.layout.inverters.clipped(record.arrays)
+    return record.bill(record.lack(passed), 0, record.curtailable(passed))
+
+
 def _battery_first(record: _Record) -> Bill:
     """What an inverter does by itself: it stores any surplus, and covers any lack while it can."""
-    problem, batteries = record.problem, record.layout.batteries
-    soc, needed, hours = problem.storage.soc[:, 0], problem.demand - record.sun, problem.hours
-    reserves = problem.reserve.T
-    for step, lack in enumerate(needed.tolist()):
+    problem, layout, batteries = record.problem, record.layout, record.layout.batteries
+    soc, hours, rows = problem.storage.soc[:, 0], problem.hours, layout.battery
+    reserves, passed, given = problem.reserve.T, record.arrays.copy(), np.zeros(problem.moves)
+    for step, lack in enumerate(record.lack(passed).tolist()):
         floor = np.minimum(np.maximum(batteries.soc_min, reserves[step]), soc)
-        limit = floor if lack > 0 else np.maximum(batteries.soc_max, soc)
-        room = np.minimum(np.abs(batteries.power_for((soc - limit) / hours)), batteries.power_max)
+        limits = np.array([np.maximum(batteries.soc_max, soc), floor])
+        ends = batteries.power_for((soc - limits) / hours)
+        least, most = np.clip(ends, -batteries.power_max, batteries.power_max)
+        power = np.zeros(len(batteries))
+        if layout.inverters:
+            low, high = np.array([passed[step], passed[step]])
+            low[rows], high[rows] = least, most
+            low, high = layout.inverters.narrowed(low, high)
+            flows = np.clip(0, low, high)
+            lack_left = lack + (passed[step] - flows).sum()
+            least, most, power = low[rows], high[rows], flows[rows]
+            passed[step, layout.pv] = flows[layout.pv]
+        else:
+            lack_left = lack
+        room = np.abs((most if lack_left > 0 else least) - power)
         if total := room.sum():
-            power = room * min(max(lack / total, -1), 1)
-            soc = soc - hours * batteries.drain(power)
-            needed[step] -= power.sum()
-    return record.bill(needed, soc.sum())
+            power += room * min(max(lack_left / total, -1), 1)
+        soc = soc - hours * batteries.drain(power)
+        given[step] = power.sum()
+    return record.bill(record.lack(passed) - given, soc.sum(), record.curtailable(passed))
 
 
 def _perfect_foresight(record: _Record) -> Bill | None:
@@ -161,7 +207,7 @@ def _perfect_foresight(record: _Record) -> Bill | None:
         with suppress(UnsolvedError):
             best = optimise_one_way(problem, rough)
             stored = storage.soc.sum() - problem.hours * best.drain.sum()
-            found.append(record.bill(best.grid + best.imbalance, stored))
+            found.append(record.bill(best.grid + best.imbalance, stored, best.pv.sum(axis=0)))
         if found and found[0].cost <= record.own_bill().cost:
             break
     return min(found, key=lambda bill: (round(bill.unmet_energy, 3), bill.cost), default=None)

@@ -65,7 +65,7 @@ class Summary:
         if len(excesses) == len(ticks) and all(row.heard for row in units):
             # A mean power shows room only for what lasted the whole step.
             lasting = max(min(excesses), 0) + min(max(excesses), 0)
-            room = sum(_room(site, row, lasting) for row in units if row.status == "heard")
+            room = _site_room(site, units, lasting)
             self.avoidable_imbalance_energy += site.hours * min(abs(lasting), room)
 
     def _add_exchange(
@@ -101,6 +101,17 @@ class Summary:
                 self.shed_energy += withheld
 
 
+def _site_room(site: Site, units: list[Row], shortfall: float) -> float:
+    """How much more the units could have done together, within their inverters' limits."""
+    rooms = {row.unit: _room(site, row, shortfall) for row in units if row.status == "heard"}
+    power, room = {row.unit: row.power for row in units}, sum(rooms.values())
+    for inverter in site.inverters.values():
+        used = math.copysign(1, shortfall) * sum(power[name] for name in inverter.units)
+        behind = sum(rooms.get(name, 0) for name in inverter.units)
+        room -= max(behind - max(inverter.power_max - used, 0), 0)
+    return max(room, 0)
+
+
 def _room(site: Site, row: Row, shortfall: float) -> float:
     """How much more this unit could have done, even allowing for its noise and disturbance."""
     unit, room = site.units[row.unit], 0.0
@@ -109,7 +120,7 @@ def _room(site: Site, row: Row, shortfall: float) -> float:
         energy = (row.soc - low if shortfall > 0 else high - row.soc) - 2 * unit.noise
         most = unit.sustainable_power(energy, site.hours, charging=shortfall < 0)
         room = most - math.copysign(1, shortfall) * row.power
-    elif isinstance(unit, Pv):
+    elif isinstance(unit, Pv) and unit.curtailable:
         room = min(row.available, unit.power_max) - row.power if shortfall > 0 else row.power
     elif isinstance(unit, Load) and unit.priority is not None and shortfall > 0:
         room = row.power
