@@ -9,6 +9,7 @@
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>mg_common</exec_depend>
   <exec_depend>python3-pymodbus</exec_depend>
+  <exec_depend>python3-serial</exec_depend>
 
   <export>
     <build_type>ament_python</build_type>
