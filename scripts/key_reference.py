@@ -8,6 +8,7 @@ from pydantic.fields import FieldInfo
 from mg_common.columns import Column
 from mg_common.device import Device
 from mg_common.durations import format_duration
+from mg_common.entities import Entities, Mode
 from mg_common.grid import Grid, Meter
 from mg_common.site import Inverter, OutsideForecast
 from mg_common.units import Battery, Load, Pv
@@ -24,6 +25,8 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "A battery": Battery,
     "`inverters.NAME`": Inverter,
     "`device` and `switch`": Device,
+    "`device.entities`": Entities,
+    "`device.modes.ENTITY`": Mode,
     "`outside_forecast`": OutsideForecast,
     "`simulation`": Simulation,
     "`simulation.profiles.NAME` and `outside_forecast.profiles.NAME`": ProfileSource,

@@ -1,16 +1,23 @@
 """How a hub reaches a unit's hardware, as a site file describes it."""
 
+import re
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
 from mg_common.durations import Duration
-from mg_common.fields import Section
+from mg_common.entities import MOST_IN_A_LIST, Entities, Mode, ModeEntity
+from mg_common.fields import Positive, Section
 
 FILE_KEYS = {"map_file", "token_file"}
 """These may be at another path on each machine."""
+
+HOME_ASSISTANT = "homeassistant"
+_HOME_ASSISTANT_DEFAULTS = {"port": 8123, "timeout": "5s"}
+_TOKEN = re.compile(r"eyJ[\w-]{8,}\.[\w-]{8,}\.")
+"""Home Assistant's tokens are JSON Web Tokens."""
 
 
 class Device(Section):
@@ -19,7 +26,7 @@ class Device(Section):
     host: str = Field("", max_length=253)
     """Its network address. It needs either this or `serial`."""
     port: Annotated[int, Field(ge=1, le=65535)] = 502
-    """Its TCP port."""
+    """Its TCP port. For driver `homeassistant` the default is 8123."""
     unit_id: Annotated[int, Field(ge=0, le=255)] = 1
     """Its Modbus unit id."""
     framing: Literal["tcp", "rtu"] = "tcp"
@@ -37,7 +44,7 @@ class Device(Section):
     coil: Annotated[int, Field(ge=0, le=65535)] = 0
     """Driver `relay`: the coil's address."""
     timeout: Duration = timedelta(seconds=2)
-    """How long to wait for an answer."""
+    """How long to wait for an answer. For driver `homeassistant` the default is 5 s."""
     revert_after: Duration = timedelta(seconds=30)
     """How long it keeps a set-point that its hub has stopped renewing: 2 s to 1 h."""
     accept_no_watchdog: bool = False
@@ -48,6 +55,22 @@ class Device(Section):
     """Driver `registers`: a register map of your own, relative to the file that names it."""
     token_file: Path | None = None
     """Driver `homeassistant`: the file that holds its access token, found in the same way."""
+    https: bool = False
+    """Driver `homeassistant`: true if it is served over TLS."""
+    entities: Entities = Entities()
+    """Driver `homeassistant`: what to read and what to command."""
+    modes: dict[ModeEntity, Mode] = Field(default_factory=dict, max_length=MOST_IN_A_LIST)
+    """Driver `homeassistant`: the selects, switches and numbers to set with a command, in order."""
+    watchdog: str = Field("", max_length=190)
+    """Driver `homeassistant`: NAME, where `automation.NAME` hands back as `timer.NAME` runs out."""
+    stale_after: Duration = timedelta(minutes=2)
+    """Driver `homeassistant`: how long its entities may go without news."""
+    rated_watts: Positive | None = None
+    """Driver `homeassistant`: the inverter's rating in W, which a set-point in % is a share of."""
+    hybrid: bool = False
+    """Driver `homeassistant`: true on an array and a battery whose sum the array limits."""
+    sensors: bool = True
+    """Driver `homeassistant`: whether the controller shows its plan and alarms there."""
     options: dict[str, str] = Field(default_factory=dict)
     """Settings for a driver of your own."""
 
@@ -57,8 +80,32 @@ class Device(Section):
         return self.serial or f"{self.host}:{self.port}"
 
     def is_at(self, other: "Device | None") -> bool:
-        """Whether both are one Modbus device, as the array and the battery of a hybrid are."""
-        return other is not None and (self.line, self.unit_id) == (other.line, other.unit_id)
+        """Whether both are one device, as the array and the battery of a hybrid are."""
+        if other is None or (self.line, self.unit_id) != (other.line, other.unit_id):
+            return False
+        # One Home Assistant stands for many devices, so its address says nothing.
+        return self.driver != HOME_ASSISTANT or (self.hybrid and other.hybrid)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _for_home_assistant(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or data.get("driver") != HOME_ASSISTANT:
+            return data
+        # The site goes into topics and bags, and other errors quote the value that they refuse.
+        if _TOKEN.search(str(data)):
+            raise ValueError(
+                "holds an access token; save it in a file, and name that in token_file"
+            )
+        if not re.fullmatch(
+            r"[\w.-]*|[0-9A-Fa-f]*(:[0-9A-Fa-f.]*){2,7}", str(data.get("host", ""))
+        ):
+            raise ValueError(
+                "its host is only a name or address; port and https are keys of their own"
+            )
+        unset = {
+            key: value for key, value in _HOME_ASSISTANT_DEFAULTS.items() if data.get(key) is None
+        }
+        return data | unset
 
     @model_validator(mode="after")
     def _has_one_address(self) -> "Device":
@@ -72,6 +119,20 @@ class Device(Section):
         if not timedelta() < timeout <= timedelta(minutes=1):
             raise ValueError("must be above 0s and at most 1min")
         return timeout
+
+    @field_validator("watchdog")
+    @classmethod
+    def _watchdog_is_a_name(cls, name: str) -> str:
+        if not re.fullmatch(r"[a-z0-9_]*", name):
+            raise ValueError("should be a name like microgrid_battery, without `timer.`")
+        return name
+
+    @field_validator("stale_after")
+    @classmethod
+    def _staleness_is_usable(cls, duration: timedelta) -> timedelta:
+        if duration < timedelta(seconds=1):
+            raise ValueError("must be at least 1s")
+        return duration
 
     @field_validator("revert_after")
     @classmethod

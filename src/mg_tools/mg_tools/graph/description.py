@@ -10,6 +10,7 @@ from mg_common.site import Site
 from mg_common.topics import HubTopics, hub_node_name
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
+from mg_tools.homeassistant.publisher import homes_of
 
 MOST_HUBS = 100
 MOST_HUB_PROCESSES = 16
@@ -18,6 +19,7 @@ MOST_HUB_PROCESSES = 16
 SIMULATOR = "simulator"
 REPLAYER = "replayer"
 RECORDER_MODULE = "mg_tools.bags.recorder_node"
+SENSORS_MODULE = "mg_tools.homeassistant.node"
 
 Parameters = dict[str, str | float | list[str]]
 
@@ -94,6 +96,8 @@ def live_nodes(
         # A full disk must not end control.
         files: Parameters = {"scenario": path, "bag": str(bag)}
         nodes.append(NodeSpec("recorder", RECORDER_MODULE, files, essential=False))
+    if homes_of(site):
+        nodes.append(NodeSpec("homeassistant", SENSORS_MODULE, {"site": path}, essential=False))
     secret: Parameters = {"keys": str(keys), "session": marked_token()}
     return [replace(node, parameters=node.parameters | secret) for node in nodes]
 

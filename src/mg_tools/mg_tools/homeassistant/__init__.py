@@ -1,0 +1,1 @@
+"""Shows a live controller's plan, bounds and alarms in Home Assistant."""
