@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from mg_common.messages import UnitSetpoint, Window
 from mg_common.plans import safe_window
-from mg_hub.equipment import Glimpse
 from mg_hub.live_following import LiveFollowing
+from mg_hub.ports import Glimpse
 from mg_sim.devices.live_plant import LivePlant
 from support import battery, load, made_up, pv
 

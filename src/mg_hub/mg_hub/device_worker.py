@@ -6,13 +6,23 @@ from threading import Event, Lock, Thread
 from time import monotonic
 
 from mg_common.device import Device
-from mg_hub.drivers.driver import DeviceError, Driver, Ratings, Sample
+from mg_hub.drivers.driver import (
+    DeviceError,
+    Driver,
+    FollowingDriver,
+    PowerWindow,
+    Ratings,
+    Sample,
+    UncontrollableError,
+)
 from mg_hub.drivers.mean_power import MeanPower
 from mg_hub.drivers.plausibility import check_ratings, checked_sample
 
 PERIODS_UNTIL_STALE = 3
 RENEWALS_PER_REVERSION = 3
 LONGEST_RETRY_SECONDS = 5.0
+REFUSAL_SECONDS = 600.0
+"""After this long, a device that could not be commanded is asked again."""
 
 
 class DeviceWorker:
@@ -42,17 +52,19 @@ class DeviceWorker:
 
         # Shared between the threads. The lock is never held while the driver is called.
         self._lock = Lock()
-        self._wanted: float | None = None
+        self._wanted: float | PowerWindow | None = None
         self._wanted_until = -math.inf
         self._sample: Sample | None = None
         self._sampled_at = -math.inf
         self._fault = "The device has not answered yet."
+        self._refusal, self._refused_until = "", -math.inf
+        self.is_hybrid = self.can_follow = False
         self._mean = MeanPower(monotonic(), longest_gap=self._stale_after)
         self._forward = MeanPower(monotonic(), longest_gap=self._stale_after)
 
         # The worker's thread only.
         self._ratings: Ratings | None = None  # None while disconnected
-        self._written: float | None = None
+        self._written: float | PowerWindow | None = None
         self._renew_at = math.inf
         self._owes_release = False
 
@@ -72,6 +84,12 @@ class DeviceWorker:
             return self._problem()
 
     @property
+    def refusal(self) -> str:
+        """Why it can only be read. Empty unless a command has been refused."""
+        with self._lock:
+            return self._refusal if monotonic() < self._refused_until else ""
+
+    @property
     def sampled_at(self) -> float:
         """When `latest` was read, on the monotonic clock."""
         with self._lock:
@@ -87,8 +105,11 @@ class DeviceWorker:
         with self._lock:
             return self._forward.take(monotonic())
 
-    def command(self, watts: float | None) -> None:
-        """Sets the power, or releases the device. Repeat it, or it lapses after `revert_after`."""
+    def command(self, watts: float | PowerWindow | None) -> None:
+        """Sets the power, or releases the device. Repeat it, or it lapses after `revert_after`.
+
+        Only a device that `can_follow` takes a window.
+        """
         if self._dry_run:
             return
         with self._lock:
@@ -97,6 +118,11 @@ class DeviceWorker:
             self._wanted, self._wanted_until = watts, now + self._revert_after
         if is_news:
             self._wake.set()
+
+    def abandon(self) -> None:
+        """Stops renewing the set-point without releasing it, as a hub that dies would."""
+        with self._lock:
+            self._wanted_until = -math.inf
 
     def stop(self) -> None:
         """Asks the thread to release the device and close it."""
@@ -135,7 +161,10 @@ class DeviceWorker:
         if self._ratings is None:
             ratings = self._driver.connect()
             check_ratings(ratings, self._expected)
-            self._ratings = ratings
+            self._ratings, self.is_hybrid = ratings, ratings.hybrid
+            self.can_follow = (
+                isinstance(self._driver, FollowingDriver) and self._driver.can_follow()
+            )
         if self._wanted is None:
             self._release()
         # Reading comes first: a device that talks nonsense is not commanded.
@@ -156,19 +185,32 @@ class DeviceWorker:
         """Writes or renews the set-point. True if it was a new one."""
         with self._lock:
             now = monotonic()
-            watts = self._wanted if now <= self._wanted_until else None
+            watts = self._wanted if self._refused_until <= now <= self._wanted_until else None
         if watts is None or self._stopping.is_set():
             self._forget_written()
             return False
-        if math.isnan(watts):
-            raise DeviceError("the set-point is not a number")
         is_new = watts != self._written
         if is_new or now >= self._renew_at:
-            self._owes_release = True  # even a command that fails may have written something
-            self._driver.command(watts)
+            self._write(watts)
             self._written = watts
             self._renew_at = now + self._revert_after / RENEWALS_PER_REVERSION
         return is_new
+
+    def _write(self, order: float | PowerWindow) -> None:
+        ends = (order.low, order.high) if isinstance(order, PowerWindow) else (order,)
+        if any(map(math.isnan, ends)):
+            raise DeviceError("the set-point is not a number")
+        # Even a command that fails may have written something.
+        owed, self._owes_release = self._owes_release, True
+        try:
+            if not isinstance(order, PowerWindow):
+                self._driver.command(order)
+            elif isinstance(self._driver, FollowingDriver):
+                self._driver.follow(order)
+        except UncontrollableError as error:
+            self._owes_release = owed
+            with self._lock:
+                self._refusal, self._refused_until = _sentence(error), monotonic() + REFUSAL_SECONDS
 
     def _forget_written(self) -> None:
         self._written, self._renew_at = None, math.inf
@@ -200,10 +242,14 @@ class DeviceWorker:
             self._driver.close()
 
     def _set_fault(self, error: Exception) -> None:
-        reason = " ".join(str(error).split()).rstrip(".")
-        if not (isinstance(error, DeviceError) and reason):
-            reason = f"the driver failed with {type(error).__name__}: {reason or 'no message'}"
         with self._lock:
-            self._fault = f"{reason[0].upper()}{reason[1:]}."
+            self._fault = _sentence(error)
             self._mean.add(monotonic(), math.nan)
             self._forward.add(monotonic(), math.nan)
+
+
+def _sentence(error: Exception) -> str:
+    reason = " ".join(str(error).split()).rstrip(".")
+    if not (isinstance(error, DeviceError) and reason):
+        reason = f"the driver failed with {type(error).__name__}: {reason or 'no message'}"
+    return f"{reason[0].upper()}{reason[1:]}."

@@ -1,11 +1,51 @@
-"""An operator's hold on a unit: a file in the hub's state folder, so that it survives a restart."""
+"""A hold on a unit: a file in the hub's state folder, so that it survives a restart.
 
+An operator's is empty. One that the hub places itself says why.
+"""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from mg_common.errors import InputError, choices
 from mg_common.site import Site
 from mg_common.state_files import lock_file
 from mg_common.topics import token
+
+
+@dataclass(frozen=True)
+class Hold:
+    reason: str = ""
+    distrusted: bool = False
+    """Whether the power that the unit reports may be wrong."""
+
+    def describe(self, unit: str) -> str:
+        if not self.reason:
+            return f"{unit} is held"
+        return f"{unit} is handed back: {self.reason}. `microgrid release` takes it back"
+
+
+class Holds:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._unsaved: dict[str, Hold] = {}
+
+    def of(self, units: Iterable[str]) -> dict[str, Hold]:
+        saved = {unit: self._read(unit) for unit in units if is_held(self._folder, unit)}
+        return saved | self._unsaved
+
+    def place(self, unit: str, hold: Hold) -> None:
+        try:
+            _marker(self._folder, unit).write_text(json.dumps(asdict(hold)))
+        except OSError:
+            self._unsaved[unit] = hold  # until the hub restarts
+
+    def _read(self, unit: str) -> Hold:
+        try:
+            return Hold(**json.loads(_marker(self._folder, unit).read_text()))
+        except (OSError, TypeError, ValueError):
+            return Hold()
 
 
 def is_held(folder: Path, unit: str) -> bool:

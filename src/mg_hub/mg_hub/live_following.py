@@ -7,8 +7,9 @@ import numpy as np
 from mg_common.messages import UnitSetpoint
 from mg_common.site import GRID, Site
 from mg_hub.ability import Ability
-from mg_hub.equipment import Glimpse
+from mg_hub.drivers.driver import PowerWindow
 from mg_hub.follower import Follower
+from mg_hub.ports import Glimpse
 
 STALE_SECONDS = 5.0
 """An older reading of the meter is not followed."""
@@ -28,12 +29,20 @@ class LiveFollowing:
         self._meter = Glimpse(-math.inf, True, math.nan, math.nan)
         self.aim = math.nan
         """NaN while the meter is not being followed."""
+        self.windows: dict[str, PowerWindow] = {}
+        """For a battery that could follow the meter by itself, in place of its set-point."""
+
+    def start_afresh(self) -> None:
+        """After something else has commanded the units."""
+        self._follower = None
+        self._abilities = {n: Ability(self._site.batteries[n].power_max) for n in self._abilities}
 
     def setpoints(
         self, commands: dict[str, UnitSetpoint], seen: dict[str, Glimpse], now: float
     ) -> dict[str, float]:
         """For each unit that has a window and can move. `now` is on the clock of `seen`."""
         site, self._meter, self.aim = self._site, seen.get(GRID, self._meter), math.nan
+        self.windows = {}
         working = {name for name, glimpse in seen.items() if glimpse.connected}
         names = [n for n in site.followers if n in working & commands.keys() and commands[n].window]
         if not names:
@@ -66,4 +75,11 @@ class LiveFollowing:
                 found[name] = min(max(setpoint, least), most)
             else:
                 found[name] = setpoint if setpoint < most else math.inf
+        # An inverter's own loop aims at zero, and two loops on one meter would fight.
+        if self.aim == 0 and len(abilities) == 1 and meter.connected:
+            name = names[0]
+            if site.batteries[name].left_alone == "follow":
+                # The set-point lies outside the usual window only to hold a limit of the grid.
+                low, high = follower._ends[1:3, 0].tolist()
+                self.windows[name] = PowerWindow(min(low, found[name]), max(high, found[name]))
         return found

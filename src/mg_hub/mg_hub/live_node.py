@@ -1,6 +1,7 @@
 """A hub on real devices, as a ROS 2 node."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 
@@ -22,12 +23,13 @@ from mg_common.state_files import DamagedError
 from mg_common.topics import NAMESPACE, TELEMETRY_SECONDS, HubTopics, hub_node_name
 from mg_common.watchdog import feed_watchdog
 from mg_hub.equipment import Equipment
-from mg_hub.holds import is_held
+from mg_hub.holds import Holds
 from mg_hub.hub import Hub
 from mg_hub.live_following import LiveFollowing
 from mg_hub.mismatch import Mismatch
 from mg_hub.saved_plan import PlanFile, Saved
 from mg_hub.timekeeper import Timekeeper
+from mg_hub.watch import Watch
 
 TICK_SECONDS = 0.2
 FIRST_READINGS_SECONDS = 3.0
@@ -47,13 +49,15 @@ class LiveHubNode(ValueNode):
     ) -> None:
         super().__init__(hub_node_name(name), hardware="hub", namespace=NAMESPACE)
         self._site, self._name, self._units = site, name, site.hubs[name]
-        self._equipment, self._state, self._dry_run = equipment, state, dry_run
+        self._equipment, self._holds, self._dry_run = equipment, Holds(state), dry_run
         self._hub, self._file = Hub(site, name), PlanFile(site, name, state)
         self._step = NO_STEP
         self._began_on_time: int | None = None
         self._disk_problem = self._cut_off = ""
         self._commanded: dict[str, float] = {}
-        self._following = LiveFollowing(site)
+        self._following, self._watch = LiveFollowing(site), Watch(site, name)
+        self._is_new = False
+        """To its controller, which may be waiting for a report so as to begin within a step."""
         self._told_at = -math.inf
         self._other_release = False
 
@@ -91,18 +95,26 @@ class LiveHubNode(ValueNode):
         if hello := self._time.hello_if_due():
             self._send_hello(hello)
         clock = self._time.clock
-        if clock is not None and (step := clock.step) > self._step:
-            on_time = clock.since_start_of(step) < self._site.report_window
-            whole_step = on_time and self._began_on_time == step - 1
-            self._step, self._began_on_time = step, step if on_time else None
-            readings = self._equipment.readings(step, self._held(), whole_step=whole_step)
-            measurement = self._hub.report(readings)
-            if on_time:
-                self._send_measurement(measurement)
+        if clock is not None and (step := clock.step) >= self._step + (not self._is_new):
+            self._begin(step, clock.since_start_of(step) < self._site.report_window)
         self._command()
         self._tell_if_due()
         self._report_health()
         feed_watchdog()
+
+    def _begin(self, step: int, on_time: bool) -> None:
+        whole_step = on_time and self._began_on_time == step - 1
+        self._step, self._began_on_time = step, step if on_time else None
+        holds = self._holds.of(self._units)
+        readings = self._equipment.readings(step, self._held(), whole_step=whole_step)
+        units = [
+            replace(unit, distrusted=unit.name in holds and holds[unit.name].distrusted)
+            for unit in readings.units
+        ]
+        measurement = self._hub.report(replace(readings, units=units))
+        if on_time or self._is_new:
+            self._send_measurement(measurement)
+        self._is_new = False
 
     def _command(self) -> None:
         held = self._held()
@@ -115,11 +127,19 @@ class LiveHubNode(ValueNode):
         awaits_answer = self._time.clock is None and uptime() - self._started < FIRST_ANSWER_SECONDS
         if self._time.sites_differ or self._dry_run or awaits_answer:
             commands = {}
-        followed = self._following.setpoints(commands, self._equipment.glimpses(), monotonic())
+        seen, now = self._equipment.glimpses(), monotonic()
+        followed = self._following.setpoints(commands, seen, now)
         setpoints |= {
             n: power for n, power in followed.items() if n in setpoints or power < math.inf
         }
-        self._equipment.command(setpoints)
+        windows = self._following.windows
+        commanded = {} if self._dry_run else setpoints
+        if (tested := self._watch.review(commanded, self._following.aim, seen, now)) is not None:
+            setpoints, windows = tested, {}
+            self._following.start_afresh()
+        self._equipment.command(setpoints, windows)
+        for name, hold in self._watch.take_failures(self._equipment.ignoring_limits).items():
+            self._holds.place(name, hold)
         if self._dry_run and setpoints != self._commanded:
             listed = ", ".join(f"{name} {power:.3f}" for name, power in setpoints.items())
             self.health.log.info(f"would command ({self._site.power_unit}): {listed or 'nothing'}")
@@ -130,10 +150,15 @@ class LiveHubNode(ValueNode):
             self._told_at = monotonic()
             told = {} if self._dry_run else self._commanded | {GRID: self._following.aim}
             units = [
-                UnitTelemetry(name, glimpse.power, told.get(name, math.nan))
+                UnitTelemetry(
+                    name,
+                    glimpse.power,
+                    told.get(name, math.nan),
+                    None if math.isnan(glimpse.soc) else glimpse.soc,
+                )
                 for name, glimpse in self._equipment.glimpses().items()
             ]
-            self._send_telemetry(Telemetry(self._name, units))
+            self._send_telemetry(Telemetry(self._name, units, self._dry_run))
 
     def _receive_sync(self, sync: Sync, seal: Seal) -> None:
         new_session = seal.session != self.notary.session
@@ -150,6 +175,7 @@ class LiveHubNode(ValueNode):
             self._step, self._began_on_time = NO_STEP, None
         if new_session:
             self.notary.join(seal.session)
+            self._is_new = True
             self._other_release = not is_of_this_release(seal.session)
 
     def _receive_setpoint(self, setpoint: Setpoint) -> None:
@@ -180,12 +206,14 @@ class LiveHubNode(ValueNode):
             return Saved()
 
     def _held(self) -> set[str]:
-        return {unit for unit in self._units if is_held(self._state, unit)}
+        return self._holds.of(self._units).keys() | self._equipment.refusals.keys()
 
     def _report_health(self) -> None:
         errors = self._equipment.problems
-        clock, held = self._time.clock, self._held()
-        warnings = [self._disk_problem, *(f"{unit} is held" for unit in sorted(held))]
+        clock, warnings = self._time.clock, [self._disk_problem, self._watch.warning]
+        for unit, hold in self._holds.of(self._units).items():
+            (errors if hold.reason else warnings).append(hold.describe(unit))
+        warnings += [f"{n} is only read: {why}" for n, why in self._equipment.refusals.items()]
         if self._time.hears_a_rival:
             warnings.append("a second controller is answering, and is being ignored")
         if self._other_release:

@@ -25,7 +25,47 @@ State = Annotated[
     ),
 ]
 UnitName = Annotated[str, typer.Argument(metavar="UNIT", help="Its name in the site file.")]
+DryRun = Annotated[
+    bool,
+    typer.Option(
+        "--dry-run", help="Reads, reports and logs, but writes nothing. Use it the first day."
+    ),
+]
 LIVE = "On a real site"
+
+
+@app.command(rich_help_panel=LIVE)
+def commission(
+    site: SiteName,
+    unit: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Tries only this unit. Repeat it.")
+    ] = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Does not ask first.")] = False,
+    state: State = None,
+) -> None:
+    """Move each unit a little, and check its sign, scale, delay and timer by the grid meter.
+
+    It asks first, and hands every unit back at the end. It exits with 1 if a unit fails.
+    """
+    from mg_tools.commands.commission import commission
+
+    commission(_site(site), unit or [], _state(state), confirmed=yes)
+
+
+@app.command(rich_help_panel=LIVE)
+def start(
+    site: SiteName,
+    state: State = None,
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=65535, help="The dashboard's port; 0 for any."),
+    ] = None,
+    dry_run: DryRun = False,
+) -> None:
+    """Run a site on this one machine: keys, controller, hubs, recording and dashboard."""
+    from mg_tools.commands.start import start
+
+    start(_site(site), site, _state(state), port, dry_run=dry_run)
 
 
 @app.command(rich_help_panel=LIVE)
@@ -64,12 +104,7 @@ def hub(
     name: Annotated[str, typer.Argument(metavar="HUB", help="Its name in the site file.")],
     keys: Keys,
     state: State = None,
-    dry_run: Annotated[
-        bool,
-        typer.Option(
-            "--dry-run", help="Reads, reports and logs, but writes nothing. Use it the first day."
-        ),
-    ] = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Report and command one hub's devices. When stopped, it hands them back."""
     from mg_hub.cli import serve
@@ -89,7 +124,7 @@ def hold(site: SiteName, unit: UnitName, state: State = None) -> None:
 
 @app.command(rich_help_panel=LIVE)
 def release(site: SiteName, unit: UnitName, state: State = None) -> None:
-    """At a hub: put a held unit back under control."""
+    """At a hub: put a unit that is held, or was handed back, under control again."""
     from mg_hub.holds import set_hold
 
     typer.echo(set_hold(_site(site), unit, _state(state), held=False))

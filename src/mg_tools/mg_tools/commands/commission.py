@@ -1,0 +1,73 @@
+"""`microgrid commission`."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from threading import Event
+
+import typer
+
+from mg_common.errors import InputError, choices
+from mg_common.site import Site
+from mg_common.state_files import claim
+from mg_common.units import Battery, Pv
+from mg_hub.commissioning import ARRAY_STEP, BATTERY_STEP, Commissioning, Findings
+from mg_hub.holds import Holds
+from mg_tools.errors import RunError
+from mg_tools.interruption import interruption
+from mg_tools.terminal import console
+from mg_tools.wording import listing
+
+TOPIC_WIDTH = 11
+
+
+def commission(site: Site, units: list[str], state: Path, *, confirmed: bool) -> None:
+    for name in units:
+        if name not in site.units:
+            raise InputError(f"--unit: the site has no unit '{name}'; {choices(name, site.units)}")
+    # Batteries first: the arrays are tried while they rest.
+    names = sorted(dict.fromkeys(units or site.units), key=lambda name: name not in site.batteries)
+    interrupted = Event()
+    trial = Commissioning(site, lambda: interrupted.is_set())
+    with ExitStack() as stack:
+        for hub in site.hubs:
+            stack.enter_context(claim(state, hub))
+        # What a hub has handed back is what most needs trying. An operator's hold is respected.
+        held = {name for name, hold in Holds(state).of(site.units).items() if not hold.reason}
+        _announce(site, [name for name in names if name not in held])
+        if not confirmed and not _agrees():
+            raise RunError("nothing was moved. Answer y, or add --yes.")
+        interrupted = stack.enter_context(interruption())
+        findings = [_shown(found) for found in stack.enter_context(trial).findings(names, held)]
+    console.print("Every unit has been handed back.")
+    if faulty := [found.unit for found in findings if found.is_faulty]:
+        raise RunError(f"{listing(faulty)} did not pass. Mend that before you start the site.")
+    untried = [found.unit for found in findings if not found.is_complete]
+    console.print(
+        f"No fault found, but try {listing(untried)} again." if untried else "All passed."
+    )
+
+
+def _announce(site: Site, names: list[str]) -> None:
+    console.print("This commands real equipment, for a minute or two each. Stop the hubs first.")
+    for name in names:
+        unit = site.units[name]
+        if isinstance(unit, Battery):
+            most = f"{2 * BATTERY_STEP * unit.power_max:.3g} {site.power_unit}"
+            console.print(f"  {name} will charge or discharge at up to {most}.")
+        elif isinstance(unit, Pv) and unit.curtailable:
+            console.print(f"  {name} will be turned down by up to {ARRAY_STEP:.0%}.")
+    console.print("  Batteries rest otherwise, so the grid carries the load. No load is switched.")
+
+
+def _agrees() -> bool:
+    try:
+        return typer.confirm("Go on?")
+    except typer.Abort:
+        return False
+
+
+def _shown(found: Findings) -> Findings:
+    console.print(found.unit, style="bold red" if found.is_faulty else "bold")
+    for topic, text in found.lines:
+        console.print(f"  {topic:{TOPIC_WIDTH}}{text}")
+    return found
