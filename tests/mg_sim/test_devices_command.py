@@ -12,7 +12,7 @@ from sunspec2.modbus.client import SunSpecModbusClientDeviceTCP
 from mg_common.errors import InputError
 from mg_tools.commands.plant import plant
 from mg_tools.loading import load_scenario
-from support import simulate, start_microgrid, wait_for
+from support import microgrid, simulate, start_microgrid, wait_for
 
 HOST = "127.0.0.1"
 
@@ -79,6 +79,42 @@ def test_lab_is_served_and_logged_until_it_is_stopped(ports, tmp_path):
     assert float(rows[-1]["soc"]) - 4 == pytest.approx(2.5 * 2 / 3600, rel=0.5)
     assert float(rows[-1]["time"]) == pytest.approx(time.time(), abs=60)
     assert len(logged(log, "grid")) == len(rows)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("left_alone", ["rest", "follow"])
+def test_a_site_from_init_is_served_once_it_has_addresses(ports, tmp_path, left_alone):
+    assert microgrid("init", tmp_path).returncode == 0
+    log = tmp_path / "plant.csv"
+    settings = [
+        *(f"units.{u}.device={{host: {HOST}, port: {ports[0]}}}" for u in ("roof", "battery")),
+        f"grid.meter.device={{host: {HOST}, port: {ports[0]}, unit_id: 200}}",
+        f"units.battery.left_alone={left_alone}",
+        "units.roof.device.options.quirk=never_reverts,scale=2",
+    ]
+    words = [f"--set={setting}" for setting in settings]
+    with start_microgrid("plant", tmp_path / "site.yaml", "--log", log, *words) as process:
+        try:
+            assert "Serving 2 devices\n" in process.stdout
+            device = SunSpecModbusClientDeviceTCP(1, HOST, ports[0], timeout=20)
+            device.scan()
+            window = device.models[124][0]
+            window.StorCtl_Mod.value, window.OutWRte.cvalue, window.InWRte.cvalue = 3, -25, 50
+            window.write()
+            wait_for(lambda: float(logged(log, "battery")[-1]["power"]) < 0, "it to charge", 30)
+        finally:
+            process.send_signal(signal.SIGTERM)
+        printed = process.communicate(timeout=30)[0]
+    assert "Writes to roof+battery (hybrid inverter): 2, of 3 registers in all" in printed
+    first, *_, last = logged(log, "battery")
+    house = float(logged(log, "house")[0]["power"])
+    assert house > 0
+    assert float(first["power"]) == pytest.approx(house if left_alone == "follow" else 0)
+    assert (first["setpoint"], first["low"], first["high"]) == ("", "", "")
+    rating = window.WChaMax.cvalue / 1000
+    assert [float(last[name]) / rating for name in ("low", "setpoint", "power", "high")] == [
+        pytest.approx(share) for share in (-0.5, -0.25, -0.25, -0.25)
+    ]
 
 
 def test_it_ends_with_the_scenario(ports, capsys):

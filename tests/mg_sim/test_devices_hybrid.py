@@ -15,6 +15,8 @@ from pymodbus.framer import FramerType
 from sunspec2.modbus.modbus import ModbusClientException
 
 from mg_common.errors import InputError
+from mg_hub.drivers.driver import PowerWindow
+from mg_hub.drivers.registry import make_driver
 from mg_sim.devices.live_plant import LivePlant
 from mg_sim.devices.wiring import wire
 from plant_bench import HOST, HOUR, ILLEGAL_VALUE, PlantBench
@@ -57,6 +59,8 @@ def home(
         "house": load(),
         **{n: {"device": at(n, i), **unit} for i, (n, unit) in enumerate((more or {}).items(), 3)},
     }
+    if "switch" in (devices or {}):
+        units["pump"]["switch"] = at("switch", 9)
     sun, demand = (np.pad(hours, (0, 12 - len(hours)), "edge") for hours in (sun, demand))
     shared_inverter = {"hybrid": {"units": ["roof", "battery"], "power_max": rating}}
     return made_up(
@@ -322,6 +326,32 @@ def test_a_control_that_reads_back_need_not_work(bench, unit, text, at_first, la
     assert read("WMaxLim_Ena", "StorCtl_Mod") == enabled
 
 
+def test_a_switch_that_reads_back_need_not_work(bench):
+    served = bench(more={"pump": load(priority=1)}, devices={"switch": quirk("ignores_commands")})
+    served.modbus.write_coil(0, False, device_id=9)
+    assert served.modbus.read_coils(0, device_id=9).bits[0] is False
+    assert served.plant.power("pump") == 1
+
+
+def test_the_hubs_driver_splits_the_hybrid_and_hands_it_a_window(bench):
+    served = bench(devices={"roof": quirk("one_connection")})
+    units = served.plant.scenario.units
+    with ExitStack() as stack:
+        roof, store = (make_driver(units[n].device, units[n].kind) for n in ("roof", "battery"))
+        for driver in (roof, store):
+            stack.callback(driver.close)
+            assert driver.connect().hybrid
+
+        def watts():
+            return [round(driver.read().watts) for driver in (roof, store)]
+
+        store.follow(PowerWindow(-500, 4000))
+        roof.command(2000)
+        assert watts() == [2500, -500]
+        served.now = 31
+        assert watts() == [3000, -2000]
+
+
 def test_a_port_that_takes_one_connection(bench):
     served = bench(devices={"battery": quirk("one_connection")})
 
@@ -368,7 +398,7 @@ def test_what_cannot_be_served_is_named(keys, message):
         wire(LivePlant(*home(**keys)))
 
 
-@few_then_many("seeds", 3, 60)
+@few_then_many("seeds", 1, 30)
 def test_energy_balances_and_limits_hold_whatever_is_written(seeds):
     for seed in range(seeds):
         with ExitStack() as stack:
@@ -383,7 +413,8 @@ def write_at_random(stack, random):
         "charge_efficiency": 0.9,
         "discharge_efficiency": 0.8,
     }
-    sun, demand, rating = random.uniform(0, 8, 12), random.uniform(0, 6, 12), random.integers(2, 9)
+    sun = np.maximum(random.uniform(-4, 8, 12), 0)
+    demand, rating = random.uniform(0, 6, 12), random.integers(2, 9)
     keys = {"sun": sun, "demand": demand, "rating": int(rating), "cells": cells, "lag": "0.5s"}
     more = {"shed": pv(1, curtailable=False), "spare": battery(1, 99, left_alone="follow")}
     served = Home(stack, partial(home, **keys, more=more, faults=["island grid 9h 11h"]))

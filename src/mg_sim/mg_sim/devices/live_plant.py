@@ -59,6 +59,8 @@ class LivePlant:
         self._answered = Delay(meter_lag + inverter_lag, OWN_METER_GRAIN)
         """The powers that the batteries which follow their own meters are answering."""
         self._power = np.zeros(len(layout))
+        self._latest = b"", self._power
+        """What the powers were last worked out from, and the result."""
         self._noises = site_noises(scenario, layout.batteries)
         self._begin(0)
         self._settle()
@@ -108,10 +110,12 @@ class LivePlant:
     ) -> None:
         """Without a command, the unit does what it would on its own."""
         index = self._layout.index[name]
+        before = self._commands[index].tobytes()
         self._commands[index] = setpoint
         self._commands_end[index] = until
         self._commands_afterwards[index] = afterwards
-        self._settle()
+        if self._commands[index].tobytes() != before:
+            self._settle()
 
     def allow_grid_charging(self, battery: str, allowed: bool) -> None:
         """A hybrid's battery that may not takes no more than its own array gives."""
@@ -230,14 +234,22 @@ class LivePlant:
 
     def _power_for(self, hours: float) -> tuple[Array, float]:
         """Each unit's power, and the share of the loads' that is supplied."""
-        low, power = self._ranges(hours)
-        if (low < power).any():
-            answered = self._answered.value
-            layout = self._limited(follow_own_meters(self._layout, answered, low, power))
-            power = np.clip(follow_own_meters(layout, answered, low, power), low, power)
-        layout = self._limited(power)
+        low, high = self._ranges(hours)
         if self.is_formed:
-            return form_bus(layout, power, self._soc, self._connected, hours)
-        # An inverter protects itself at once. It stores the excess if it may, or else clips it.
-        _, power = layout.inverters.narrowed(low, power)
-        return power, 1
+            return form_bus(self._limited(high), high, self._soc, self._connected, hours)
+        # Every request brings the plant up to date, and between most of them nothing changes.
+        answered = self._answered.value if (low < high).any() else high
+        causes = np.array([low, high, answered, self._acting.value[:, 1]]).tobytes()
+        if causes != self._latest[0]:
+            self._latest = causes, self._on_the_grid(low, high, answered)
+        return self._latest[1], 1
+
+    def _on_the_grid(self, low: Array, high: Array, answered: Array) -> Array:
+        """Each unit's power, when nothing has to form the bus."""
+        power = high
+        if (low < high).any():
+            layout = self._limited(follow_own_meters(self._layout, answered, low, high))
+            power = np.clip(follow_own_meters(layout, answered, low, high), low, high)
+        # An inverter protects itself with no lag. It stores the excess if it may, or clips it.
+        _, power = self._limited(power).inverters.narrowed(low, power)
+        return power

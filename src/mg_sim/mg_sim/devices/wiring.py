@@ -87,8 +87,8 @@ def _served_units(site: Site) -> list[tuple[str, Served]]:
     if site.grid.meter:
         described.append(("grid", GRID, "grid.meter.device", site.grid.meter.device))
     served = []
-    # A load is named last, as it may need no device once the others have theirs.
-    for role, _, key, address in sorted(described, key=lambda one: one[0] == "load"):
+    # A load without a device is named last, as it may need none once the rest have theirs.
+    for role, name, key, address in sorted(described, key=lambda d: d[0] == "load" and not d[3]):
         if address is None:
             note = " (with a grid meter, one load may go without)" if role == "load" else ""
             raise InputError(
@@ -97,8 +97,6 @@ def _served_units(site: Site) -> list[tuple[str, Served]]:
             )
         if address.serial:
             raise InputError(f"{key}: the plant serves no serial line; {_EXAMPLE}")
-    for role, name, key, address in described:
-        assert address is not None
         quirks = parse_quirks(key, address, _ROLES[role][1])
         served.append((role, Served(name, key, address, quirks)))
     return served
