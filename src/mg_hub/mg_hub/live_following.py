@@ -80,6 +80,6 @@ class LiveFollowing:
             name = names[0]
             if site.batteries[name].left_alone == "follow":
                 # The set-point lies outside the usual window only to hold a limit of the grid.
-                low, high = follower._ends[1:3, 0].tolist()
+                low, high = follower.usual[:, 0].tolist()
                 self.windows[name] = PowerWindow(min(low, found[name]), max(high, found[name]))
         return found
