@@ -69,6 +69,8 @@ class LiveCollectorNode(ValueNode):
         # The ellipsoid takes every set-point to last a whole step, so its bounds would be wrong.
         if self._site.parts.estimator == "interval":
             self._open_with(step)
+            if self._closed == NO_STEP:  # That step may have been all but over.
+                self._open_with(step := self._site_clock.step)
         while True:
             step = self._wait_for_step_after(step)
             self._wait_for_reports(step)

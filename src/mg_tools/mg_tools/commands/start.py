@@ -3,7 +3,6 @@
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from mg_common.errors import InputError
@@ -49,7 +48,7 @@ def start(site: Site, site_name: str, state: Path, port: int | None, *, dry_run:
             print_topics(where | {"Note": cautions(site)})
             bulletin = Bulletin(site, page.getsockname()[1])
             supervise(
-                nodes, replace(venue, domain=domain), interrupted, tick=bulletin.update, quiet=True
+                nodes, venue.on_loopback(domain), interrupted, tick=bulletin.update, quiet=True
             )
     console.print("Stopped.")
 

@@ -63,11 +63,12 @@ class Bulletin:
     def _control_of(self, view: View, now: float) -> tuple[str, str]:
         site = self._site
         if view.step is None:
-            if site.parts.estimator == "interval" and now - self._began < PATIENCE_SECONDS:
-                return "", ""
+            if site.parts.estimator == "interval":
+                is_late = now - self._began > PATIENCE_SECONDS
+                return "warning", "Control begins once the hubs have reported." * is_late
             seconds = site.step.total_seconds()
             due = datetime.fromtimestamp((time.time() // seconds + 1) * seconds, site.zone)
-            return "warning", f"Control begins with the next step, at {clock_time(due)}, or before."
+            return "warning", f"Policy {site.policy} takes control at {clock_time(due)}."
         if view.stale:
             return "bad", "Not in control: the controller has stopped making steps."
         if view.dry_run:

@@ -8,7 +8,7 @@ import socket
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -29,6 +29,33 @@ WAYS_OUT = (
     "ROS_LOCALHOST_ONLY",
     "ROS_STATIC_PEERS",
 )
+# ROS's LOCALHOST range calls only this machine, but still listens on every interface. It also uses
+# shared memory, which a killed process leaves behind. Naming a unicast locator turns multicast off.
+LOOPBACK_PROFILE = """\
+<dds xmlns="http://www.eprosima.com"><profiles>
+  <transport_descriptors><transport_descriptor>
+    <transport_id>loopback</transport_id>
+    <type>UDPv4</type>
+    <maxInitialPeersRange>32</maxInitialPeersRange>
+    <interfaceWhiteList><address>127.0.0.1</address></interfaceWhiteList>
+  </transport_descriptor></transport_descriptors>
+  <participant profile_name="loopback" is_default_profile="true"><rtps>
+    <useBuiltinTransports>false</useBuiltinTransports>
+    <userTransports><transport_id>loopback</transport_id></userTransports>
+    <builtin>
+      <metatrafficUnicastLocatorList>
+        <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
+      </metatrafficUnicastLocatorList>
+      <initialPeersList>
+        <locator><udpv4><address>127.0.0.1</address></udpv4></locator>
+      </initialPeersList>
+    </builtin>
+  </rtps></participant>
+  <data_writer profile_name="writer" is_default_profile="true">
+    <times><heartbeatPeriod><sec>0</sec><nanosec>50000000</nanosec></heartbeatPeriod></times>
+  </data_writer>
+</profiles></dds>
+"""
 
 
 @dataclass(frozen=True)
@@ -38,19 +65,33 @@ class Venue:
     """For the nodes' parameter files and logs. It goes when the run ends."""
     domain: int | None = None
     """Its domain, on loopback. None leaves the network to the user's environment."""
+    profile: Path | None = None
+    """Fast DDS's settings, in place of those for ROS's LOCALHOST range."""
+
+    def on_loopback(self, domain: int) -> "Venue":
+        """The same, with no socket that another machine can reach."""
+        profile = self.folder / "fastdds.xml"
+        profile.write_text(LOOPBACK_PROFILE)
+        return replace(self, domain=domain, profile=profile)
 
     @property
     def environment(self) -> dict[str, str]:
         own = {"OPENBLAS_NUM_THREADS": "1", SUPERVISOR_VARIABLE: str(os.getpid())}
         if self.domain is None:
             return os.environ | own
-        return {key: value for key, value in os.environ.items() if key not in WAYS_OUT} | {
-            **own,
+        own |= {
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
             "ROS_DOMAIN_ID": str(self.domain),
             "ROS_LOG_DIR": str(self.folder),
             "SKIP_DEFAULT_XML_FILE": "1",
         }
+        if self.profile is not None:
+            own |= {
+                "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
+                "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+                "FASTRTPS_DEFAULT_PROFILES_FILE": str(self.profile),
+            }
+        return {key: value for key, value in os.environ.items() if key not in WAYS_OUT} | own
 
 
 def require_ros() -> None:
