@@ -209,6 +209,9 @@ def test_a_value_that_goes_in_word_by_word_is_never_in_force_half_written(connec
     battery = connect("battery", *changes)
     battery.command(1000)
     battery.command(-1000)
+    battery.close()
+    battery.connect()
+    battery.command(1000)
     assert in_force == {None, 1000, -1000}
 
 

@@ -97,6 +97,7 @@ class Bank:
     def __init__(self, device: Device, registers: dict[str, Register]) -> None:
         self.registers = registers
         self._own_id = device.unit_id
+        self._without_function_16: set[int] = set()  # a link forgets this when it reconnects
         self._links = {
             unit_id: ModbusLink(device.model_copy(update={"unit_id": unit_id}))
             for unit_id in {self._unit_id(name) for name in registers}
@@ -123,11 +124,14 @@ class Bank:
         return Snapshot(self.registers, words)
 
     def write(self, name: str, words: Words) -> None:
-        self._links[self._unit_id(name)].write_registers(self.registers[name].address, words)
+        unit_id = self._unit_id(name)
+        self._links[unit_id].write_registers(self.registers[name].address, words)
+        if self._links[unit_id].writes_singly:
+            self._without_function_16.add(unit_id)
 
     def writes_in_parts(self, name: str) -> bool:
         """Whether it is half old and half new for a moment, while it is written."""
-        return self.registers[name].size > 1 and self._links[self._unit_id(name)].writes_singly
+        return self.registers[name].size > 1 and self._unit_id(name) in self._without_function_16
 
     def _unit_id(self, name: str) -> int:
         unit_id = self.registers[name].unit_id
