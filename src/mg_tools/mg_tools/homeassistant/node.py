@@ -7,7 +7,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 
 from mg_common import topics
-from mg_common.messages import NO_STEP, Plan
+from mg_common.messages import NO_STEP, Plan, Telemetry
 from mg_common.ros import health
 from mg_common.ros.node import ValueNode, run_node
 from mg_tools.dashboard.freshness import MOST_NODES, NodeHealth
@@ -28,6 +28,8 @@ class SensorsNode(ValueNode):
         self.listen(topics.INPUTS, self._state.receive_inputs)
         self.listen(topics.DISPATCH, self._state.receive_dispatch)
         self.listen(topics.PLAN, self._receive_plan)
+        for hub in site.hubs:
+            self.listen(topics.HubTopics(hub).telemetry, self._receive_telemetry)
         self.create_subscription(DiagnosticArray, health.TOPIC, self._receive_health, MOST_NODES)
 
     def run(self) -> None:
@@ -53,12 +55,15 @@ class SensorsNode(ValueNode):
         due = plan.estimate.step * self._state.site.step.total_seconds()
         self._state.receive_plan(plan, due, time.monotonic())
 
+    def _receive_telemetry(self, telemetry: Telemetry) -> None:
+        self._state.receive_telemetry(telemetry, time.monotonic())
+
     def _receive_health(self, message: Any) -> None:
         for status in message.status:
             # Dashboards come and go, and this node's own trouble cannot be shown where it arises.
             if status.hardware_id not in (NAME, "dashboard"):
                 node = NodeHealth(status.name, ord(status.level), status.message)
-                self._state.freshness.note_node(node, time.monotonic())
+                self._state.receive_health(node, time.monotonic())
 
 
 def main() -> None:

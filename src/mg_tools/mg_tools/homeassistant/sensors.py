@@ -8,6 +8,7 @@ from datetime import datetime, timezone
 from typing import Any
 
 from mg_common.site import GRID
+from mg_tools.dashboard.alarms import Alarm
 from mg_tools.dashboard.state import SiteState
 from mg_tools.dashboard.view import View, view_of
 from mg_tools.homeassistant.publisher import Sensor
@@ -45,6 +46,7 @@ def withdrawn(sensors: dict[str, Sensor]) -> dict[str, Sensor]:
 
 def _summary(view: View) -> Named:
     alarms = [alarm for alarm in [*view.verdicts, *view.alarms] if alarm.tone != "good"]
+    alarms += [Alarm("warning", "Dry run", view.dry_run)] if view.dry_run else []
     tones = {alarm.tone for alarm in alarms}
     status = "alarm" if "bad" in tones else "warning" if tones else "ok"
     status = "stale" if view.stale else "waiting" if view.waiting else status
