@@ -33,7 +33,8 @@ class Findings:
     unit: str
     lines: list[tuple[str, str]] = field(default_factory=list)
     """A topic, and what was found."""
-    is_faulty: bool = False
+    faults: list[str] = field(default_factory=list)
+    """The topics that failed."""
     is_complete: bool = True
 
     def note(self, topic: str, text: str) -> None:
@@ -41,7 +42,7 @@ class Findings:
 
     def fault(self, topic: str, text: str) -> None:
         self.note(topic, text)
-        self.is_faulty = True
+        self.faults.append(topic)
 
     def skip(self, text: str) -> None:
         self.note("not tried", text)
@@ -61,7 +62,11 @@ class Commissioning:
         self._unit = site.power_unit
         self._alone: dict[str, Glimpse] = {}
         """What the units did before any was commanded."""
+        self._at_rest: dict[str, Glimpse] = {}
+        """And with the batteries at rest."""
         self._resting: dict[str, float] = {}
+        self._gains: dict[str, float] = {}
+        """Of the units that the meter was seen to move with."""
 
     def __enter__(self) -> "Commissioning":
         for equipment in self._hubs.values():
@@ -97,9 +102,18 @@ class Commissioning:
             if self._is_interrupted():
                 return
 
+    def verdict_on_signs(self) -> str:
+        """What to change, given every unit that was stepped. Empty if no sign was wrong."""
+        wrong = [name for name, gain in self._gains.items() if gain < 0]
+        if len(wrong) < len(self._gains):
+            return " ".join(f"The sign of {n} is wrong. {self._advice(n)}" for n in wrong)
+        if len(wrong) > 1:
+            return f"Every unit shows a wrong sign, so it is the meter's. {self._advice(GRID)}"
+        return " ".join(self._blame(name) for name in wrong)
+
     def _read_load(self, found: Findings) -> None:
         site, name = self._site, found.unit
-        powers = {unit: glimpse.power for unit, glimpse in self._seen().items()}
+        powers = {unit: glimpse.power for unit, glimpse in self._alone.items()}
         power = site.left_over(powers) if name == site.derived_load else powers.get(name, math.nan)
         if math.isnan(power):
             raise StoppedError(self._problems())
@@ -116,11 +130,11 @@ class Commissioning:
 
     def _try_battery(self, found: Findings, battery: Battery) -> None:
         name, size = found.unit, BATTERY_STEP * battery.power_max
-        seen = self._settle(name, self._resting)
-        (low, high), soc = battery.limits, seen[name].soc
+        self._at_rest = self._settle(name, self._resting)
+        (low, high), soc = battery.limits, self._at_rest[name].soc
         # Towards the middle of its charge.
         end = size if soc > (low + high) / 2 else -size
-        if not self._step(found, 0.0, end, seen):
+        if not self._step(found, 0.0, end):
             return
         # Far from what it does alone, so that its return can be told.
         alone = self._alone[name].power if name in self._alone else 0.0
@@ -129,8 +143,8 @@ class Commissioning:
             self._judge_left_alone(found, battery)
 
     def _try_array(self, found: Findings, array: Pv) -> None:
-        seen = self._settle(found.unit, self._resting)
-        power, least = seen[found.unit].power, LEAST_SUN * array.power_max
+        self._at_rest = self._settle(found.unit, self._resting)
+        power, least = self._at_rest[found.unit].power, LEAST_SUN * array.power_max
         if power < -least:
             found.fault(
                 "sign", f"wrong: it reads {power:.3g} {self._unit}. {self._advice(found.unit)}"
@@ -139,10 +153,10 @@ class Commissioning:
             found.note("power", f"{power:.3g} {self._unit}. It is not curtailable, so only read.")
         elif power < least:
             found.skip(f"it gives only {power:.3g} {self._unit}. Try again in sunshine.")
-        elif self._step(found, power, level := (1 - ARRAY_STEP) * power, seen):
+        elif self._step(found, power, level := (1 - ARRAY_STEP) * power):
             self._reverts(found, level, lambda now: now > level + ARRAY_STEP * power / 4)
 
-    def _step(self, found: Findings, start: float, end: float, rest: dict[str, Glimpse]) -> bool:
+    def _step(self, found: Findings, start: float, end: float) -> bool:
         """Notes sign, scale and delay. False if the unit did not follow its set-point."""
         name, test = found.unit, StepResponse(self._site, found.unit, start, end)
         while not test.is_over and sum(not step.has_moved for step in test.steps) < 3:
@@ -163,10 +177,11 @@ class Commissioning:
         if abs(gain) < SOUND:
             found.fault("meter", "it did not move with this unit. Is the unit behind this meter?")
             return True
+        self._gains[name] = gain
         if gain > 0:
             found.note("sign", "right.")
         else:
-            found.fault("sign", f"wrong: the meter moved the other way. {self._blame(name, rest)}")
+            found.fault("sign", "wrong: the meter moved the other way.")
         alike = [step for step in moved if abs(step.gain - gain) < SOUND]
         obeyed = median(step.reported / step.asked for step in alike)
         scale = f"it reported {obeyed:.0%} of each step, and the meter saw {abs(gain):.0%} of that."
@@ -213,9 +228,9 @@ class Commissioning:
         else:
             found.note("left alone", state)
 
-    def _blame(self, name: str, rest: dict[str, Glimpse]) -> str:
+    def _blame(self, name: str) -> str:
         """With the batteries at rest, a meter of the wrong sign may make the load negative."""
-        site, powers = self._site, {unit: glimpse.power for unit, glimpse in rest.items()}
+        site, powers = self._site, {unit: glimpse.power for unit, glimpse in self._at_rest.items()}
         slack = self._slack(powers)
 
         def is_possible(exchange: float) -> bool:
@@ -224,10 +239,13 @@ class Commissioning:
 
         as_read, reversed_ = is_possible(powers[GRID]), is_possible(-powers[GRID])
         if as_read and not reversed_:
-            return self._advice(name)
+            return f"The sign of {name} is wrong. {self._advice(name)}"
         if reversed_ and not as_read:
-            return f"It is the meter's sign. {self._advice(GRID)}"
-        return f"{self._advice(name)} If every unit shows this, change the meter's instead."
+            return f"The meter's sign is wrong. {self._advice(GRID)}"
+        return (
+            f"The sign of {name} is wrong, or the meter's. The meter must read more when a load is "
+            f"switched on, as `microgrid probe` will show. If it does: {self._advice(name)}"
+        )
 
     def _advice(self, name: str) -> str:
         owner = self._site.units.get(name) or self._site.grid.meter

@@ -22,6 +22,8 @@ SETTLE_SECONDS = 6.5
 STEADY_SECONDS = 1.2
 AGREEMENT = 0.12
 """Gains this close to each other agree."""
+SPREAD = 1.7
+"""Steps whose sizes differ by this factor cannot owe the same gain to the same load."""
 SOUND = 0.3
 """A gain this close to 1 is right, and one this close to −1 has the wrong sign."""
 
@@ -61,11 +63,15 @@ def agreed_gain(steps: Sequence[Step]) -> float | None:
     sound = [step.gain for step in moved if is_sound(step.gain)]
     if len(sound) >= 2:
         return median(sound)
-    gains = [step.gain for step in moved if step.is_steady and not is_sound(step.gain)]
-    for gain in gains:
-        alike = [other for other in gains if abs(other - gain) <= AGREEMENT / 2 * max(abs(gain), 1)]
-        if len(alike) >= (3 if is_sound(-gain) else 4 + len(sound)):
-            return median(alike)
+    odd = [step for step in moved if step.is_steady and not is_sound(step.gain)]
+    for gain in (step.gain for step in odd):
+        alike = [step for step in odd if abs(step.gain - gain) <= AGREEMENT / 2 * max(abs(gain), 1)]
+        sizes = [abs(step.asked) for step in alike]
+        # A load that switches in time with the steps adds the same power to each.
+        is_varied = max(sizes) >= SPREAD * min(sizes)
+        is_reversed = is_sound(-gain) and len(alike) >= 3
+        if is_reversed or (len(alike) >= 5 + len(sound) and is_varied):
+            return median(step.gain for step in alike)
     return None
 
 

@@ -5,6 +5,7 @@ import math
 from collections import deque
 
 from mg_common.units import Battery
+from mg_hub.live_following import MEMORY_SECONDS
 from mg_hub.ports import Glimpse
 
 WORKING = 0.15
@@ -21,8 +22,10 @@ class Suspicion:
 
     def __init__(self, battery: Battery) -> None:
         self._rating = battery.power_max
-        self._recent: deque[tuple[float, float, float]] = deque()
-        """When, the battery's power, and the meter's."""
+        self._steady: deque[tuple[float, float, float]] = deque()
+        """When, the battery's power, and the meter's, at times when the meter had caught up."""
+        self._level = math.nan
+        self._moved_at = self._seen_at = -math.inf
         self._direction = 0.0
         self._answered = 0.0
         """The most power that it has moved to, with the meter moving to match."""
@@ -32,10 +35,8 @@ class Suspicion:
     def is_aroused(
         self, now: float, seen: Glimpse, exchange: float, *, on_target: bool, adds_up: bool
     ) -> bool:
-        elapsed = now - self._recent[-1][0] if self._recent else math.inf
-        self._recent.append((now, seen.power, exchange))
-        while self._recent[0][0] < now - ANSWER_SECONDS:
-            self._recent.popleft()
+        elapsed, self._seen_at = now - self._seen_at, now
+        self._remember(now, seen.power, exchange)
         direction = math.copysign(abs(seen.power) >= WORKING * self._rating, seen.power)
         if direction != self._direction or not direction or elapsed > ANSWER_SECONDS:
             self._direction, self._answered, self._since = direction, 0.0, math.inf
@@ -53,9 +54,19 @@ class Suspicion:
             self._since = math.inf
         return now - self._since >= LASTING_SECONDS
 
+    def _remember(self, now: float, power: float, exchange: float) -> None:
+        if math.isnan(self._level):
+            self._level = power
+        if abs(power - self._level) > MOVE * self._rating:
+            self._level, self._moved_at = power, now
+        if now - self._moved_at >= MEMORY_SECONDS:
+            self._steady.append((now, power, exchange))
+        while self._steady and self._steady[0][0] < now - ANSWER_SECONDS:
+            self._steady.popleft()
+
     def _meter_has_answered(self, power: float, exchange: float) -> bool:
         return any(
             self._direction * (power - earlier) >= MOVE * self._rating
             and abs(exchange - metered + power - earlier) <= MATCH * abs(power - earlier)
-            for _, earlier, metered in self._recent
+            for _, earlier, metered in self._steady
         )

@@ -39,8 +39,11 @@ def commission(site: Site, units: list[str], state: Path, *, confirmed: bool) ->
         interrupted = stack.enter_context(interruption())
         findings = [_shown(found) for found in stack.enter_context(trial).findings(names, held)]
     console.print("Every unit has been handed back.")
-    if faulty := [found.unit for found in findings if found.is_faulty]:
-        raise RunError(f"{listing(faulty)} did not pass. Mend that before you start the site.")
+    if faulty := [
+        f"{found.unit} ({', '.join(found.faults)})" for found in findings if found.faults
+    ]:
+        advice = trial.verdict_on_signs() or "Mend that before you start the site."
+        raise RunError(f"{listing(faulty)} did not pass. {advice}")
     untried = [found.unit for found in findings if not found.is_complete]
     console.print(
         f"No fault found, but try {listing(untried)} again." if untried else "All passed."
@@ -67,7 +70,7 @@ def _agrees() -> bool:
 
 
 def _shown(found: Findings) -> Findings:
-    console.print(found.unit, style="bold red" if found.is_faulty else "bold")
+    console.print(found.unit, style="bold red" if found.faults else "bold")
     for topic, text in found.lines:
         console.print(f"  {topic:{TOPIC_WIDTH}}{text}")
     return found
