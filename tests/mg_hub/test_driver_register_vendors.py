@@ -1,5 +1,6 @@
 """The bundled maps, against devices that were written from the vendors' lists."""
 
+import json
 import math
 from functools import partial
 
@@ -7,6 +8,7 @@ import pytest
 
 from mg_hub.drivers.driver import DeviceError, PowerWindow, Ratings, Sample, UncontrollableError
 from register_devices import SolarEdge, Victron
+from support import microgrid
 
 
 def connected(bench, port, role, **settings):
@@ -72,6 +74,7 @@ def test_a_released_victron_rests_at_once_and_can_be_taken_again(victron):
     assert gx.discharge == -900
 
 
+@pytest.mark.slow
 def test_victron_states(victron):
     gx, connect = victron()
     battery, grid = connect("battery"), connect("grid")
@@ -82,6 +85,7 @@ def test_victron_states(victron):
     assert not battery.read().connected
 
 
+@pytest.mark.slow
 def test_what_keeps_a_victron_from_being_commanded_is_named(victron):
     gx, connect = victron()
     with pytest.raises(UncontrollableError, match="fixed at 1min; set `revert_after: 90s`"):
@@ -144,6 +148,7 @@ def test_a_solaredge_battery_follows_its_meter_inside_a_window(solaredge):
     assert inverter.settings() == before
 
 
+@pytest.mark.slow
 def test_a_solaredge_battery_is_freed_of_the_limits_of_a_hub_that_died(solaredge):
     inverter, connect = solaredge
     inverter.load = 700
@@ -178,6 +183,7 @@ def test_a_solaredge_limit_spares_the_settings_and_puts_them_back(solaredge):
         ("pv", 0xF312, 0, "would stay limited"),
     ],
 )
+@pytest.mark.slow
 def test_a_solaredge_that_is_not_set_up_is_only_read(solaredge, role, address, value, advice):
     inverter, connect = solaredge
     inverter[address] = value
@@ -187,6 +193,7 @@ def test_a_solaredge_that_is_not_set_up_is_only_read(solaredge, role, address, v
     assert (driver.read().connected, inverter.written) == (True, [])
 
 
+@pytest.mark.slow
 def test_solaredge_readings_that_must_not_be_believed(solaredge):
     inverter, connect = solaredge
     battery = connect("battery")
@@ -200,3 +207,32 @@ def test_solaredge_readings_that_must_not_be_believed(solaredge):
     inverter.overrides = {40155: ("H", int.from_bytes(b"Pr", "big"))}
     with pytest.raises(DeviceError, match=r"not Export\+Import"):
         connect("grid")
+
+
+@pytest.mark.slow
+def test_probe_reads_a_solaredge_home_and_writes_nothing(bench, tmp_path):
+    inverter = SolarEdge()
+    inverter.sun, inverter.load = 1000, 3000
+    port = bench.serve(inverter)
+    (tmp_path / "site.yaml").write_text(
+        f"""
+power_unit: kW
+step: 15min
+units:
+  battery:
+    kind: battery
+    hub: home
+    power_max: 5
+    capacity: 9.7
+    device: &inverter {{driver: registers, map: solaredge_storage, host: 127.0.0.1, port: {port}}}
+  roof: {{kind: pv, hub: home, power_max: 8, device: *inverter}}
+  house: {{kind: load, hub: home, device: *inverter}}
+grid:
+  meter: {{hub: home, device: *inverter}}
+"""
+    )
+    result = microgrid("probe", tmp_path / "site.yaml", "--json")
+    assert result.returncode == 0, result.stderr
+    powers = {name: unit["power"] for name, unit in json.loads(result.stdout).items()}
+    assert powers == pytest.approx({"battery": 2, "roof": 0.91, "house": 3, "grid": 0.09})
+    assert inverter.written == []

@@ -27,7 +27,7 @@ def test_battery_gets_watts_within_its_rating_and_reverts_to_no_setpoint(bench, 
     assert device.values(704, "WSet", "WSetMod", "WSetEna", "WSetEnaRvrt") == (held, 1, 1, 0)
 
 
-@pytest.mark.parametrize(("watts", "percent"), [(1000, 25), (0, 0), (-5, 0), (math.inf, 100)])
+@pytest.mark.parametrize(("watts", "percent"), [(1000, 25), (0, 0), (-5, 0), (4500, 100)])
 @pytest.mark.parametrize(
     ("kind", "model", "zeroed"),
     [("pv", 704, "WMaxLimPctEnaRvrt"), ("older pv", 123, "WMaxLimPct_WinTms")],
@@ -63,13 +63,18 @@ def test_invert_leaves_limits_alone(bench, kind, model, target, percent):
 
 @CONTROLS
 class TestEveryControl:
-    def test_timer_is_armed_first_on_every_command(self, bench, kind, model, timer, target, switch):
+    def test_timer_is_armed_first(self, bench, kind, model, timer, target, switch):
         device, driver = connect(bench, kind, revert_after="45s")
-        for _ in range(2):
-            device.written.clear()
-            driver.command(1000)
-            assert (*device.written[:2], device.written[-1]) == (timer, target, switch)
-            assert device.values(model, timer) == (45,)
+        driver.command(1000)
+        assert (*device.written[:2], device.written[-1]) == (timer, target, switch)
+        assert device.values(model, timer) == (45,)
+
+    def test_renewal_writes_only_timer_and_switch(self, bench, kind, model, timer, target, switch):
+        device, driver = connect(bench, kind)
+        driver.command(1000)
+        device.written.clear()
+        driver.command(1000)
+        assert device.written == [timer, switch]
 
     def test_no_timer_means_no_command(self, bench, kind, model, timer, target, switch):
         device, driver = connect(bench, kind)

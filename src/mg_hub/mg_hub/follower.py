@@ -151,7 +151,7 @@ class Follower:
         inverters = self._inverters
         least, low, high, most = np.where(self._is_array, np.maximum(power, 0), self._ends)
         is_clipping = inverters.totals(power) > (1 - HEADROOM / 2) * inverters.power_max
-        has_arrays = inverters.totals(1.0 * self._is_array) > 0
+        has_arrays = inverters.totals(self._is_array.astype(float)) > 0
         spare = np.where(is_clipping, PROBE, HEADROOM) * inverters.power_max * has_arrays
         rest = np.clip(0, least, most)
         high = inverters.relieved(high, rest, least, spare=spare)

@@ -26,6 +26,8 @@ REGISTER_READS = (3, 4)
 EXCEPTION_BIT = 0x80
 RECONNECT_SECONDS = 0.2  # for a device to notice that its one connection is free again
 LATEST_ANSWER_SECONDS = 120.0
+LONGEST_TURN_SECONDS = 2.0
+GLANCE_SECONDS = 0.05
 
 # pymodbus logs every failed attempt, with a dump of frames. The `DeviceError` says it once.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
@@ -76,7 +78,9 @@ class Line:
         self._answering: set[int] = set()
         self._retry_at = 0.0
         self._timeouts_in_a_row = 0
+        self._received = b""
         self._transaction = 0
+        self._awaited: dict[int, ModbusPDU | None] = {}  # by transaction id
         self._unanswered: dict[int, list[tuple[_Shape, float]]] = defaultdict(list)
 
     def join(self, user: object, timeout: float) -> None:
@@ -105,24 +109,38 @@ class Line:
 
     def _ask_in_turn(self, user: object, request: ModbusPDU, timeout: float) -> ModbusPDU:
         unit_id, queued_at = request.dev_id, monotonic()
-        silence = f"gave no valid answer within {timeout:g} s"
         with self._requests.turn():
             self._users.add(user)
             if self._silent_since.get(unit_id, queued_at) > queued_at:
-                raise LineError(silence)  # as another user has just found out
+                raise _silence(timeout)  # as another user has just found out
+            deadline = monotonic() + timeout
             answer = self._ask_with_reconnect(request, timeout)
-            if answer is not None:
-                self._timeouts_in_a_row = 0
-                self._silent_since.pop(unit_id, None)
-                self._answering.add(unit_id)
-                return answer
-            self._silent_since[unit_id], self._retry_at = monotonic(), monotonic() + timeout
-            self._answering.discard(unit_id)
-            # One timeout may be one dead unit id. After more, the connection itself may be dead.
-            self._timeouts_in_a_row += 1
-            if self._timeouts_in_a_row > 1:
-                self._disconnect()
-            raise LineError(silence)
+            if answer is not None or self._is_rtu or timeout <= LONGEST_TURN_SECONDS:
+                return self._noted(request, answer, timeout)
+        # TCP numbers its answers, so the others need not wait out a long timeout.
+        while True:
+            sleep(GLANCE_SECONDS)
+            with self._requests.turn():
+                answer = self._glance(request)
+                if answer is not None or monotonic() > deadline:
+                    return self._noted(request, answer, timeout)
+
+    def _noted(self, request: ModbusPDU, answer: ModbusPDU | None, timeout: float) -> ModbusPDU:
+        """Notes whether the unit id answers, and raises if it did not."""
+        unit_id = request.dev_id
+        self._awaited.pop(request.transaction_id, None)
+        if answer is not None:
+            self._timeouts_in_a_row = 0
+            self._silent_since.pop(unit_id, None)
+            self._answering.add(unit_id)
+            return answer
+        self._silent_since[unit_id], self._retry_at = monotonic(), monotonic() + timeout
+        self._answering.discard(unit_id)
+        # One timeout may be one dead unit id. After more, the connection itself may be dead.
+        self._timeouts_in_a_row += 1
+        if self._timeouts_in_a_row > 1:
+            self._disconnect()
+        raise _silence(timeout)
 
     def _ask_with_reconnect(self, request: ModbusPDU, timeout: float) -> ModbusPDU | None:
         """Devices drop an idle connection, and some drop it for another unit's bad request."""
@@ -137,10 +155,26 @@ class Line:
 
     def _exchange_tcp(self, request: ModbusPDU, timeout: float) -> ModbusPDU | None:
         self._transaction = request.transaction_id = self._transaction % 0xFFFF + 1
-        for answer in self._send(request, timeout):
+        self._awaited[request.transaction_id] = None
+        self._send(request)
+        return self._await_transaction(request, min(timeout, LONGEST_TURN_SECONDS))
+
+    def _await_transaction(self, request: ModbusPDU, seconds: float) -> ModbusPDU | None:
+        for answer in self._receive(seconds):
+            if answer.transaction_id in self._awaited:
+                self._awaited[answer.transaction_id] = answer
             if answer.transaction_id == request.transaction_id:
-                return answer
-        return None
+                break
+        return self._awaited[request.transaction_id]
+
+    def _glance(self, request: ModbusPDU) -> ModbusPDU | None:
+        """Looks whether a slow answer has come, perhaps during another's turn."""
+        if request.transaction_id in self._awaited:
+            with suppress(ConnectionException, OSError):
+                arrived = self._awaited[request.transaction_id]
+                return arrived or self._await_transaction(request, GLANCE_SECONDS / 10)
+            self._disconnect()
+        raise LineError("dropped the connection")
 
     def _exchange_rtu(self, request: ModbusPDU, timeout: float) -> ModbusPDU | None:
         """A late answer can be told from the right one only by its function and size.
@@ -160,7 +194,11 @@ class Line:
     def _await_shape(self, request: ModbusPDU, timeout: float) -> ModbusPDU | None:
         unanswered = self._unanswered[request.dev_id]
         unanswered.append((_shape(request), monotonic()))
-        for answer in self._send(request, timeout):
+        self._received = b""  # RTU has no way to find the end of a broken frame
+        self._send(request)
+        for answer in self._receive(timeout):
+            if answer.dev_id != request.dev_id:
+                continue
             fitting = [index for index, (shape, _) in enumerate(unanswered) if _fits(answer, shape)]
             if fitting:
                 del unanswered[: fitting[0] + 1]
@@ -168,23 +206,25 @@ class Line:
                 return answer
         return None
 
-    def _send(self, request: ModbusPDU, timeout: float) -> Iterator[ModbusPDU]:
-        """Yields whatever that unit id sends until the timeout."""
-        client, deadline, received = self._client, monotonic() + timeout, b""
-        client.send(client.framer.buildFrame(request))
-        while (left := deadline - monotonic()) > 0:
-            client.comm_params.timeout_connect = left
-            received += client.recv(None)
-            while received:
-                try:
-                    used, answer = client.framer.handleFrame(received, request.dev_id, 0)
-                except ModbusException:
-                    used, answer = len(received), None
-                received = received[used:]
-                if answer is not None:
-                    yield answer
-                elif not used:
-                    break
+    def _send(self, request: ModbusPDU) -> None:
+        self._client.send(self._client.framer.buildFrame(request))
+
+    def _receive(self, seconds: float) -> Iterator[ModbusPDU]:
+        """Yields whatever any unit id sends in that time."""
+        deadline = monotonic() + seconds
+        while True:
+            try:
+                used, answer = self._client.framer.handleFrame(self._received, 0, 0)
+            except ModbusException:
+                used, answer = len(self._received), None
+            self._received = self._received[used:]
+            if answer is not None:
+                yield answer
+            elif not used:
+                if (left := deadline - monotonic()) <= 0:
+                    return
+                self._client.comm_params.timeout_connect = left
+                self._received += self._client.recv(None)
 
     def _connect(self, timeout: float) -> None:
         self._client.comm_params.timeout_connect = timeout
@@ -198,7 +238,7 @@ class Line:
         )
 
     def _disconnect(self) -> None:
-        self._timeouts_in_a_row = 0
+        self._timeouts_in_a_row, self._received, self._awaited = 0, b"", {}
         self._client.close()  # type: ignore[no-untyped-call]
 
 
@@ -218,6 +258,10 @@ def line_to(device: Device) -> Line:
                 f"{line.settings[key]}; all on one line need the same"
             )
     return line
+
+
+def _silence(timeout: float) -> LineError:
+    return LineError(f"gave no valid answer within {timeout:g} s")
 
 
 def _settings(device: Device) -> dict[str, object]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from mg_hub.drivers.driver import DeviceError, Ratings, Sample
 
 MOST_OF_RATING_ASKED = 1.1
+MOST_OF_RATING_IN_PANELS = 10.0  # an array is often larger than its inverter
 LEAST_OF_RATING_ASKED = 0.01
 CAPACITY_RATIO = 1.25  # room for usable against nominal capacity
 OVERLOAD = 2.0
@@ -14,13 +15,14 @@ SOC_OVERSHOOT = 0.02
 
 
 def check_ratings(actual: Ratings, expected: Ratings) -> None:
-    """The site file must describe the device that answered."""
+    """The site file must describe the device that answered. A battery has `watt_hours`."""
     if actual.watts and expected.watts:
         both = (
             f"the site file says {expected.watts:.7g} W, "
             f"but the device is rated {actual.watts:.7g} W"
         )
-        if expected.watts > MOST_OF_RATING_ASKED * actual.watts:
+        most = MOST_OF_RATING_ASKED if expected.watt_hours else MOST_OF_RATING_IN_PANELS
+        if expected.watts > most * actual.watts:
             raise DeviceError(f"{both}: check power_max and power_unit")
         if expected.watts < LEAST_OF_RATING_ASKED * actual.watts:
             raise DeviceError(f"{both}: check power_unit, W may have been taken for kW")
@@ -39,7 +41,9 @@ def checked_sample(sample: Sample, actual: Ratings, expected: Ratings) -> Sample
     if math.isinf(sample.watts):
         raise DeviceError(reported)
     if actual.watts:
-        if abs(sample.watts) > OVERLOAD * actual.watts:
+        # A hybrid's array also feeds the battery, past the inverter.
+        rating = max(actual.watts, expected.watts or 0) if actual.hybrid else actual.watts
+        if abs(sample.watts) > OVERLOAD * rating:
             raise DeviceError(f"{reported}, but is rated {actual.watts:.7g} W")
     elif expected.watts and abs(sample.watts) > OVERLOAD_OF_SITE_FIGURE * expected.watts:
         raise DeviceError(f"{reported}, but the site file says at most {expected.watts:.7g} W")

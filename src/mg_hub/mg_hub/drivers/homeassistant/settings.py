@@ -105,7 +105,7 @@ def _battery_powers(states: States, device: Device, watts: float) -> tuple[Way, 
         if way == "charge":
             idle, active = active, idle
         state = states[active]
-        stopped = {idle: _in_range(states[idle], 0.0)} if states[idle].is_there else {}
+        stopped: Settings = {idle: _in_range(states[idle], 0.0)} if states[idle].is_there else {}
         if not state.is_there:
             return way, stopped
         wanted = abs(watts) / _watts_per_unit(state, device)

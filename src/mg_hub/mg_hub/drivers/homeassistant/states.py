@@ -68,7 +68,7 @@ class State(BaseModel, frozen=True, allow_inf_nan=False, coerce_numbers_to_str=T
         return number * self.factor(factors)
 
     def factor(self, factors: Mapping[str, float]) -> float:
-        if self.unit not in factors:
+        if self.unit is None or self.unit not in factors:
             has = f"is in {quoted(self.unit)}" if self.unit else "has no unit"
             raise DeviceError(f"the entity {self.id} {has}, and must be in {' or '.join(factors)}")
         return factors[self.unit]

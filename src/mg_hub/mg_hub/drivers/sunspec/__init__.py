@@ -1,1 +1,1 @@
-"""Inverters, batteries and meters that speak SunSpec over Modbus TCP."""
+"""Inverters, batteries and meters that speak SunSpec over Modbus."""
