@@ -1,0 +1,1 @@
+"""Reads real devices once, and writes to none."""

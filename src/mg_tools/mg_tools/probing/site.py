@@ -1,0 +1,156 @@
+"""Reads each unit of a site once, as its hub would."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+
+from mg_common.device import Device
+from mg_common.errors import InputError
+from mg_common.site import GRID, WATTS, Site
+from mg_common.units import Battery, Load, Pv
+from mg_hub.drivers.driver import DeviceError, Driver, Ratings, Role
+from mg_hub.drivers.modbus import NoAnswerError
+from mg_hub.drivers.plausibility import check_ratings, checked_sample
+from mg_hub.drivers.registry import make_driver
+
+MOST_LINES_AT_ONCE = 16
+ONLY_CONNECTION = (
+    "Many devices allow only one connection: a hub or another program may be holding it."
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """In the site's units. None where there is no such thing, or it could not be read."""
+
+    power: float | None = None
+    soc: float | None = None
+    problem: str | None = None
+    connected: bool = True
+    hybrid: bool = False
+
+
+@dataclass(frozen=True)
+class _Job:
+    name: str
+    role: Role
+    device: Device
+    expected: Ratings
+    driver: Driver
+
+
+def read_site(site: Site) -> dict[str, Reading]:
+    """By unit, with `grid` for the meter."""
+    if site.power_unit not in WATTS:
+        raise InputError("power_unit: real devices need W, kW or MW, not pu")
+    lines = defaultdict(list)
+    for job in _jobs(site):
+        lines[job.device.line].append(job)
+    if not lines:
+        raise InputError("no unit has a device; `microgrid probe HOST` prints the lines for one")
+    names = [*site.units, *([GRID] if site.grid.meter else [])]
+    readings = dict.fromkeys(names, Reading(problem="It has no device."))
+    with ThreadPoolExecutor(MOST_LINES_AT_ONCE) as pool:
+        by_line = pool.map(lambda jobs: _read_line(site, jobs), lines.values())
+        results = [result for results in by_line for result in results]
+    readings |= {job.name: seen for job, seen in results if job.role != "switch"}
+    for name, partner in _counted_twice(site, readings):
+        problem = f"It has the same address as {partner}, but the device is no hybrid."
+        readings[name] = Reading(problem=problem)
+    if site.derived_load:
+        readings[site.derived_load] = _left_over(site, readings)
+    for job, seen in results:
+        if job.role == "switch" and seen.problem and not readings[job.name].problem:
+            readings[job.name] = replace(readings[job.name], problem=f"Its switch: {seen.problem}")
+    return readings
+
+
+def _jobs(site: Site) -> Iterator[_Job]:
+    watts = WATTS[site.power_unit]
+    for name, unit in site.units.items():
+        expected = Ratings()
+        if isinstance(unit, Battery):
+            expected = Ratings(unit.power_max * watts, unit.capacity * watts)
+        elif isinstance(unit, Pv):
+            expected = Ratings(unit.power_max * watts)
+        if unit.device:
+            yield _job(name, unit.kind, unit.device, expected)
+        if isinstance(unit, Load) and unit.switch:
+            yield _job(name, "switch", unit.switch, expected)
+    if site.grid.meter and site.grid.meter.device:
+        yield _job(GRID, "grid", site.grid.meter.device, Ratings())
+
+
+def _job(name: str, role: Role, device: Device, expected: Ratings) -> _Job:
+    try:
+        return _Job(name, role, device, expected, make_driver(device, role))
+    except InputError as error:
+        raise InputError(f"{'grid.meter' if name == GRID else f'units.{name}'}: {error}") from None
+
+
+def _read_line(site: Site, jobs: list[_Job]) -> list[tuple[_Job, Reading]]:
+    """All stay open until the last is read, so that one connection serves them."""
+    results = []
+    with ExitStack() as opened:
+        for job in jobs:
+            opened.callback(_close, job.driver)
+            try:
+                results.append((job, _read(site, job)))
+            except Exception as error:  # somebody else's driver may raise anything
+                results.append((job, Reading(problem=explain(error))))
+    return results
+
+
+def _close(driver: Driver) -> None:
+    with suppress(Exception):
+        driver.close()
+
+
+def _read(site: Site, job: _Job) -> Reading:
+    ratings = job.driver.connect()
+    check_ratings(ratings, job.expected)
+    sample = checked_sample(job.driver.read(), ratings, job.expected)
+    unit, soc = site.units.get(job.name), None
+    if isinstance(unit, Battery) and sample.soc is not None:
+        soc = sample.soc * unit.capacity
+    power = None if math.isnan(sample.watts) else sample.watts / WATTS[site.power_unit]
+    return Reading(power, soc, connected=sample.connected, hybrid=ratings.hybrid)
+
+
+def _counted_twice(site: Site, readings: dict[str, Reading]) -> list[tuple[str, str]]:
+    """Each array and battery that is read as the whole of one SunSpec inverter, with the other."""
+    whole = {
+        name: unit
+        for name, unit in site.units.items()
+        if unit.kind != "load" and not (readings[name].problem or readings[name].hybrid)
+    }
+    return [
+        (name, other_name)
+        for name, unit in whole.items()
+        for other_name, other in whole.items()
+        if unit.kind != other.kind
+        and unit.device
+        and unit.device.driver == "sunspec"
+        and other.device
+        and other.device.driver == "sunspec"
+        and unit.device.is_at(other.device)
+    ]
+
+
+def _left_over(site: Site, readings: dict[str, Reading]) -> Reading:
+    powers = {name: seen.power for name, seen in readings.items() if seen.power is not None}
+    if silent := [name for name in readings if name not in (*powers, site.derived_load)]:
+        return Reading(problem=f"It is what the others leave over, and needs {', '.join(silent)}.")
+    return Reading(site.left_over(powers))
+
+
+def explain(error: Exception) -> str:
+    """In sentences on one line, without anything that a terminal would act on."""
+    reason = " ".join("".join(c if c.isprintable() else " " for c in str(error)).split())
+    if not (isinstance(error, DeviceError) and reason):
+        reason = f"the driver failed with {type(error).__name__}: {reason or 'no message'}"
+    hint = f" {ONLY_CONNECTION}" if isinstance(error, NoAnswerError) else ""
+    return f"{reason[0].upper()}{reason[1:].rstrip('.')}.{hint}"
