@@ -1,15 +1,21 @@
 """The driver, the example automation and a whole site, on the real Home Assistant."""
 
 import math
+import os
 import re
+import signal
+import subprocess
+from datetime import datetime, timezone
+from http.client import HTTPConnection
 
 import pytest
+from mcap.reader import make_reader
 
 from homeassistant.real import HomeAssistant, require_home_assistant
 from mg_common.device import Device
 from mg_hub.drivers.driver import DeviceError, PowerWindow, Ratings, UncontrollableError
 from mg_hub.drivers.registry import make_driver
-from support import wait_for
+from support import MICROGRID, microgrid, needs_ros, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -372,3 +378,110 @@ def test_a_wrong_token_is_named_as_the_cause_and_not_quoted(home, connect, tmp_p
     problem = refusal(lambda: connect("grid", {"power": "sensor.a"}, token_file=tmp_path / "wrong"))
     assert "refuses the token" in problem
     assert wrong[20:60] not in problem
+
+
+ADDRESSES = {
+    r"  meter: .*\n  # meter: .*": """  meter:
+    hub: home
+    device: &ha
+      driver: homeassistant
+      host: 127.0.0.1
+      token_file: ../ha.token
+      entities: {power: sensor.grid_power, alive: sensor.grid_voltage}""",
+    r"    # device: .*(?=\n  house)": "    device: {<<: *ha, entities: {power: sensor.roof_power}}",
+    r"    # device: .*": """    device:
+      <<: *ha
+      entities:
+        {power: sensor.battery_power, soc: sensor.battery_level, setpoint: input_number.setpoint}
+      modes: {select.inverter_mode: {commanded: Forced, released: Self-consumption}}
+      watchdog: microgrid_battery""",
+}
+
+
+def site_from_init(folder):
+    """It is evening there, so that the plan spends the battery on the house."""
+    behind = (datetime.now(timezone.utc).hour - 20 + 12) % 24 - 12
+    done = microgrid("init", folder, "--timezone", f"Etc/GMT{behind:+d}", env=os.environ)
+    assert done.returncode == 0, done.stderr
+    text = (folder / "site.yaml").read_text()
+    for comment, address in ADDRESSES.items():
+        text, count = re.subn(comment, address, text, count=1)
+        assert count
+    (folder / "site.yaml").write_text(text)
+
+
+def page(port, path):
+    connection = HTTPConnection("127.0.0.1", port, timeout=60)
+    connection.request("GET", path)
+    with connection.getresponse() as response:
+        return response.read()
+
+
+def contents(folder):
+    return b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
+
+
+@needs_ros
+def test_a_site_from_init_follows_the_meter_and_leaves_the_token_nowhere(home, tmp_path):
+    (run := tmp_path / "run").mkdir()
+    (token_file := tmp_path / "ha.token").write_text(home.token)
+    site_from_init(run)
+    places = dict.fromkeys(["HOME", "TMPDIR", "ROS_LOG_DIR"], str(run))
+    proxy = dict.fromkeys(["http_proxy", "HTTP_PROXY"], "http://127.0.0.1:9")
+    with (run / "output").open("w") as output:
+        site = subprocess.Popen(
+            [*MICROGRID, "start", run / "site.yaml", "--state", run / "state", "--port", "8050"],
+            env=os.environ | places | proxy,
+            stdout=output,
+            stderr=output,
+        )
+
+    def until(condition, what):
+        def holds():
+            assert site.poll() is None, (run / "output").read_text()
+            return condition()
+
+        wait_for(holds, what, 240)
+
+    def shown(sensor):
+        return home.entity(f"sensor.microgrid_{sensor}")
+
+    try:
+        until(lambda: shown("status").get("state") == "ok", "the first plan")
+        for house, sun in ((2500, 0), (600, 0), (600, 2000)):
+            home.call("input_number.set_value", "input_number.house", value=house)
+            home.call("input_number.set_value", "input_number.sun", value=sun)
+            until(
+                lambda need=house - sun: abs(1000 * numbers(home, "setpoint")[0] - need) <= 20,
+                f"the battery to give {house - sun} W",
+            )
+            until(lambda: abs(float(home.state("sensor.grid_power"))) <= 20, "the meter")
+        assert len(shown("battery_planned_power")["attributes"]["plan"]) == 48
+        low, high = (float(shown(f"battery_soc_{end}")["state"]) for end in ("low", "high"))
+        assert 55 < low <= 60 <= high < 65
+
+        home.put("sensor.battery_level", "unavailable")
+        until(lambda: "sensor.battery_level is unavailable" in str(shown("alarms")), "the alarm")
+        home.put("sensor.battery_level", 60, "%")
+        until(lambda: "unavailable" not in str(shown("alarms")), "the battery")
+
+        token_file.write_text(f"{home.token}\n{home.token}")
+        until(lambda: b"on one line" in page(8050, "/status"), "the malformed token")
+        left = b"".join(page(8050, path) for path in ("/", "/status", "/charts", "/status.json"))
+        left += contents(run)  # the nodes' own files go when the run ends
+        token_file.write_text(home.token)
+        until(lambda: not is_free(home), "control")
+    finally:
+        site.send_signal(signal.SIGINT)
+        site.wait(120)
+        print((run / "output").read_text())
+    assert site.returncode == 0
+    assert (home.state("input_select.mode"), home.state(TIMER)) == ("Self-consumption", "idle")
+    assert shown("battery_soc")["state"] == "unavailable"
+
+    (bag,) = run.rglob("*.mcap")
+    with bag.open("rb") as file:
+        messages = b"".join(message.data for *_, message in make_reader(file).iter_messages())
+    assert b"ha.token" in messages
+    left += messages + contents(run) + (home.folder / "output.log").read_bytes()
+    assert [part for part in home.token.split(".") if part.encode() in left] == []

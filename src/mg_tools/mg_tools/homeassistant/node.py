@@ -24,7 +24,7 @@ class SensorsNode(ValueNode):
         super().__init__(NAME, hardware=NAME)
         site = self.read_site()
         self._state = SiteState(site)
-        self._publishers = [Publisher(device) for device in homes_of(site)]
+        self._homes = [Publisher(device) for device in homes_of(site)]
         self.listen(topics.INPUTS, self._state.receive_inputs)
         self.listen(topics.DISPATCH, self._state.receive_dispatch)
         self.listen(topics.PLAN, self._receive_plan)
@@ -48,7 +48,7 @@ class SensorsNode(ValueNode):
                 sender.submit(self._show, withdrawn(sensors))
 
     def _show(self, sensors: dict[str, Sensor]) -> str:
-        return "; ".join(filter(None, [publisher.show(sensors) for publisher in self._publishers]))
+        return "; ".join(filter(None, [home.show(sensors) for home in self._homes]))
 
     def _receive_plan(self, plan: Plan) -> None:
         """A live step is due once a step, however its messages bunch up."""
