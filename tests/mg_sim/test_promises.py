@@ -34,7 +34,37 @@ GRIDS = [
 ]
 
 
-def random_world(seed):
+def add_home_equipment(seed, units, grid):
+    """Changes `units` and `grid`, and returns the site's inverters."""
+    random, inverters = np.random.default_rng([seed, 2]), {}
+    sources = [unit for unit in units.values() if unit["kind"] != "load"]
+    for unit in sources:
+        if random.random() < 0.4:
+            unit |= {"curtailable": False} if unit["kind"] == "pv" else {"left_alone": "follow"}
+    for hybrid in (["b1", "pv0"], ["b2", "pv1"], ["b3"])[: random.integers(4)]:
+        if not (names := [name for name in hybrid if name in units]):
+            continue
+        if inverters and random.random() < 0.4:
+            inverter = inverters["of b1"]
+        else:
+            inverter = inverters[f"of {names[0]}"] = {
+                "units": [],
+                "power_max": random.uniform(0.5, 3),
+            }
+        inverter["units"] += names
+        for name in names:
+            units[name]["hub"] = units[inverter["units"][0]]["hub"]
+    if "meter" in grid and random.random() < 0.5:
+        grid["meter"]["hub"] = units["b1"]["hub"]
+    if random.random() < 0.4:
+        units["load0"] = load(hub=units["load0"]["hub"])
+        wired = [unit for name, unit in units.items() if name != "load0"]
+        for number, unit in enumerate([*wired, grid.get("meter", {})], start=1):
+            unit["device"] = {"host": "127.0.0.1", "unit_id": number}
+    return inverters
+
+
+def random_world(seed, home=False):
     random = np.random.default_rng(seed)
 
     def pick(*options):
@@ -76,13 +106,17 @@ def random_world(seed):
         return {name: shape * random.random(STEPS * ticks) for name, shape in shapes.items()}
 
     meter = {"meter": {"hub": hub(), "noise": pick(0, 0.05)}}
+    actual, forecast = profiles(ticks), pick(None, profiles(1))
+    horizon, grid = pick("1h", "4h", "8h"), pick(*GRIDS) | pick({}, meter, meter)
+    inverters = add_home_equipment(seed, units, grid) if home else {}
     return made_up(
         units,
-        profiles(ticks),
-        forecast=pick(None, profiles(1)),
+        actual,
+        forecast,
         simulation={"noise": "extreme", "seed": seed, "soc": soc, "tick": f"{60 // ticks}min"},
-        horizon=pick("1h", "4h", "8h"),
-        grid=pick(*GRIDS) | pick({}, meter, meter),
+        horizon=horizon,
+        grid=grid,
+        inverters=inverters,
     )
 
 
@@ -98,9 +132,9 @@ def random_faults(scenario, seed):
         yield Fault(kind, target, start * step, (start + length) * step, amount)
 
 
-def breaches(seed):
+def breaches(seed, home=False):
     """A seed for each run, as Hypothesis would spend its examples on a few sites."""
-    scenario, weather = random_world(seed)
+    scenario, weather = random_world(seed, home)
     scenario.faults.extend(random_faults(scenario, seed))
     referee = Referee(scenario)
     for outcome, decision in run_steps(scenario, weather, LocalSystem(scenario.site)):
@@ -112,6 +146,12 @@ def breaches(seed):
 def test_the_promises_hold_under_any_mix_of_faults(sites):
     for seed in range(sites):
         assert not list(breaches(seed)), seed
+
+
+@few_then_many("sites", 2, SITES // 4)
+def test_they_hold_with_the_equipment_of_a_home(sites):
+    for seed in range(sites):
+        assert not list(breaches(seed, home=True)), seed
 
 
 def assume_that_silent_batteries_keep_running(monkeypatch):

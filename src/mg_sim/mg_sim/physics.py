@@ -56,7 +56,7 @@ def follow_own_meters(layout: Layout, power: Array, low: Array, high: Array) -> 
     """
     moving = (low < high) & np.isin(np.arange(len(layout)), layout.battery)
     low, high = layout.inverters.narrowed(*np.where(moving, [low, high], power))
-    power = np.clip(0, low, high)
+    power = np.minimum(np.maximum(low, 0.0), high)
     if moving.any():
         lack = closing_power(layout, power)
         stop, total = (high if lack > 0 else low)[moving], power[moving].sum() + lack

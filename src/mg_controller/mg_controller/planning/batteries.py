@@ -43,6 +43,10 @@ def add_inverters(
     """Keeps each shared inverter's AC side in its range. `behind` has the inverter of each row of
     `pv`. Sun that charges a battery of its own inverter does not pass that side."""
     for number, inverter in enumerate(problem.inverters):
+        rating = problem.storage.power_max[inverter.batteries].sum()
+        most = problem.offered[inverter.arrays].sum(axis=0) + rating
+        if (most <= inverter.high).all() and (inverter.low <= -rating).all():
+            continue  # It cannot bind, and its rows would only slow or confuse the solver.
         stores = [(factor, flow[inverter.batteries]) for factor, flow in battery.power]
         ac_side = program.variables(problem.moves, inverter.low, inverter.high)
         program.equal([(1, pv[behind == number]), *stores, (-1, ac_side)], np.zeros(problem.moves))
