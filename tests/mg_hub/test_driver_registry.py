@@ -36,10 +36,10 @@ def test_installed_driver_is_found(installed):
 @pytest.mark.parametrize(
     ("driver", "role", "message"),
     [
-        ("canbus", "pv", "unknown driver 'canbus'; choose from acme, broken, relay, sunspec"),
+        ("canbus", "pv", "unknown driver 'canbus'; choose from acme, broken, homeassistant"),
         ("sunspek", "pv", "did you mean 'sunspec'"),
         ("relay", "battery", "only switch; choose sunspec"),
-        ("sunspec", "switch", "choose relay"),
+        ("sunspec", "switch", "choose homeassistant, relay"),
         ("broken", "pv", "does not load"),
     ],
 )

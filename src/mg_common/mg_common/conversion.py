@@ -49,6 +49,9 @@ def _writer(kind: Any) -> _Convert:
     if get_origin(kind) is list:
         item = _writer(get_args(kind)[0])
         return lambda values: [item(value) for value in values]
+    if kind == float | None:
+        number = import_module("mg_interfaces.msg").Number
+        return lambda value: [] if value is None else [number(value=float(value))]
     if get_origin(kind) is UnionType:
         item = _writer(get_args(kind)[0])
         return lambda value: [] if value is None else [item(value)]
@@ -69,6 +72,8 @@ def _reader(kind: Any) -> _Convert:
     if get_origin(kind) is list:
         item = _reader(get_args(kind)[0])
         return lambda messages: [item(message) for message in messages]
+    if kind == float | None:
+        return lambda numbers: float(numbers[0].value) if len(numbers) else None
     if get_origin(kind) is UnionType:
         item = _reader(get_args(kind)[0])
         return lambda messages: item(messages[0]) if len(messages) else None

@@ -9,5 +9,5 @@ bool held
 bool guessed
 float64 cycled
 string utility
-float64[<=1] power
+Number[<=1] power
 bool distrusted

@@ -36,7 +36,7 @@ float64 cycled
 string utility
 
 # The power measured at this moment, if it is known. A load without a device is derived from these.
-float64[<=1] power
+Number[<=1] power
 
 # True if it is held because it did not act as it was told and as it says. Its past and present
 # `delivered` and `power` may be wrong, even in sign.

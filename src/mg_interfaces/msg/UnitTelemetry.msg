@@ -9,4 +9,4 @@ float64 power
 float64 setpoint
 
 # A battery's measured state of charge, an energy.
-float64[<=1] soc
+Number[<=1] soc
