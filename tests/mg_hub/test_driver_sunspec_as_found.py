@@ -40,6 +40,19 @@ def test_a_hybrids_sides_sum_to_its_ac_power(bench, ac, dc, array, battery):
 
 
 @pytest.mark.parametrize(
+    ("ac", "dc", "array", "battery"),
+    [(950, (0, 0, 1000, 0), 0, 950), (950, (2000, 1000, 0, 2000), 2950, -2000)],
+    ids=["night", "storing"],
+)
+def test_a_hybrids_reversed_battery_shows_as_such_and_invert_mends_it(
+    bench, ac, dc, array, battery
+):
+    device = bench.hybrid(ac, zip(FRONIUS, dc, strict=True))
+    assert [driver.read().watts for driver in both_sides(bench, device)] == [array, -battery]
+    assert bench.connected(device, "battery", invert=True).read().watts == battery
+
+
+@pytest.mark.parametrize(
     ("labels", "dc", "keys"),
     [
         (("String A", "Bat Discharge", "Bat Charge"), (3000, 0, 1000), {}),

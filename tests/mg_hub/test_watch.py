@@ -140,6 +140,18 @@ def test_one_that_creeps_to_its_rating_is_tested_once_and_passes():
     assert (found.hold, 10 < found.tested < 20) == (None, True)
 
 
+@pytest.mark.parametrize(("import_max", "is_tested"), [(5, True), (0.5, False)])
+def test_one_that_follows_by_itself_is_tested_unless_that_would_pass_the_fuse(
+    import_max, is_tested
+):
+    watch, answers = Watch(home([0], import_max=import_max)[0], "home"), []
+    for now in range(20):
+        powers = {"store": 2, "roof": 0, "grid": 0}
+        seen = {name: Glimpse(now, True, power, 10) for name, power in powers.items()}
+        answers.append(watch.review({"store": 2}, 0, seen, now, self_following={"store"}))
+    assert any(answers) == is_tested
+
+
 def test_units_that_do_not_add_up_to_the_meter_are_reported():
     rest = UnitSetpoint("store", 0, Window(0, 0, 0, 0, 0))
     assert "do not add up" in watched([1] * 70, meter=lambda p: -p, command=rest).warning

@@ -134,7 +134,8 @@ class LiveHubNode(ValueNode):
         }
         windows = self._following.windows
         commanded = {} if self._dry_run else setpoints
-        if (tested := self._watch.review(commanded, self._following.aim, seen, now)) is not None:
+        tested = self._watch.review(commanded, self._following.aim, seen, now, windows)
+        if tested is not None:
             setpoints, windows = tested, {}
             self._following.start_afresh()
         self._equipment.command(setpoints, windows)

@@ -2,7 +2,7 @@
 hand them back. Powers are in the site's `power_unit`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 
@@ -42,7 +42,12 @@ class Watch:
         self.warning = ""
 
     def review(
-        self, setpoints: Mapping[str, float], aim: float, seen: Mapping[str, Glimpse], now: float
+        self,
+        setpoints: Mapping[str, float],
+        aim: float,
+        seen: Mapping[str, Glimpse],
+        now: float,
+        self_following: Container[str] = (),
     ) -> dict[str, float] | None:
         """While a battery is being tested, what to command in place of `setpoints`."""
         site, meter, self.warning = self._site, seen.get(GRID), ""
@@ -64,11 +69,20 @@ class Watch:
         targets = (aim, *site.grid.exchange_range()) if math.isfinite(aim) else ()
         on_target = any(abs(meter.power - target) <= self._slack(0) for target in targets)
         for name in () if self._test else working:
+            step = self._step_to_rest(name, seen[name].power)
+            # An inverter that brings the meter there by itself proves nothing of its commands.
+            # So it is tested all the same, once the grid's limits leave room for that.
+            is_unproven = name in self_following and self._is_allowed(meter.power - step)
             is_suspect = self._suspicions[name].is_aroused(
-                now, seen[name], meter.power, on_target=on_target, adds_up=adds_up
+                now,
+                seen[name],
+                meter.power,
+                on_target=on_target and not is_unproven,
+                adds_up=adds_up,
             )
             if is_suspect and now >= self._next_test[name] and not self._test:
-                self._begin_test(name, seen[name].power, setpoints)
+                self._test = StepResponse(site, name, seen[name].power, seen[name].power + step)
+                self._others = {n: setpoints[n] for n in site.followers if n in setpoints}
         return self._go_on(self._test, setpoints, seen, now) if self._test else None
 
     def take_failures(self, ignoring_limits: Iterable[str]) -> dict[str, Hold]:
@@ -95,11 +109,14 @@ class Watch:
             self.warning = "the units do not add up to the meter: one is missing, or wired wrongly"
         return False
 
-    def _begin_test(self, name: str, power: float, setpoints: Mapping[str, float]) -> None:
-        # Towards rest, which any battery can do, and which is safe whatever its true sign.
+    def _step_to_rest(self, name: str, power: float) -> float:
+        """Any battery can do that, and it is safe whatever its true sign."""
         depth = min(abs(power), DEEPEST_STEP * self._site.batteries[name].power_max)
-        self._test = StepResponse(self._site, name, power, power - math.copysign(depth, power))
-        self._others = {n: setpoints[n] for n in self._site.followers if n in setpoints}
+        return -math.copysign(depth, power)
+
+    def _is_allowed(self, exchange: float) -> bool:
+        low, high = self._site.grid.exchange_range()
+        return low <= exchange <= high
 
     def _go_on(
         self,

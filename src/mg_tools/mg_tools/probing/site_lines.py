@@ -10,6 +10,13 @@ from mg_tools.probing.site import explain
 
 GUESSED_KW, GUESSED_KWH = 5.0, 10.0
 GUESS = "  # a guess: the device does not say"
+# Without them, the first real reading would contradict the bounds.
+USUAL_ERRORS = (
+    f"charge_efficiency: 95%{GUESS}",
+    "discharge_efficiency: 95%",
+    "noise: 1%  # the error of its charge reading",
+    "disturbance: 0.1  # kW of standby and other losses",
+)
 SIGNS = {
     "pv": ("gives", "takes"),
     "battery": ("discharges", "charges"),
@@ -80,7 +87,7 @@ def _unit(found: Found) -> list[str]:
         lines += ["curtailable: false"] if found.refusal else []
     else:
         capacity = _kilo(found.ratings.watt_hours, GUESSED_KWH)
-        lines += [f"power_max: {rating}", f"capacity: {capacity}"]
+        lines += [f"power_max: {rating}", f"capacity: {capacity}", *USUAL_ERRORS]
         if found.ratings.hybrid:
             lines.append("left_alone: follow  # if the inverter has a meter of its own")
     return [*lines, f"device: {_address(found.device)}"]

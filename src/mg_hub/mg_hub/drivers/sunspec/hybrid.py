@@ -9,6 +9,7 @@ from mg_hub.drivers.sunspec.chain import ModelChain
 from mg_hub.drivers.sunspec.points import MODULES
 
 PV_AND_STORAGE = 82  # DERTyp of model 120
+MOST_STANDBY_WATTS, MOST_LOSS = 150, 0.06
 
 
 class Module(Enum):
@@ -45,10 +46,11 @@ class Hybrid:
         battery = self._battery_watts(chain, watts, ac_watts)
         if battery is None and not idle and has_battery(chain):
             raise DeviceError("the hybrid inverter does not give its battery's power")
-        array = max(ac_watts - (battery or 0), 0)
-        if watts.get(Module.ARRAY) == 0 and battery:
-            array = 0
-        return array, ac_watts - array
+        sun, battery = watts.get(Module.ARRAY), battery or 0
+        # A wrong sign is passed on for the hub to find, and must not be taken for sunshine.
+        sign = -1 if sun is not None and _is_reversed(ac_watts, sun, battery) else 1
+        array = 0 if sun == 0 and battery else max(ac_watts - sign * battery, 0)
+        return array, sign * (ac_watts - array)
 
     def _battery_watts(
         self, chain: ModelChain, watts: dict[Module, float], ac_watts: float
@@ -99,6 +101,12 @@ def has_battery(chain: ModelChain) -> bool:
         return storage.value("WChaMax") != 0
     banks = (chain.read(713), chain.read(802))
     return any(bank.value("SoC") or bank.value("WHRtg") for bank in banks)
+
+
+def _is_reversed(ac_watts: float, sun: float, battery: float) -> bool:
+    """Whether the powers add up only with the battery's turned round, even allowing for losses."""
+    is_clear = abs(battery) > MOST_STANDBY_WATTS + MOST_LOSS * sun
+    return is_clear and abs(sun - battery - ac_watts) < abs(sun + battery - ac_watts) / 2
 
 
 def _module(label: str) -> Module:
