@@ -338,7 +338,8 @@ def test_an_entity_that_ignores_its_value_is_a_fault_and_is_handed_back(home, co
     calls = calls_of(driver)
     problem = wait_for(lambda: refusal(lambda: driver.command(1000)), "its patience to end")
     assert re.search("number.deaf did not take the value 1", problem)
-    assert (calls.count("number.deaf"), home.state("input_select.mode")) == (1, "Self-consumption")
+    # Once for the command, however often it was repeated, and once to take it back.
+    assert (calls.count("number.deaf"), home.state("input_select.mode")) == (2, "Self-consumption")
 
 
 def test_the_automation_hands_back_when_the_heartbeat_stops_and_not_before(home, battery):
