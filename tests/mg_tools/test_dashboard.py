@@ -19,6 +19,7 @@ from mg_controller.controller import Controller
 from mg_controller.decision import Decision
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
+from mg_hub.holds import Hold
 from mg_tools.dashboard.address import bind
 from mg_tools.dashboard.board import Board
 from mg_tools.dashboard.freshness import MOST_NODES, Freshness, NodeHealth
@@ -273,3 +274,28 @@ def test_now_is_what_the_hubs_measured_seconds_ago_and_anything_else_says_so() -
     assert not any(unit.is_measured for hub in stale.hubs for unit in hub.units)
     with served(board) as port:
         assert "PV expected" in ask(port, "/status")[1]
+
+
+def test_a_dry_run_says_so_and_shows_the_derived_load_as_measured():
+    loaded = load_scenario("home", ["simulation.duration=30min"], [])
+    steps = run_steps(loaded.scenario, loaded.weather, LocalSystem(loaded.scenario.site))
+    board = board_after(loaded.scenario.site, [decision for _, decision in steps])
+    powers = {"roof": 1.0, "battery": 1.5, "grid": 0.25}
+    units = [UnitTelemetry(name, power, float("nan")) for name, power in powers.items()]
+    with board.state() as state:
+        state.receive_telemetry(Telemetry("home", units, dry_run=True), now := time.monotonic())
+        view = view_of(state, "", now)
+    assert ("Nothing is commanded" in view.dry_run, view.totals["Load"]) == (True, 2.75)
+
+
+def test_a_hubs_reason_for_handing_back_is_shown_at_once_and_stays_text(link_fault):
+    board = board_after(*link_fault)
+    said = (
+        f"pv1 is faulty: No answer; none.; {Hold('it said <b>no</b>; twice').describe('battery1')}"
+    )
+    with board.state() as state:
+        state.receive_health(NodeHealth("hub1", 2, said), time.monotonic() + 60)
+    shown = conditions(board.view())
+    assert (shown["battery1"].status, shown["pv1"].reason) == ("handed back", "No answer; none.")
+    with served(board) as port:
+        assert "It said &lt;b&gt;no&lt;/b&gt;; twice." in ask(port, "/status")[1]
