@@ -13,6 +13,7 @@ from mg_common.messages import ControlSequence, Sync, UnitSeries
 from mg_common.signing import Notary
 from mg_common.state_files import DamagedError, claim
 from mg_common.topics import HubTopics
+from mg_hub.holds import set_hold
 from mg_hub.hub import Hub
 from mg_hub.saved_plan import PlanFile, Saved
 from mg_hub.timekeeper import Timekeeper
@@ -123,7 +124,7 @@ def test_nothing_starts_without_its_key(tmp_path, command):
 
 
 def test_a_second_hub_cannot_share_the_state_of_the_first(tmp_path):
-    with claim(tmp_path, "hub1"), pytest.raises(InputError, match="already running"):
+    with claim(tmp_path, "hub1"), pytest.raises(InputError, match="hub 'hub1' is already running"):
         claim(tmp_path, "hub1")
 
 
@@ -146,3 +147,12 @@ def test_the_controller_plans_round_held_units(policy, monkeypatch):
     ran = play(*made_up(units, actual, forecast, policy=policy))
     assert list(ran.column("a", "status")) == ["held"] * 3
     assert ran.column("b", "power") == pytest.approx([-1, 1, 1], abs=1e-5)
+
+
+def test_a_hold_says_when_no_hub_is_running_to_act_on_it(tmp_path):
+    site = load_site("home")
+    with claim(tmp_path, "home"):
+        assert set_hold(site, "roof", tmp_path, held=True).startswith("roof is held")
+    assert f"not running with its state in {tmp_path}" in set_hold(
+        site, "roof", tmp_path, held=True
+    )

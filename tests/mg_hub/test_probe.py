@@ -85,6 +85,21 @@ def test_a_missing_meter_silences_the_derived_load_and_nothing_else(bench, tmp_p
     )
 
 
+def test_a_load_below_zero_is_a_problem(bench, tmp_path):
+    (meter := bench.sunspec("meter")).set(203, W=-300)
+    site = home(
+        tmp_path, address_of(bench, bench.hybrid(1950, [("PV", 3000), ("Bat", 1000)]), meter)
+    )
+    site.write_text(site.read_text().replace("unit_id: 200", "unit_id: 2"))
+    power, _, problem = readings(site, code=1)["house"]
+    assert (power, "below 0" in problem) == (-1.05, True)
+
+
+def test_a_port_written_into_the_host_is_named():
+    done = microgrid("check", "home", "--set", "units.roof.device.host=127.0.0.1:15020")
+    assert "port is a key of its own" in " ".join(done.stdout.split())
+
+
 def test_one_inverter_is_not_counted_as_two_units(bench, tmp_path):
     found = readings(home(tmp_path, address_of(bench, bench.sunspec("battery"))), code=1)
     assert (found["roof"][0], "no hybrid" in found["roof"][2]) == (None, True)

@@ -17,9 +17,9 @@ from mg_common.messages import Inputs, Telemetry, UnitTelemetry
 from mg_common.site import Site
 from mg_controller.controller import Controller
 from mg_controller.decision import Decision
+from mg_hub.holds import Hold
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
-from mg_hub.holds import Hold
 from mg_tools.dashboard.address import bind
 from mg_tools.dashboard.board import Board
 from mg_tools.dashboard.freshness import MOST_NODES, Freshness, NodeHealth

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from mg_common.errors import InputError
+from mg_common.site import CONTROLLER
 from mg_common.topics import token
 
 FORMAT = 1
@@ -39,8 +40,21 @@ def claim(folder: Path, owner: str) -> IO[str]:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         lock.close()
-        raise InputError(f"'{owner}' is already running with its state in {folder}") from None
+        who = "the controller" if owner == CONTROLLER else f"hub '{owner}'"
+        raise InputError(
+            f"{who} is already running with its state in {folder}; "
+            "stop it, or the `microgrid start` that runs it"
+        ) from None
     return lock
+
+
+def is_claimed(folder: Path, owner: str) -> bool:
+    with lock_file(folder, owner).open() as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
 
 
 def write_state(path: Path, content: dict[str, Any]) -> None:

@@ -16,12 +16,15 @@ from mg_hub.step_response import ANSWER_SECONDS, SETTLE_SECONDS, SOUND, StepResp
 
 LOOP_SECONDS = 0.1
 FIRST_READINGS_SECONDS = 15.0
+TRIES_TO_REST = 3
 BATTERY_STEP = 0.2
 """As a share of its rating."""
 ARRAY_STEP, LEAST_SUN = 0.5, 0.1
 """An array is turned down by this share of its power, if it gives this share of its rating."""
 IDLE = 0.05
 """The share of a rating that counts as no power."""
+OWN_MARGIN = 0.1
+"""The share of its capacity by which a battery's own limits may lie inside the site file's."""
 
 
 class StoppedError(Exception):
@@ -98,9 +101,9 @@ class Commissioning:
                     self._try_array(found, unit)
             except StoppedError as error:
                 found.fault("stopped", str(error))
-            yield found
             if self._is_interrupted():
                 return
+            yield found
 
     def verdict_on_signs(self) -> str:
         """What to change, given every unit that was stepped. Empty if no sign was wrong."""
@@ -130,7 +133,17 @@ class Commissioning:
 
     def _try_battery(self, found: Findings, battery: Battery) -> None:
         name, size = found.unit, BATTERY_STEP * battery.power_max
-        self._at_rest = self._settle(name, self._resting)
+        for _ in range(TRIES_TO_REST):
+            self._at_rest = self._settle(name, self._resting)
+            if abs(self._at_rest[name].power) <= size / 2:
+                break
+        else:
+            found.fault(
+                "set-point",
+                f"not followed: told to rest, it is at {self._at_rest[name].power:.3g} "
+                f"{self._unit}. Does it allow control? Is a hub or another program commanding it?",
+            )
+            return
         (low, high), soc = battery.limits, self._at_rest[name].soc
         # Towards the middle of its charge.
         end = size if soc > (low + high) / 2 else -size
@@ -199,7 +212,7 @@ class Commissioning:
         name, unit = found.unit, self._site.units[found.unit]
         assert unit.device is not None
         if has_left(self._settle(name, self._resting | {name: level})[name].power):
-            found.skip("it did not keep a set-point, so its return to itself could not be seen.")
+            found.skip("it did not keep a set-point. Is a hub or another program commanding it?")
             return False
         self._hubs[unit.hub].abandon(name)
         began, timer = time.monotonic(), unit.device.revert_after.total_seconds()
@@ -224,7 +237,13 @@ class Commissioning:
         if abs(power) > idle and battery.left_alone == "rest":
             found.fault("left alone", f"{state} It does not rest: set left_alone: follow.")
         elif abs(power) <= idle < abs(exchange) and battery.left_alone == "follow":
-            found.note("left alone", f"{state} Unless it is full or empty, set left_alone: rest.")
+            (low, high), soc = battery.limits, seen[name].soc
+            room = soc - max(low, battery.reserve) if exchange > 0 else high - soc
+            if room > OWN_MARGIN * battery.capacity:
+                advice = "Set left_alone: rest, or mend the inverter's own settings."
+                found.fault("left alone", f"{state} It does not follow the meter. {advice}")
+            else:
+                found.skip(f"{state} It is too {'empty' if exchange > 0 else 'full'} to follow.")
         else:
             found.note("left alone", state)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mg_common.errors import InputError, choices
 from mg_common.site import Site
-from mg_common.state_files import lock_file
+from mg_common.state_files import is_claimed, lock_file
 from mg_common.topics import token
 
 
@@ -62,6 +62,16 @@ def set_hold(site: Site, unit: str, folder: Path, *, held: bool) -> str:
             f"{hub}, the hub of {unit}, does not keep its state in {folder}; "
             "run this on that hub, with the same --state"
         )
+    said = _change(folder, unit, hub, held=held)
+    if is_claimed(folder, hub):
+        return said
+    return (
+        f"Warning: hub '{hub}' is not running with its state in {folder}. If it runs with another "
+        f"--state, give that. Otherwise this applies from its next start:\n{said}"
+    )
+
+
+def _change(folder: Path, unit: str, hub: str, *, held: bool) -> str:
     if not held and not is_held(folder, unit):
         return f"{unit} was not held."
     if not held:

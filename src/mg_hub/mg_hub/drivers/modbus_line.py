@@ -248,6 +248,8 @@ _lines_lock = Lock()
 
 def line_to(device: Device) -> Line:
     """The line that this process already has to that address, or a new one. It does no I/O."""
+    if device.host.count(":") == 1:
+        raise InputError(f"host '{device.host}' is no name or address; port is a key of its own")
     address = os.path.realpath(device.serial) if device.serial else device.line.lower()
     with _lines_lock:
         line = _lines.get(address) or _lines.setdefault(address, Line(device))

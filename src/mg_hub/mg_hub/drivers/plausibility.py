@@ -30,7 +30,7 @@ def check_ratings(actual: Ratings, expected: Ratings) -> None:
         ratio = expected.watt_hours / actual.watt_hours
         if not 1 / CAPACITY_RATIO <= ratio <= CAPACITY_RATIO:
             raise DeviceError(
-                f"the site file says {expected.watt_hours:.7g} Wh, "
+                f"the site file says {expected.watt_hours:.10g} Wh, "
                 f"but the device holds {actual.watt_hours:.7g} Wh: check capacity and power_unit"
             )
 

@@ -29,7 +29,7 @@ class Storage:
         if (bag := find_bag(path)) is None:
             raise InputError(
                 f"{path}: is not a bag: an .mcap or .db3 file, or a folder of them. "
-                "`controller --record DIR` makes one inside DIR at each start."
+                "`start` and `controller --record` make a new folder at each start: name one."
             )
         self.path = bag
         self.labels: dict[str, str] = {}

@@ -39,6 +39,8 @@ def commission(site: Site, units: list[str], state: Path, *, confirmed: bool) ->
         interrupted = stack.enter_context(interruption())
         findings = [_shown(found) for found in stack.enter_context(trial).findings(names, held)]
     console.print("Every unit has been handed back.")
+    if untested := names[len(findings) :]:
+        raise RunError(f"interrupted, so there is no finding on {listing(untested)}.")
     if faulty := [
         f"{found.unit} ({', '.join(found.faults)})" for found in findings if found.faults
     ]:

@@ -117,7 +117,7 @@ def _in_words(site: Site, name: str, seen: Reading) -> str:
     if seen.soc is not None:
         words.append(f"holds {seen.soc:.4g} {unit}h")
     if name == site.derived_load and seen.power is not None:
-        words.append("left over" if seen.power >= 0 else "left over, but below 0: check each sign")
+        words.append("left over")
     if not seen.connected:
         words.append("not connected")
     return ", ".join([*words, seen.problem] if seen.problem else words)

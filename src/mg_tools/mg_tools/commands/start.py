@@ -13,12 +13,18 @@ from mg_tools.cli.options import LOOPBACK, PORT
 from mg_tools.dashboard.address import bind, url
 from mg_tools.dashboard.bulletin import Bulletin
 from mg_tools.description.readiness import cautions, obstacles, shared_serial_lines
+from mg_tools.errors import RunError
 from mg_tools.graph.description import MOST_HUB_PROCESSES
 from mg_tools.graph.live import dashboard_node, live_controller, live_hubs
 from mg_tools.graph.supervisor import supervise
 from mg_tools.graph.venue import require_ros, site_domain, take
 from mg_tools.interruption import interruption
 from mg_tools.terminal import console, print_topics
+
+AFTER_A_CRASH = (
+    "The site has stopped. A hub that died has not handed its devices back: they revert after "
+    "their `revert_after`, if they have a watchdog."
+)
 
 
 def start(site: Site, site_name: str, state: Path, port: int | None, *, dry_run: bool) -> None:
@@ -47,9 +53,11 @@ def start(site: Site, site_name: str, state: Path, port: int | None, *, dry_run:
             }
             print_topics(where | {"Note": cautions(site)})
             bulletin = Bulletin(site, page.getsockname()[1])
-            supervise(
-                nodes, venue.on_loopback(domain), interrupted, tick=bulletin.update, quiet=True
-            )
+            venue = venue.on_loopback(domain)
+            try:
+                supervise(nodes, venue, interrupted, tick=bulletin.update, quiet=True)
+            except RunError as error:
+                raise RunError(f"{error}\n{AFTER_A_CRASH}") from None
     console.print("Stopped.")
 
 

@@ -73,17 +73,24 @@ class Bulletin:
             return "bad", "Not in control: the controller has stopped making steps."
         if view.dry_run:
             return "good", "Dry run: reading and planning, and commanding nothing."
-        obeys = {
-            unit.name: unit.condition.status in ("heard", "deaf")
+        statuses = {
+            unit.name: unit.condition.status
             for hub in view.hubs
             for unit in hub.units
             if unit.kind in ("battery", "pv")
         }
-        if all(obeys.values()):
-            return "good", "In control."
-        if not any(obeys.values()):
+        waiting = [name for name, status in statuses.items() if status == "waiting"]
+        lost = [n for n, status in statuses.items() if status not in ("heard", "deaf", "waiting")]
+        if lost and len(lost) == len(statuses):
             return "bad", "Not in control of any array or battery."
-        return "warning", f"In control, but not of {listing([n for n in obeys if not obeys[n]])}."
+        if lost:
+            return "warning", f"In control, but not of {listing(lost)}."
+        if waiting:
+            return (
+                "warning",
+                f"In control, and planning {listing(waiting)} from the next step.",
+            )
+        return "good", "In control."
 
     def _print(self, tone: str, text: str) -> None:
         # A device's own words must not steer the terminal.

@@ -24,7 +24,7 @@ MEANINGS: dict[ShownStatus, str] = {
     "deaf": "Reports arrive, but the last plan was not acknowledged.",
     "held": "An operator has taken it out of control.",
     "only read": "Its hub cannot command it.",
-    "waiting": "Its hub can read it, and the controller takes it up at {next_step}.",
+    "waiting": "Planned from {next_step}. Until then its hub follows the meter if it can.",
 }
 
 
@@ -152,6 +152,12 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
         )
         for hub, names in site.hubs.items()
     ]
+    hubs = [
+        replace(hub, condition=hub.units[0].condition)
+        if all(unit.condition.status == "waiting" for unit in hub.units)
+        else hub
+        for hub in hubs
+    ]
     hubs.sort(key=lambda hub: (hub.units[0].rank, hub.condition.rank, _natural(hub.name)))
     flows = np.array([unit.power for unit in units.values()], dtype=float)
     unmeasured = state.totals(np.array([float(not unit.is_measured) for unit in units.values()]))
@@ -264,13 +270,13 @@ def _verdicts(hubs: list[HubView], next_step: datetime) -> list[Alarm]:
         if affected:
             affected.sort(key=lambda part: -part.condition.seconds)
             names, lasting = [part.name for part in affected], affected[0].condition.lasting
-            detail = f"{names[0]} {lasting}" if len(names) > 1 else lasting.capitalize()
+            detail = f"{names[0]} {lasting}. " if len(names) > 1 else f"{lasting.capitalize()}. "
+            if status == "waiting" or not affected[0].condition.seconds:
+                detail = ""
             explanation = meaning.format(next_step=clock_time(next_step))
             if status == "silent" and all(getattr(part, "is_derived", False) for part in affected):
                 explanation = "It is derived from the other units, and needs them all."
-            verdicts.append(
-                Alarm(TONES[status], _headline(names, status), f"{detail}. {explanation}")
-            )
+            verdicts.append(Alarm(TONES[status], _headline(names, status), detail + explanation))
     return verdicts
 
 

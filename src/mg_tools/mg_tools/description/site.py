@@ -158,4 +158,5 @@ def _price(price: Price, per: str) -> str:
     if len(price) > MOST_LISTED:
         low, high = min(price.values()), max(price.values())
         return f"{low:g} to {high:g} {per}, in {len(price)} periods a day"
-    return f"{listing([f'{value:g} from {time}' for time, value in price.items()])}, in {per}"
+    unit = per if per.startswith("per ") else f"in {per}"
+    return f"{listing([f'{value:g} from {time}' for time, value in price.items()])}, {unit}"

@@ -15,10 +15,12 @@ from mg_hub.drivers.driver import DeviceError, Driver, Ratings, Role
 from mg_hub.drivers.modbus import NoAnswerError
 from mg_hub.drivers.plausibility import check_ratings, checked_sample
 from mg_hub.drivers.registry import make_driver
+from mg_hub.watch import TOLERANCE
 
 MOST_LINES_AT_ONCE = 16
 ONLY_CONNECTION = (
-    "Many devices allow only one connection: a hub or another program may be holding it."
+    "If the address is right: many devices allow only one connection, and a hub or another "
+    "program may be holding it."
 )
 
 
@@ -144,7 +146,10 @@ def _left_over(site: Site, readings: dict[str, Reading]) -> Reading:
     powers = {name: seen.power for name, seen in readings.items() if seen.power is not None}
     if silent := [name for name in readings if name not in (*powers, site.derived_load)]:
         return Reading(problem=f"It is what the others leave over, and needs {', '.join(silent)}.")
-    return Reading(site.left_over(powers))
+    power, noise = site.left_over(powers), site.grid.meter.noise if site.grid.meter else 0.0
+    if power < -TOLERANCE * max(map(abs, powers.values())) - noise:
+        return Reading(power, problem="That is below 0: a source is missing, or a sign is wrong.")
+    return Reading(power)
 
 
 def explain(error: Exception) -> str:
