@@ -125,7 +125,7 @@ def test_hubs_outlast_a_killed_controller(lab):
 
 def test_wrong_and_jumping_clock_changes_nothing(lab):
     say("Starting hub1 with its wall clock a year slow")
-    clock = WrongClock(lab.folder)
+    clock = WrongClock(lab.folder, lab.environment("hub1")["PYTHONPATH"])
     clock.set_error(-YEAR)
     assert lab.stop("hub1") == 0
     lab.start_hub("hub1", **clock.variables)

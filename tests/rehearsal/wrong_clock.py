@@ -6,11 +6,27 @@ from pathlib import Path
 
 from rehearsal.prerequisites import libfaketime
 
+# Python sleeps until a monotonic deadline, which libfaketime 0.9.10 moves although it leaves that
+# clock alone: time.sleep then fails with EINVAL. A relative wait is as long, and is not touched.
+RELATIVE_SLEEP = """\
+import select
+import time
+
+def sleep(seconds):
+    select.select([], [], [], seconds)
+
+time.sleep = sleep
+"""
+
 
 class WrongClock:
-    def __init__(self, folder):
+    def __init__(self, folder, python_path):
         self._file = folder / "clock-error"
+        startup = folder / "wrong-clock"
+        startup.mkdir()
+        (startup / "sitecustomize.py").write_text(RELATIVE_SLEEP)
         self.variables = {
+            "PYTHONPATH": f"{startup}:{python_path}",
             "LD_PRELOAD": str(libfaketime()),
             "FAKETIME_TIMESTAMP_FILE": str(self._file),
             "FAKETIME_CACHE_DURATION": "1",
