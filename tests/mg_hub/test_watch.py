@@ -44,13 +44,17 @@ def home(demand, sun=None, lag=0.5, **grid):
     )
 
 
-def watched(demand, acts=1, meter=lambda power: power, command=None, whole_percent=True, **keys):
-    """The battery `acts` at that multiple of what it is told, and reports what it was told."""
+def watched(
+    demand, acts=1, meter=lambda power: power, command=None, whole_percent=True, ramp=0, **keys
+):
+    """The battery `acts` at that multiple of what it reports, and takes `ramp` seconds from rest
+    to its rating."""
     site, weather = home(demand, **keys)
     plant, following, watch = LivePlant(site, weather), LiveFollowing(site), Watch(site, "home")
     commands = {name: UnitSetpoint(name, 0, safe_window(site, name)) for name in site.followers}
     commands |= {"store": command} if command else {}
     found, seen, asked_at = Watched(), {}, math.inf
+    power, most = 0, RATING * LOOP / ramp if ramp else math.inf
     for count in range(round(len(demand) / LOOP)):
         plant.advance(now := count * LOOP + 0.1)
         if count % 2 == 0:
@@ -69,7 +73,8 @@ def watched(demand, acts=1, meter=lambda power: power, command=None, whole_perce
         if failures := watch.take_failures([]):
             found.hold, found.took = failures["store"], now - asked_at
             break
-        plant.command("store", acts * setpoints["store"])
+        power = np.clip(setpoints["store"], power - most, power + most)
+        plant.command("store", acts * power)
         plant.command("roof", setpoints["roof"])
     return found
 
@@ -97,6 +102,26 @@ def test_a_reversed_battery_is_handed_back_within_90_seconds(keys):
 def test_so_it_is_at_any_moment_of_a_switching_load_and_with_any_lag(lag, phase, sun):
     demand = SWITCHING[phase:]
     check_handed_back(watched(demand, -1, lag=lag, sun=[sun] * len(demand)), "wrong way")
+
+
+def roughly(seed, sign, ramp=0):
+    """On the switching load, with a loss of 5 % and 30 W of noise that the site file omits."""
+    random = np.random.default_rng(seed)
+    demand = (SWITCHING * 2)[random.integers(40) :][:300]
+    keys = {"lag": random.uniform(0, 3), "sun": [random.choice([0, 1, 4])] * 300, "ramp": ramp}
+    return watched(demand, sign * 0.95, lambda p: p + random.uniform(-0.03, 0.03), **keys)
+
+
+@few_then_many("count", 5, 60)
+def test_so_it_is_with_losses_and_a_noisy_meter(count):
+    for seed in range(count):
+        check_handed_back(roughly(seed, -1), "wrong way")
+
+
+@pytest.mark.parametrize("ramp", [0, 5, 20, 60])
+@few_then_many("count", 1, 20)
+def test_a_sound_battery_that_ramps_is_not(count, ramp):
+    assert [roughly(seed, 1, ramp).hold for seed in range(count)] == [None] * count
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,8 @@ SETTLE_SECONDS = 6.5
 STEADY_SECONDS = 1.2
 AGREEMENT = 0.12
 """Gains this close to each other agree."""
+NOISY = 0.2
+"""A meter's noise on a small step can take a gain this far from −1."""
 SPREAD = 1.7
 """Steps whose sizes differ by this factor cannot owe the same gain to the same load."""
 SOUND = 0.3
@@ -66,13 +68,19 @@ def agreed_gain(steps: Sequence[Step]) -> float | None:
     odd = [step for step in moved if step.is_steady and not is_sound(step.gain)]
     for gain in (step.gain for step in odd):
         alike = [step for step in odd if abs(step.gain - gain) <= AGREEMENT / 2 * max(abs(gain), 1)]
-        sizes = [abs(step.asked) for step in alike]
-        # A load that switches in time with the steps adds the same power to each.
-        is_varied = max(sizes) >= SPREAD * min(sizes)
         is_reversed = is_sound(-gain) and len(alike) >= 3
-        if is_reversed or (len(alike) >= 5 + len(sound) and is_varied):
+        if is_reversed or (len(alike) >= 5 + len(sound) and _are_varied(alike)):
             return median(step.gain for step in alike)
+    opposite = [step for step in odd if abs(step.gain + 1) <= NOISY]
+    if len(opposite) >= 3 and _are_varied(opposite):
+        return median(step.gain for step in opposite)
     return None
+
+
+def _are_varied(steps: Sequence[Step]) -> bool:
+    """A load that switches in time with the steps adds the same power to each."""
+    sizes = [abs(step.asked) for step in steps]
+    return max(sizes) >= SPREAD * min(sizes)
 
 
 class StepResponse:
