@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from functools import cached_property
 from typing import Any, Literal
@@ -27,6 +27,9 @@ DAY = timedelta(days=1)
 
 NEGLIGIBLE = 1e-5
 LONGEST_WINDOW_SECONDS = 10
+MISMATCH = 0.05
+"""The share of the largest power that the wires' losses, and devices that are not read at the same
+moment, may leave unexplained."""
 
 MOST_UNITS = 5_000
 MOST_MOVES = 10_000
@@ -153,6 +156,17 @@ class Site(Section):
             for name, unit in self.units.items()
             if name != self.derived_load
         ) + (powers.get(GRID, math.nan) if self.grid.meter else 0.0)
+
+    def slack(self, powers: Iterable[float]) -> float:
+        """How far live readings of these sizes may fail to add up."""
+        noise = self.grid.meter.noise if self.grid.meter else 0.0
+        return MISMATCH * max(map(abs, powers), default=0) + noise
+
+    def adds_up(self, powers: Mapping[str, float], slack: float) -> bool:
+        """False if they leave over a negative load, or one that the site lacks. True if a reading
+        is missing."""
+        rest = self.left_over(powers)
+        return not (rest < -slack or (rest > slack and self.derived_load is None))
 
     @cached_property
     def pv_rating(self) -> float:
@@ -293,3 +307,8 @@ class Site(Section):
                     f"no such PV or load; {choices(name, self.forecast_units)}",
                 )
         return self
+
+
+def key_of(name: str) -> str:
+    """Where a unit, or the grid meter, stands in a site file."""
+    return "grid.meter" if name == GRID else f"units.{name}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from statistics import median
 
 from mg_common.errors import InputError
-from mg_common.site import GRID, Site
+from mg_common.site import GRID, Site, key_of
 from mg_common.units import Battery, Load, Pv
 from mg_hub.equipment import Equipment
 from mg_hub.live_following import MEMORY_SECONDS
@@ -121,7 +121,7 @@ class Commissioning:
         if math.isnan(power):
             raise StoppedError(self._problems())
         reading = f"{power:.3g} {self._unit}"
-        if power >= -self._slack(powers):
+        if power >= -site.slack(powers.values()):
             derived = ", which is what the meter and the other units leave over"
             found.note("power", reading + derived * (name == site.derived_load) + ".")
         elif name == site.derived_load:
@@ -250,13 +250,9 @@ class Commissioning:
     def _blame(self, name: str) -> str:
         """With the batteries at rest, a meter of the wrong sign may make the load negative."""
         site, powers = self._site, {unit: glimpse.power for unit, glimpse in self._at_rest.items()}
-        slack = self._slack(powers)
-
-        def is_possible(exchange: float) -> bool:
-            load = site.left_over(powers | {GRID: exchange})
-            return not (load < -slack or (load > slack and site.derived_load is None))
-
-        as_read, reversed_ = is_possible(powers[GRID]), is_possible(-powers[GRID])
+        slack = site.slack(powers.values())
+        as_read = site.adds_up(powers, slack)
+        reversed_ = site.adds_up(powers | {GRID: -powers[GRID]}, slack)
         if as_read and not reversed_:
             return f"The sign of {name} is wrong. {self._advice(name)}"
         if reversed_ and not as_read:
@@ -269,12 +265,7 @@ class Commissioning:
     def _advice(self, name: str) -> str:
         owner = self._site.units.get(name) or self._site.grid.meter
         is_inverted = bool(owner and owner.device and owner.device.invert)
-        key = "grid.meter" if name == GRID else f"units.{name}"
-        return f"Set {key}.device.invert to {str(not is_inverted).lower()}."
-
-    def _slack(self, powers: dict[str, float]) -> float:
-        noise = self._site.grid.meter.noise if self._site.grid.meter else 0.0
-        return IDLE * max(map(abs, powers.values()), default=0) + noise
+        return f"Set {key_of(name)}.device.invert to {str(not is_inverted).lower()}."
 
     def _settle(self, name: str, setpoints: dict[str, float]) -> dict[str, Glimpse]:
         until = time.monotonic() + SETTLE_SECONDS + MEMORY_SECONDS / 2

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from mg_common.device import Device
 from mg_common.errors import InputError
 from mg_common.messages import Readings, UnitReading
-from mg_common.site import GRID, WATTS, Site
+from mg_common.site import WATTS, Site, key_of
 from mg_common.units import Battery, Load, Pv
 from mg_hub.device_worker import DeviceWorker
 from mg_hub.drivers.driver import PowerWindow, Ratings, Role
@@ -111,7 +111,7 @@ class Equipment:
         period = min(site.step.total_seconds() / 10, LONGEST_POLL_SECONDS)
 
         def make(device: Device | None, role: Role, ratings: Ratings) -> DeviceWorker:
-            key = "grid.meter" if name == GRID else f"units.{name}"
+            key = key_of(name)
             if device is None:
                 needs = "a switch to be shed by" if role == "switch" else "a device"
                 hint = "; one load may go without, if all else has one" * (role == "load")

@@ -17,9 +17,6 @@ from mg_hub.suspicion import Suspicion
 
 DEEPEST_STEP = 0.3
 """As a share of the battery's rating."""
-TOLERANCE = 0.05
-"""As a share of the largest battery's rating, or of the largest power: for the wires' losses, and
-for devices that are not read at the same moment."""
 TRUSTED_SECONDS = 24 * 3600.0
 RETRY_SECONDS = 300.0
 """After a test that the load left in doubt."""
@@ -29,7 +26,6 @@ WARNING_SECONDS = 60.0
 class Watch:
     def __init__(self, site: Site, hub: str) -> None:
         self._site = site
-        self._noise = site.grid.meter.noise if site.grid.meter else 0.0
         self._rating = max((battery.power_max for battery in site.batteries.values()), default=0)
         self._suspicions = {n: Suspicion(b) for n, b in site.batteries.items() if b.hub == hub}
         self._next_test = dict.fromkeys(self._suspicions, -math.inf)
@@ -67,7 +63,8 @@ class Watch:
         if self._test and self._test.name not in working:
             self._test = None
         targets = (aim, *site.grid.exchange_range()) if math.isfinite(aim) else ()
-        on_target = any(abs(meter.power - target) <= self._slack(0) for target in targets)
+        slack = site.slack([self._rating])
+        on_target = any(abs(meter.power - target) <= slack for target in targets)
         for name in () if self._test else working:
             step = self._step_to_rest(name, seen[name].power)
             # An inverter that brings the meter there by itself proves nothing of its commands.
@@ -94,14 +91,10 @@ class Watch:
                 failures.setdefault(name, Hold("it went on beyond the power that it was told"))
         return failures
 
-    def _slack(self, largest: float) -> float:
-        return TOLERANCE * max(self._rating, largest) + self._noise
-
     def _adds_up(self, seen: Mapping[str, Glimpse], now: float) -> bool:
         """True as well if this hub does not see every unit."""
         site, powers = self._site, {name: glimpse.power for name, glimpse in seen.items()}
-        rest, slack = site.left_over(powers), self._slack(max(map(abs, powers.values())))
-        if not (rest < -slack or (rest > slack and site.derived_load is None)):
+        if site.adds_up(powers, site.slack([self._rating, *powers.values()])):
             self._mismatch_since = math.inf
             return True
         self._mismatch_since = min(self._mismatch_since, now)

@@ -9,13 +9,12 @@ from dataclasses import dataclass, replace
 
 from mg_common.device import Device
 from mg_common.errors import InputError
-from mg_common.site import GRID, WATTS, Site
+from mg_common.site import GRID, WATTS, Site, key_of
 from mg_common.units import Battery, Load, Pv
 from mg_hub.drivers.driver import DeviceError, Driver, Ratings, Role
 from mg_hub.drivers.modbus import NoAnswerError
 from mg_hub.drivers.plausibility import check_ratings, checked_sample
 from mg_hub.drivers.registry import make_driver
-from mg_hub.watch import TOLERANCE
 
 MOST_LINES_AT_ONCE = 16
 ONLY_CONNECTION = (
@@ -90,7 +89,7 @@ def _job(name: str, role: Role, device: Device, expected: Ratings) -> _Job:
     try:
         return _Job(name, role, device, expected, make_driver(device, role))
     except InputError as error:
-        raise InputError(f"{'grid.meter' if name == GRID else f'units.{name}'}: {error}") from None
+        raise InputError(f"{key_of(name)}: {error}") from None
 
 
 def _read_line(site: Site, jobs: list[_Job]) -> list[tuple[_Job, Reading]]:
@@ -146,8 +145,8 @@ def _left_over(site: Site, readings: dict[str, Reading]) -> Reading:
     powers = {name: seen.power for name, seen in readings.items() if seen.power is not None}
     if silent := [name for name in readings if name not in (*powers, site.derived_load)]:
         return Reading(problem=f"It is what the others leave over, and needs {', '.join(silent)}.")
-    power, noise = site.left_over(powers), site.grid.meter.noise if site.grid.meter else 0.0
-    if power < -TOLERANCE * max(map(abs, powers.values())) - noise:
+    power = site.left_over(powers)
+    if not site.adds_up(powers, site.slack(powers.values())):
         return Reading(power, problem="That is below 0: a source is missing, or a sign is wrong.")
     return Reading(power)
 
