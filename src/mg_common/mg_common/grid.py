@@ -9,6 +9,9 @@ from mg_common.device import Device
 from mg_common.fields import Name, NonNegative, Number, Section
 from mg_common.prices import PRICE_KEYS, Price
 
+TARIFF_KEYS = (*PRICE_KEYS, "peak_price", "currency")
+"""Only the controller needs these, so a hub's site file may differ in them."""
+
 
 class Meter(Section):
     hub: Name
@@ -37,6 +40,8 @@ class Grid(Section):
     as `{"00:00": 0.10, "06:00": 0.20}`, or `{file, column}`."""
     export_price: Price = 0.0
     """What exporting earns, in the same forms."""
+    peak_price: NonNegative = 0
+    """What each calendar month's highest step of import costs, per `power_unit`."""
     currency: str = Field("", max_length=12)
     """What to call the prices' money in reports."""
     meter: Meter | None = None
@@ -48,7 +53,7 @@ class Grid(Section):
 
     @property
     def has_prices(self) -> bool:
-        return self.mode != "islanded" and any(self.prices.values())
+        return self.mode != "islanded" and any([*self.prices.values(), self.peak_price])
 
     def exchange_range(self, utility_present: bool = True) -> tuple[float, float]:
         """The exchange that is allowed. Whatever lies outside it is imbalance."""

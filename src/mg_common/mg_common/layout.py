@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from mg_common.inverters import Inverters
 from mg_common.messages import Array
 from mg_common.site import Site
+from mg_common.taper import Taper
 from mg_common.units import Battery, Load, Pv
 
 Indices = NDArray[np.intp]
@@ -33,12 +34,16 @@ class Batteries:
         self.prior_high = each(lambda battery: battery.prior[1])
         self.charge_efficiency = each(lambda battery: battery.charge_efficiency)
         self.discharge_efficiency = each(lambda battery: battery.discharge_efficiency)
+        self.wear_cost = each(lambda battery: battery.wear_cost)
         self.power_cost = each(lambda battery: battery.power_cost)
         self.band_cost = each(lambda battery: battery.band_cost)
         self.share = each(lambda battery: battery.share)
         self.disturbance = each(lambda battery: battery.disturbance)
         self.noise = each(lambda battery: battery.noise)
         self.grid_forming: Mask = each(lambda battery: battery.grid_forming) > 0
+        self.charge_from_grid: Mask = each(lambda battery: battery.charge_from_grid) > 0
+        self.discharge_to_grid: Mask = each(lambda battery: battery.discharge_to_grid) > 0
+        self.taper = Taper.of(list(batteries.values()))
 
     def __len__(self) -> int:
         return len(self.names)

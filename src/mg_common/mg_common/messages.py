@@ -77,6 +77,7 @@ class Window:
     safe_low: float
     safe_high: float
     aim: float
+    peak: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,6 +99,7 @@ class WindowSeries:
     low: Array
     high: Array
     aim: Array
+    peak: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,10 +129,36 @@ class Prices:
 
 
 @dataclass(frozen=True, slots=True)
+class Way:
+    chance: float
+    sun_error: Array
+    load_error: Array
+    sun_after: Array
+    load_after: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    bin_steps: int
+    period_steps: int
+    ways: list[Way]
+    prices_after: Prices
+
+
+@dataclass(frozen=True, slots=True)
+class Peak:
+    so_far: float
+    ends: int
+
+
+@dataclass(frozen=True, slots=True)
 class Forecast:
     start: int
     units: list[UnitSeries]
     prices: Prices | None = None
+    spread: float | None = None
+    outlook: Outlook | None = None
+    peak: Peak | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -176,6 +204,7 @@ class Plan:
     estimate: StateEstimate
     forecast: Forecast
     degraded: str
+    peak: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

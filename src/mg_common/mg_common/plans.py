@@ -49,7 +49,7 @@ def stored_window(site: Site, series: UnitSeries, elapsed: int) -> Window | None
     if (windows := series.windows) is None:
         return None
     low, high, aim = (float(row[elapsed]) for row in (windows.low, windows.high, windows.aim))
-    return Window(low, high, *rated_range(site, series.name), aim)
+    return Window(low, high, *rated_range(site, series.name), aim, windows.peak)
 
 
 def stored_setpoints(site: Site, name: str, plan: Array, elapsed: int, count: int) -> Array:

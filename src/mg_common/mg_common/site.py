@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
@@ -14,8 +14,8 @@ from mg_common.columns import PowerColumn
 from mg_common.device import FILE_KEYS
 from mg_common.durations import Duration, format_duration
 from mg_common.errors import choices
-from mg_common.fields import Name, Positive, Section, ZoneName
-from mg_common.grid import Grid
+from mg_common.fields import Name, NonNegative, Positive, Section, ZoneName
+from mg_common.grid import TARIFF_KEYS, Grid
 from mg_common.policy import POLICIES, Policy, PolicyName
 from mg_common.units import Battery, Pv, Unit
 from mg_common.validation import KeyProblemError
@@ -44,6 +44,8 @@ class OutsideForecast(Section):
     """For a PV array or load, the column that forecasts it. It is read again when it changes."""
     stale_after: Duration = DAY
     """A file that has not been written for this long is no longer used."""
+    spread: Annotated[NonNegative, Field(le=1)] | None = None
+    """The share of the site's changes from day to day that they fail to foresee; 0.5 if absent."""
 
 
 class Inverter(Section):
@@ -107,8 +109,8 @@ class Site(Section):
         files = {"device": FILE_KEYS, "switch": FILE_KEYS}
         local: dict[str, Any] = {
             "outside_forecast": True,
-            "grid": {**dict.fromkeys([*self.grid.prices, "currency"], True), "meter": files},
-            "units": {"__all__": files},
+            "grid": {**dict.fromkeys(TARIFF_KEYS, True), "meter": files},
+            "units": {"__all__": {**files, "wear_cost": True}},
         }
         meaning = self.model_dump_json(
             include=set(Site.model_fields), exclude=local, exclude_defaults=True

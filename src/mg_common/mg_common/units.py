@@ -24,6 +24,7 @@ from mg_common.fields import (
 )
 
 LOWEST_EFFICIENCY = 0.1
+MOST_TAPERS = 8
 
 
 def _efficiency(share: float) -> float:
@@ -99,6 +100,14 @@ class Battery(_Unit):
     """The share of its charging power that reaches the cells, like 0.95 or `95%`."""
     discharge_efficiency: Efficiency = 1
     """The share of what leaves the cells that reaches the bus."""
+    wear_cost: NonNegative = 0
+    """What its wear costs, for each unit of energy that it puts on the bus."""
+    charge_taper: dict[Charge, NonNegative] = Field(default_factory=dict, max_length=MOST_TAPERS)
+    """`{85%: 1}`: above that charge it takes at most that power."""
+    charge_from_grid: bool = True
+    """If false, it never charges while the site imports."""
+    discharge_to_grid: bool = True
+    """If false, it never discharges while the site exports."""
     power_cost: NonNegative = 0
     """The weight of its power squared, C_b1."""
     band_cost: NonNegative = 0
@@ -142,6 +151,14 @@ class Battery(_Unit):
     @classmethod
     def _percent_of_capacity(cls, value: object, info: ValidationInfo) -> object:
         return from_percent(value, info.data.get("capacity", 0))
+
+    @field_validator("charge_taper", mode="before")
+    @classmethod
+    def _taper_in_percent(cls, taper: object, info: ValidationInfo) -> object:
+        if not isinstance(taper, dict):
+            return taper
+        capacity = info.data.get("capacity", 0)
+        return {from_percent(charge, capacity): power for charge, power in taper.items()}
 
     @model_validator(mode="after")
     def _limits_are_possible(self) -> "Battery":

@@ -43,7 +43,7 @@ class PlanFile:
             "start": plan.start,
             "units": {series.name: series.power.tolist() for series in plan.units},
             "windows": {
-                series.name: {key: row.tolist() for key, row in asdict(series.windows).items()}
+                series.name: {k: np.asarray(v).tolist() for k, v in asdict(series.windows).items()}
                 for series in plan.units
                 if series.windows
             },
@@ -55,7 +55,12 @@ class PlanFile:
         if content is None or content["site"] != self.site.digest:
             return Saved()
         windows = {
-            name: WindowSeries(**{key: np.array(row) for key, row in rows.items()})
+            name: WindowSeries(
+                np.array(rows["low"]),
+                np.array(rows["high"]),
+                np.array(rows["aim"]),
+                rows.get("peak"),
+            )
             for name, rows in content.get("windows", {}).items()
         }
         units = [

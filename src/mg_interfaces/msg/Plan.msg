@@ -20,4 +20,7 @@ Forecast forecast
 # Why the problem could not be solved as stated. Empty if it was.
 string degraded
 
+# With a peak_price, the import that the plan keeps to in the month of its first step.
+Number[<=1] peak
+
 Seal seal

@@ -11,3 +11,6 @@ float64 safe_high
 
 # The exchange to keep, positive to import.
 float64 aim
+
+# With a peak_price, the import beyond which a battery discharges past `high`, down to its reserve.
+Number[<=1] peak

@@ -3,3 +3,6 @@
 float64[] low
 float64[] high
 float64[] aim
+
+# The same in every step.
+Number[<=1] peak

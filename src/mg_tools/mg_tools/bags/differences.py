@@ -59,15 +59,16 @@ def _setpoints(decision: Decision) -> dict[str, float]:
     return commands | {GRID: decision.dispatch.grid}
 
 
-def _windows(decision: Decision) -> dict[str, tuple[float, ...]]:
-    return {c.name: astuple(c.window) for c in decision.dispatch.setpoints if c.window}
+def _windows(decision: Decision) -> dict[str, Array]:
+    commands = decision.dispatch.setpoints
+    return {c.name: np.array(astuple(c.window), dtype=float) for c in commands if c.window}
 
 
 def _plans(decision: Decision) -> list[list[Array]]:
     """For each unit and the grid: its powers, and its windows if it has any."""
     plan = decision.next_plan
     return [
-        [series.power, *(astuple(series.windows) if series.windows else ())]
+        [series.power, *((w.low, w.high, w.aim) if (w := series.windows) else ())]
         for series in (*plan.setpoints, plan.flows[-1])
     ]
 
