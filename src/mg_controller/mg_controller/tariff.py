@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from mg_common.columns import Column
+from mg_common.layout import Indices
 from mg_common.messages import Array
 from mg_common.prices import seconds_into_day
 from mg_common.site import DAY, Site
@@ -43,13 +44,24 @@ def repeat_latest_day(site: Site, prices: Array) -> Array:
     return prices
 
 
+def months(site: Site, times: Array) -> Indices:
+    """The local calendar month of each time in seconds, counted from January 1970."""
+    local = _wall_clock(site, times).astype(np.int64).astype("datetime64[s]")
+    return local.astype("datetime64[M]").astype(np.intp)
+
+
+def _wall_clock(site: Site, times: Array) -> Array:
+    """Each time as the site's clock shows it, in seconds from 1970-01-01 00:00."""
+    quarters, which = np.unique(times // QUARTER_HOUR, return_inverse=True)
+    offsets = np.array([_utc_offset(site.timezone, quarter) for quarter in quarters.tolist()])
+    return np.asarray(times + offsets[which])
+
+
 def _by_wall_clock(site: Site, table: dict[str, float], time: float, count: int) -> Array:
     day, pieces = DAY.total_seconds(), ceil(site.step.total_seconds() / QUARTER_HOUR)
     length = site.step.total_seconds() / pieces
     starts = time + length * np.arange(count * pieces)
-    quarters, which = np.unique(starts // QUARTER_HOUR, return_inverse=True)
-    offsets = np.array([_utc_offset(site.timezone, quarter) for quarter in quarters.tolist()])
-    local = (starts + offsets[which]) % day
+    local = _wall_clock(site, starts) % day
 
     # Over three days, so that the last price of one runs on into the next.
     begins = (np.array([[-day], [0], [day]]) + [seconds_into_day(t) for t in table]).ravel()
