@@ -20,6 +20,12 @@ _TOKEN = re.compile(r"eyJ[\w-]{8,}\.[\w-]{8,}\.")
 """Home Assistant's tokens are JSON Web Tokens."""
 
 
+def refuse_token(written: object) -> None:
+    """The site goes into topics and bags, and other errors quote the value that they refuse."""
+    if _TOKEN.search(str(written)):
+        raise ValueError("holds an access token; save it in a file, and name that in token_file")
+
+
 class Device(Section):
     driver: str = "sunspec"
     """`sunspec`, `registers`, `homeassistant`, `relay`, or the name of an installed driver."""
@@ -91,11 +97,7 @@ class Device(Section):
     def _for_home_assistant(cls, data: Any) -> Any:
         if not isinstance(data, dict) or data.get("driver") != HOME_ASSISTANT:
             return data
-        # The site goes into topics and bags, and other errors quote the value that they refuse.
-        if _TOKEN.search(str(data)):
-            raise ValueError(
-                "holds an access token; save it in a file, and name that in token_file"
-            )
+        refuse_token(data)
         if not re.fullmatch(
             r"[\w.-]*|[0-9A-Fa-f]*(:[0-9A-Fa-f.]*){2,7}", str(data.get("host", ""))
         ):
