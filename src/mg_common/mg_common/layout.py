@@ -63,6 +63,13 @@ class Batteries:
         """The inverse of `drain`."""
         return np.minimum(drain * self.discharge_efficiency, drain / self.charge_efficiency)
 
+    def hardest_charge(self, soc: Array, hours: float) -> Array:
+        """The least mean power over `hours` that rating and taper allow, starting from `soc`."""
+        if not self.taper:
+            return -self.power_max
+        stored = self.taper.most_stored(soc, hours)
+        return np.maximum(self.power_for(-stored / hours), -self.power_max)
+
 
 class Layout:
     """Arrays over a site's units, in the site's order, and the indices of each kind."""

@@ -45,3 +45,11 @@ class Taper:
             spent = np.clip((end - reached) / rate, 0, left)
             reached, left = reached + rate * spent, left - spent
         return reached - soc
+
+    def steady_rate(self, soc: Array, hours: float) -> Array:
+        """The most power that can reach the cells throughout `hours`, without falling on the way.
+
+        It must suit the stretch in which it ends.
+        """
+        ends = np.vstack([self.begins[1:], np.full(len(soc), np.inf)])
+        return np.asarray(np.minimum(self.rates, (ends - soc) / hours).max(axis=0))

@@ -1,5 +1,7 @@
 """The three kinds of unit, as a site file describes them."""
 
+import math
+from itertools import pairwise
 from typing import Annotated, Literal
 
 from pydantic import (
@@ -7,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
 )
@@ -145,6 +148,14 @@ class Battery(_Unit):
         factor = 1 / self.charge_efficiency if charging else self.discharge_efficiency
         return min(max(energy / hours - self.disturbance, 0) * factor, self.power_max)
 
+    def steady_charging(self, soc: float, hours: float) -> float:
+        """The most power, as a size, that its taper lets it take throughout `hours` from `soc`."""
+        most = self.power_max
+        for charge, power in self.charge_taper.items():
+            reaching = self.sustainable_power(charge - soc, hours, charging=True)
+            most = min(most, max(power, reaching))
+        return most
+
     @field_validator(
         "soc_min", "soc_max", "reserve", "soc_band", "soc_prior", "noise", mode="before"
     )
@@ -152,13 +163,36 @@ class Battery(_Unit):
     def _percent_of_capacity(cls, value: object, info: ValidationInfo) -> object:
         return from_percent(value, info.data.get("capacity", 0))
 
-    @field_validator("charge_taper", mode="before")
+    @field_validator("charge_taper", mode="wrap")
     @classmethod
-    def _taper_in_percent(cls, taper: object, info: ValidationInfo) -> object:
+    def _taper_falls(
+        cls, taper: object, validate: ValidatorFunctionWrapHandler, info: ValidationInfo
+    ) -> dict[float, float]:
+        """Sorted by charge, so that the order in a file does not change the site's digest."""
         if not isinstance(taper, dict):
-            return taper
+            raise ValueError("should give a power for each charge, like {85%: 1, 95%: 0.5}")
+        if len(taper) > MOST_TAPERS:
+            raise ValueError(f"has {len(taper)} charges, and the limit is {MOST_TAPERS}")
         capacity = info.data.get("capacity", 0)
-        return {from_percent(charge, capacity): power for charge, power in taper.items()}
+        # One at a time, since a mapping would hide that 85% and 8.5 are the same charge.
+        steps = sorted(
+            (*validate({from_percent(typed, capacity): power}).popitem(), str(typed))
+            for typed, power in taper.items()
+        )
+        for (charge, power, typed), (next_charge, next_power, next_typed) in pairwise(steps):
+            if math.isclose(charge, next_charge):
+                raise ValueError(f"{typed} and {next_typed} are the same charge; keep one")
+            if next_power > power:
+                raise ValueError(
+                    f"the power rises from {power:g} at {typed} to {next_power:g} at "
+                    f"{next_typed}; it may only fall as the battery fills"
+                )
+        if steps and steps[-1][0] > capacity:
+            raise ValueError(
+                f"{steps[-1][2]} is above capacity {capacity:g}; "
+                "a charge is an energy, or a percentage like 85%"
+            )
+        return {charge: power for charge, power, _ in steps}
 
     @model_validator(mode="after")
     def _limits_are_possible(self) -> "Battery":

@@ -11,7 +11,8 @@ from mg_controller.tables import first_setpoints, forecast_table
 def stored_flows(site: Site, layout: Layout, setpoints: Array, offered: Array, soc: Array) -> Array:
     """What would flow if every unit followed `setpoints`, a row per unit and a column per step.
 
-    PV and loads take no more than is `offered`. A battery that starts at `soc` stops at its limits.
+    PV and loads take no more than is `offered`. A battery that starts at `soc` stops at its limits,
+    and takes no more than its taper allows.
     """
     flows = np.minimum(setpoints, offered)
     flows[layout.battery] = setpoints[layout.battery]
@@ -24,6 +25,8 @@ def stored_flows(site: Site, layout: Layout, setpoints: Array, offered: Array, s
         drain[:] = np.clip(
             drain, np.minimum(soc - ceiling, 0) / hours, np.maximum(soc - floor, 0) / hours
         )
+        if batteries.taper:
+            np.maximum(drain, -batteries.taper.most_stored(soc, hours) / hours, out=drain)
         soc = soc - hours * drain
     flows[layout.battery] = batteries.power_for(drains).T
     return layout.inverters.clipped(flows.T).T

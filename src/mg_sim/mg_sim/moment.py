@@ -96,6 +96,8 @@ class Moment:
         """Whether a battery that acts by itself could bring the exchange nearer to zero."""
         short = self.power[GRID] > 0
         most = self.own_limit(name, hours, charging=not short)
+        if not short:
+            most = min(most, self.site.batteries[name].steady_charging(self.soc[name], hours))
         room = most - self.power[name] if short else most + self.power[name]
         gain = min(abs(self.power[GRID]), room, self._inverter_room(name, upwards=short))
         return gain > 0 and not self.is_negligible(gain)
@@ -114,10 +116,8 @@ class Moment:
         """Whether a unit could do more against the imbalance, and keep that up for `hours`."""
         unit, power, short = self.site.units[name], self.power[name], self.shortfall > 0
         if isinstance(unit, Battery):
-            low, high = unit.limits
-            energy = (self.soc[name] - low if short else high - self.soc[name]) - 2 * unit.noise
-            most = unit.sustainable_power(energy, hours, charging=not short)
-            room = most - power if short else most + power
+            least, most = self._sure_range(name, unit.soc_min, hours)
+            room = most - power if short else power - least
         elif isinstance(unit, Pv):
             room = self._curtailed(name) if short else power * unit.curtailable
         else:
@@ -133,13 +133,11 @@ class Moment:
             self.allowed,
         )
         miss = self.power[GRID] - min(max(window.aim, lowest), highest)
-        low, high = battery.limits
-        energy = self.soc[name] - max(low, battery.reserve) if miss > 0 else high - self.soc[name]
-        most = battery.sustainable_power(energy - 2 * battery.noise, hours, charging=miss < 0)
+        least, most = self._sure_range(name, max(battery.soc_min, battery.reserve), hours)
         if miss > 0:
             room = min(most, window.high, window.safe_high) - power
         else:
-            room = power - max(-most, window.low, window.safe_low)
+            room = power - max(least, window.low, window.safe_low)
         room = min(room, self._inverter_room(name, upwards=miss > 0, spare=FOLLOWING_HEADROOM))
         gain = min(abs(miss) - self._meter_error, room)
         return gain > 0 and not self.is_negligible(gain)
@@ -151,6 +149,16 @@ class Moment:
     def _meter_error(self) -> float:
         meter = self.site.grid.meter
         return 2 * meter.noise if meter and (self.site.followers or self.site.derived_load) else 0
+
+    def _sure_range(self, name: str, floor: float, hours: float) -> tuple[float, float]:
+        """The least and the most power that a battery can be known to keep up for `hours`."""
+        battery = self.site.batteries[name]
+        low, high = self.soc[name] - 2 * battery.noise, self.soc[name] + 2 * battery.noise
+        charging = battery.sustainable_power(battery.limits[1] - high, hours, charging=True)
+        return (
+            -min(charging, battery.steady_charging(high, hours)),
+            battery.sustainable_power(low - floor, hours, charging=False),
+        )
 
     def _total(self, names: list[str]) -> float:
         return sum(self.power[name] for name in names)

@@ -21,7 +21,7 @@ def possible_power(
     batteries = layout.batteries
     least, most = np.zeros(len(layout)), np.minimum(available, layout.power_max)
     filling, emptying = batteries.power_for(np.array([soc - batteries.capacity, soc]) / hours)
-    least[layout.battery] = np.maximum(-batteries.power_max, filling)
+    least[layout.battery] = np.maximum(batteries.hardest_charge(soc, hours), filling)
     most[layout.battery] = np.minimum(batteries.power_max, emptying)
     least[layout.uncurtailable] = most[layout.uncurtailable]
     return least * connected, most * connected
@@ -34,8 +34,8 @@ def own_range(layout: Layout, soc: Array, connected: Mask, hours: float) -> tupl
     room = np.array(
         [np.minimum(soc - batteries.soc_max, 0), np.maximum(soc - batteries.soc_min, 0)]
     )
-    ratings = batteries.power_max
-    ends[:, layout.battery] = np.clip(batteries.power_for(room / hours), -ratings, ratings)
+    least, most = batteries.hardest_charge(soc, hours), batteries.power_max
+    ends[:, layout.battery] = np.clip(batteries.power_for(room / hours), least, most)
     return ends[0] * connected, ends[1] * connected
 
 

@@ -27,6 +27,9 @@ class SigmaCompensator:
         if (silent := ~reports.heard).any():
             flows[silent] = stored_flows_now(site, layout, plan, soc)[silent]
         flows[reports.held] = reports.left_alone[reports.held]
+        if layout.batteries.taper:
+            hardest = layout.batteries.hardest_charge(soc, site.hours)
+            flows[layout.battery] = np.maximum(flows[layout.battery], hardest)
         flows = layout.inverters.clipped(flows)
         allowed = site.grid.exchange_range(reports.grid_status(plan.estimate) != "tripped")
         grid = float(np.clip(plan.flows[-1].power[0], *allowed))
@@ -54,7 +57,8 @@ class SigmaCompensator:
             batteries.power_max, batteries.power_for((soc - batteries.soc_min) / hours)
         )
         least = np.maximum(
-            -batteries.power_max, batteries.power_for((soc - batteries.soc_max) / hours)
+            batteries.hardest_charge(soc, hours),
+            batteries.power_for((soc - batteries.soc_max) / hours),
         )
         ends = np.array([flows, flows])
         ends[:, rows[working]] = least[working], most[working]
