@@ -10,6 +10,7 @@ from mg_common.device import Device
 from mg_common.durations import format_duration
 from mg_common.entities import Entities, Mode
 from mg_common.grid import Grid, Meter
+from mg_common.services import PriceService
 from mg_common.site import Inverter, OutsideForecast
 from mg_common.units import Battery, Load, Pv
 from mg_sim.scenario import ProfileSource, Simulation
@@ -20,6 +21,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`grid`": Grid,
     "`grid.meter`": Meter,
     "A price from a file": Column,
+    "A price from a service": PriceService,
     "A PV array": Pv,
     "A load": Load,
     "A battery": Battery,

@@ -101,3 +101,21 @@ def test_nights_without_rows_stop_a_run_unless_gaps_are_declared_zero(tmp_path):
     assert "gaps: zero" in refused.stderr
     loaded = load_scenario(str(tmp_path / "site.yaml"), ["simulation.profiles.roof.gaps=zero"])
     assert loaded.weather.actual[0].tolist() == [2] * 14 + [0] * 10 + [2] * 14
+
+
+def test_a_whole_tariff_is_described_and_fees_in_cents_are_noticed(tmp_path):
+    (tmp_path / "site.yaml").write_text(SITE)
+    settings = [
+        "import_price={service: energy-charts, zone: BE}",
+        "import_fees={Mon-Fri: {7:00: 14, 22:00: 9}, Sat-Sun: 9}",
+        *("import_tax=6%", "peak_price=4", "peak_min=2.5"),
+    ]
+    said = check(tmp_path / "site.yaml", *(f"--set=grid.{setting}" for setting in settings))
+    for words in (
+        "Import costs what energy-charts says for BE.",
+        "Fees add Mon-Fri (14 from 07:00 and 9 from 22:00) and Sat-Sun (9), in CHF per kWh.",
+        "Tax adds 6% to all of that.",
+        "costs 4 CHF per kW, on at least 2.5 kW.",
+        "grid.import_fees is about 9 per kWh. If that is in cents, write 0.09",
+    ):
+        assert words in said

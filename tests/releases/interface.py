@@ -143,7 +143,9 @@ def _site_keys(model=SiteFile, section="site"):
         )
         for part in sections:
             kind = get_args(part.model_fields["kind"].annotation) if name == "units" else ()
-            yield from _site_keys(part, ".".join([section, name, *kind]))
+            # What one form of a price requires is no demand on another.
+            form = ["service"] if "service" in part.model_fields else []
+            yield from _site_keys(part, ".".join([section, name, *kind, *form]))
 
 
 def _parts_of(annotation):

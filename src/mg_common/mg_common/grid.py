@@ -7,9 +7,10 @@ from pydantic import Field, model_validator
 
 from mg_common.device import Device
 from mg_common.fields import Name, NonNegative, Number, Section
-from mg_common.prices import PRICE_KEYS, Price
+from mg_common.prices import FEE_KEYS, PRICE_KEYS, TAX_KEYS, Price, Tax
+from mg_common.rates import Rates
 
-TARIFF_KEYS = (*PRICE_KEYS, "peak_price", "currency")
+TARIFF_KEYS = (*PRICE_KEYS, *FEE_KEYS, *TAX_KEYS, "peak_price", "peak_min", "currency")
 """Only the controller needs these, so a hub's site file may differ in them."""
 
 
@@ -37,11 +38,22 @@ class Grid(Section):
     """The most that may be exported; no limit if absent."""
     import_price: Price = 0.0
     """What importing costs per `power_unit` × hour: a number, a table by local time of day such
-    as `{"00:00": 0.10, "06:00": 0.20}`, or `{file, column}`."""
+    as `{"00:00": 0.10, "06:00": 0.20}`, either of these under days such as `Mon-Fri` or seasons
+    such as `Oct-May`, `{file, column}`, or `{service, ...}`."""
     export_price: Price = 0.0
     """What exporting earns, in the same forms."""
+    import_fees: Rates = 0.0
+    """Added to `import_price`: a number or a table, as for that."""
+    export_fees: Rates = 0.0
+    """Taken off `export_price`: a number or a table, as for that."""
+    import_tax: Tax = 0.0
+    """A percentage like `19%`, added to `import_price` and its fees."""
+    export_tax: Tax = 0.0
+    """A percentage that is paid to you on top of what export earns; negative if it is withheld."""
     peak_price: NonNegative = 0
     """What each calendar month's highest step of import costs, per `power_unit`."""
+    peak_min: NonNegative = 0
+    """The least peak that `peak_price` is charged on."""
     currency: str = Field("", max_length=12)
     """What to call the prices' money in reports."""
     meter: Meter | None = None
@@ -52,8 +64,12 @@ class Grid(Section):
         return {key: getattr(self, key) for key in PRICE_KEYS}
 
     @property
+    def names_prices(self) -> bool:
+        return any([*self.prices.values(), self.import_fees, self.export_fees, self.peak_price])
+
+    @property
     def has_prices(self) -> bool:
-        return self.mode != "islanded" and any([*self.prices.values(), self.peak_price])
+        return self.mode != "islanded" and self.names_prices
 
     def exchange_range(self, utility_present: bool = True) -> tuple[float, float]:
         """The exchange that is allowed. Whatever lies outside it is imbalance."""

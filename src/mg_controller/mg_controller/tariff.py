@@ -1,8 +1,9 @@
-"""The price of each step, where the site file itself states it."""
+"""The price of each step, with its fees and tax, and the months that a peak is billed by."""
 
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from math import ceil
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,29 +11,47 @@ import numpy as np
 from mg_common.columns import Column
 from mg_common.layout import Indices
 from mg_common.messages import Array
-from mg_common.prices import seconds_into_day
+from mg_common.prices import OutsidePrice
+from mg_common.rates import rates_on, seconds_into_day
 from mg_common.site import DAY, Site
 
 QUARTER_HOUR = 900
 """Clocks change only on these."""
+FIRST_DAY = date(1970, 1, 1)
+
+
+def outside_prices(site: Site) -> dict[str, OutsidePrice]:
+    """The prices that come from files and services, by key."""
+    prices = site.grid.prices if site.grid.has_prices else {}
+    return {key: price for key, price in prices.items() if isinstance(price, OutsidePrice)}
 
 
 def price_columns(site: Site) -> dict[str, Column]:
     """The prices that come from files, by key."""
-    prices = site.grid.prices if site.grid.has_prices else {}
-    return {key: price for key, price in prices.items() if isinstance(price, Column)}
+    return {key: price for key, price in outside_prices(site).items() if isinstance(price, Column)}
 
 
-def stated_prices(site: Site, time: float, count: int) -> Array:
-    """The mean import and export price in `count` steps from `time`; NaN for one from a file."""
-    prices = np.zeros((2, count))
-    if site.grid.has_prices:
-        for row, price in zip(prices, site.grid.prices.values(), strict=True):
-            if isinstance(price, dict):
-                row[:] = _by_wall_clock(site, price, time, count)
-            else:
-                row[:] = np.nan if isinstance(price, Column) else price
-    return prices
+def stated_prices(site: Site, time: float, count: int, spot: Array | None = None) -> Array:
+    """What import costs and export earns, as means over `count` steps from `time`.
+
+        import: (import_price + import_fees) × (1 + import_tax)
+        export: (export_price − export_fees) × (1 + export_tax)
+
+    `spot` has the same two rows, before fees and tax, and is read for `outside_prices` only.
+    Without it, those are NaN. Fees and tax are applied nowhere else.
+    """
+    grid, prices = site.grid, np.zeros((2, count))
+    if not (grid.has_prices and count):
+        return prices
+    outside = outside_prices(site)
+    for row, (key, price) in enumerate(grid.prices.items()):
+        if key in outside:
+            prices[row] = np.nan if spot is None else spot[row]
+        else:
+            prices[row] = _means(site, price, time, count)
+    prices[0] += _means(site, grid.import_fees, time, count)
+    prices[1] -= _means(site, grid.export_fees, time, count)
+    return prices * [[1 + grid.import_tax], [1 + grid.export_tax]]
 
 
 def repeat_latest_day(site: Site, prices: Array) -> Array:
@@ -50,22 +69,16 @@ def months(site: Site, times: Array) -> Indices:
     return local.astype("datetime64[M]").astype(np.intp)
 
 
-def _wall_clock(site: Site, times: Array) -> Array:
-    """Each time as the site's clock shows it, in seconds from 1970-01-01 00:00."""
-    quarters, which = np.unique(times // QUARTER_HOUR, return_inverse=True)
-    offsets = np.array([_utc_offset(site.timezone, quarter) for quarter in quarters.tolist()])
-    return np.asarray(times + offsets[which])
-
-
-def _by_wall_clock(site: Site, table: dict[str, float], time: float, count: int) -> Array:
+def _means(site: Site, rates: Any, time: float, count: int) -> Array | float:
+    if not isinstance(rates, dict):
+        return float(rates)
     day, pieces = DAY.total_seconds(), ceil(site.step.total_seconds() / QUARTER_HOUR)
     length = site.step.total_seconds() / pieces
-    starts = time + length * np.arange(count * pieces)
-    local = _wall_clock(site, starts) % day
+    local = _wall_clock(site, time + length * np.arange(count * pieces))
+    first = int(local.min() // day)
+    local -= first * day
+    edges, prices = _changes(rates, first, int((local.max() + length) // day) + 1)
 
-    # Over three days, so that the last price of one runs on into the next.
-    begins = (np.array([[-day], [0], [day]]) + [seconds_into_day(t) for t in table]).ravel()
-    edges, prices = np.append(begins, 2 * day), np.tile(list(table.values()), 3)
     paid = np.append(0, np.cumsum(prices * np.diff(edges)))
     mixed = (np.interp(local + length, edges, paid) - np.interp(local, edges, paid)) / length
     current = np.searchsorted(edges, local, side="right") - 1
@@ -73,6 +86,25 @@ def _by_wall_clock(site: Site, table: dict[str, float], time: float, count: int)
     by_step = means.reshape(count, pieces)
     unchanged = np.ptp(by_step, axis=1) == 0
     return np.asarray(np.where(unchanged, by_step[:, 0], by_step.mean(axis=1)))
+
+
+def _changes(rates: dict[str, Any], first: int, days: int) -> tuple[Array, Array]:
+    """The prices in `days` from the day `first`, and the seconds on the clock that part them."""
+    seconds, edges, prices = DAY.total_seconds(), list[float](), list[float]()
+    for day in range(days):
+        table = rates_on(rates, FIRST_DAY + timedelta(days=first + day))
+        for time, price in ({"00:00": table[max(table)]} | table).items():
+            if not prices or price != prices[-1]:
+                edges.append(day * seconds + seconds_into_day(time))
+                prices.append(price)
+    return np.array([*edges, days * seconds]), np.array(prices)
+
+
+def _wall_clock(site: Site, times: Array) -> Array:
+    """Each time as the site's clock shows it, in seconds from 1970-01-01 00:00."""
+    quarters, which = np.unique(times // QUARTER_HOUR, return_inverse=True)
+    offsets = np.array([_utc_offset(site.timezone, quarter) for quarter in quarters.tolist()])
+    return np.asarray(times + offsets[which])
 
 
 @lru_cache(maxsize=4096)

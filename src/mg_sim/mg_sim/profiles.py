@@ -13,7 +13,7 @@ from mg_common.site import DAY
 from mg_common.validation import KeyProblemError
 from mg_controller.forecasting.history import REMEMBERED_DAYS, steps_per_bin
 from mg_controller.series import Series, local_time, place, read_power, read_price
-from mg_controller.tariff import price_columns, repeat_latest_day, stated_prices
+from mg_controller.tariff import outside_prices, price_columns, repeat_latest_day, stated_prices
 from mg_profiles import ProfileError
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
@@ -28,12 +28,16 @@ def read_weather(scenario: Scenario) -> tuple[Weather, list[str]]:
     before = {"yesterday": (1, 1), "learned": (REMEMBERED_DAYS, steps_per_bin(scenario))}
     days, steps = before.get(mode, (0, 1))
     actual = reader.power("column", scenario.steps)
+    forecast = reader.table("forecast_column" if mode == "given" else "column", foreseen)
+    past, spot = reader.past(days, steps), reader.spot()
+    start, count = scenario.time_of(0).timestamp(), scenario.steps + scenario.moves
     return Weather(
         actual=np.reshape([series.values for series in actual], (-1, scenario.steps)),
-        forecast=reader.table("forecast_column" if mode == "given" else "column", foreseen),
-        past=reader.past(days, steps),
-        prices=reader.prices(),
+        forecast=forecast,
+        past=past,
+        prices=stated_prices(scenario, start, count, spot[:, -count:]),
         by_tick=reader.by_tick(actual),
+        spot=spot,
     ), reader.notes()
 
 
@@ -69,7 +73,7 @@ class _Reader:
         return found
 
     def by_tick(self, actual: list[Series]) -> Array:
-        """As in `Weather`. Call it after `prices`."""
+        """As in `Weather`. Call it after `spot`."""
         scenario = self._scenario
         ticks = self._ticks_per_step([series.profile.interval for series in actual])
         if ticks == 1:
@@ -79,10 +83,12 @@ class _Reader:
         def finely(series: Series) -> Array:
             return series.profile.mean(start, tick, count) * series.factor
 
-        prices = stated_prices(scenario.model_copy(update={"step": tick}), start.timestamp(), count)
-        for row, key in zip(prices, scenario.grid.prices, strict=True):
+        spot = np.full((2, count), np.nan)
+        for row, key in zip(spot, scenario.grid.prices, strict=True):
             if key in self._price_series:
                 row[:] = finely(self._price_series[key])
+        in_ticks = scenario.model_copy(update={"step": tick})
+        prices = stated_prices(in_ticks, start.timestamp(), count, spot)
         rows = [*(np.maximum(finely(series), 0) for series in actual), *prices]
         return np.transpose(rows).reshape(scenario.steps, ticks, -1)
 
@@ -115,14 +121,20 @@ class _Reader:
                 self._notes[f"The time before the start is not learned from: {error}."] = None
         return table
 
-    def prices(self) -> Array:
-        scenario = self._scenario
+    def spot(self) -> Array:
+        """As in `Weather`."""
+        scenario, day = self._scenario, DAY // self._scenario.step
+        for key in outside_prices(scenario):
+            if key not in price_columns(scenario):
+                raise KeyProblemError(
+                    ("grid", key),
+                    "a simulation asks no service. Give it the prices of its days in a file: "
+                    f'--set "grid.{key}={{file: prices.csv, column: price}}"',
+                )
+        if not price_columns(scenario):
+            return np.empty((2, 0))
         start, count = scenario.time_of(0), scenario.steps + scenario.moves
-        prices = dict(
-            zip(
-                scenario.grid.prices, stated_prices(scenario, start.timestamp(), count), strict=True
-            )
-        )
+        prices = {key: np.full(day + count, np.nan) for key in scenario.grid.prices}
         for key, source in price_columns(scenario).items():
             with _blaming("grid", key):
                 series = read_price(scenario, source, start, count)
@@ -131,7 +143,8 @@ class _Reader:
                 note = f"{source.file.name} states no unit for {source.column}: read as the price"
                 self._notes[f"{note} of 1 {scenario.power_unit}h."] = None
             self._price_series[key] = series
-            prices[key] = repeat_latest_day(scenario, series.values)
+            before = series.profile.mean(start - DAY, scenario.step, day) * series.factor
+            prices[key] = repeat_latest_day(scenario, np.append(before, series.values))
         return np.array(list(prices.values()))
 
     def _accept(self, series: Series, source: Column, needed: int) -> None:

@@ -10,8 +10,9 @@ from pydantic import Field, TypeAdapter, WithJsonSchema, field_validator, model_
 from mg_common.columns import PowerColumn
 from mg_common.durations import Duration, format_duration
 from mg_common.errors import choices
-from mg_common.fields import Charge, Section, from_percent
+from mg_common.fields import Charge, NonNegative, Section, from_percent
 from mg_common.moments import Moment
+from mg_common.rates import TimeOfDay
 from mg_common.site import DAY, Site
 from mg_common.validation import KeyProblemError
 from mg_sim.faults import Fault, parse_fault
@@ -46,6 +47,12 @@ class Simulation(Section):
     """`uniform`, `none`, or `extreme`: at the bound, keeping its sign for long stretches."""
     forecast: Literal["perfect", "given", "yesterday", "learned"] = "perfect"
     """`perfect`, `given` (each `forecast_column`), `yesterday`, or `learned` as on a live site."""
+    spread: Annotated[NonNegative, Field(le=1)] | None = None
+    """With `forecast: given`, the share of the site's changes from day to day that it fails to
+    foresee; 0.5 if absent."""
+    prices_published: TimeOfDay | None = None
+    """The local time of day, like `13:00`, at which a price file's next day becomes known. If
+    absent, the controller sees a whole horizon of it."""
     soc: dict[str, _WrittenCharge] = Field(default_factory=dict)
     """Each battery's true charge at the start; the middle of its `soc_prior` if absent."""
     profiles: dict[str, ProfileSource] = Field(default_factory=dict)

@@ -6,8 +6,11 @@ import numpy as np
 
 from mg_common.columns import Column
 from mg_common.messages import Array
+from mg_common.prices import FEE_KEYS
+from mg_common.rates import levels
 from mg_common.site import WATTS, Site
 from mg_common.units import Pv
+from mg_controller.tariff import price_columns
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 
@@ -23,15 +26,19 @@ def site_slips(site: Site, prices: Array) -> Iterator[str]:
     grid = site.grid
     if grid.mode == "islanded" and (grid.import_max or grid.export_max):
         yield "grid.mode is islanded, so import_max and export_max have no effect."
-    if grid.mode == "islanded" and any(grid.prices.values()):
+    if grid.mode == "islanded" and grid.names_prices:
         yield (
             "grid.mode is islanded, as it is by default, so the prices have no effect. "
             "Set it to variable for a site on the grid."
         )
     if grid.mode != "fixed" and grid.power:
         yield f"grid.mode is {grid.mode}, so grid.power has no effect."
-    for key, row in zip(grid.prices, prices, strict=True):
-        yield from _price_slips(site, key, row[np.isfinite(row) & (row != 0)])
+    if grid.peak_min and not grid.peak_price:
+        yield "There is no grid.peak_price, so peak_min has no effect."
+    for key, fee_key, row in zip(grid.prices, FEE_KEYS, prices, strict=True):
+        fees = np.fromiter(levels(getattr(grid, fee_key)), float)
+        # Fees in cents would make a sound price look wrong too.
+        yield from list(_price_slips(site, fee_key, fees)) or _price_slips(site, key, row)
     if (prices[1] > np.maximum(prices[0], 0)).any():
         yield "grid.export_price is at times above grid.import_price. Are they the right way round?"
     for name, battery in site.batteries.items():
@@ -56,19 +63,24 @@ def simulation_slips(scenario: Scenario, weather: Weather) -> Iterator[str]:
     for name, battery in scenario.batteries.items():
         if (soc := scenario.initial_soc(name)) < battery.soc_min:
             yield f"{name} starts at {soc:g} {scenario.power_unit}h, below its soc_min."
+    simulation = scenario.simulation
+    if simulation.prices_published and not price_columns(scenario):
+        yield "No price comes from a file, so simulation.prices_published has no effect."
+    if simulation.spread is not None and simulation.forecast != "given":
+        yield f"simulation.forecast is {simulation.forecast}, so simulation.spread has no effect."
     for fault in scenario.faults:
         if fault.steps(scenario).start >= scenario.steps:
             yield f"The fault '{fault}' begins after the run has ended."
 
 
 def _price_slips(site: Site, key: str, prices: Array) -> Iterator[str]:
-    unit = site.power_unit
+    unit, prices = site.power_unit, prices[np.isfinite(prices) & (prices != 0)]
     if not prices.size or unit not in WATTS:
         return
     usual, kilowatts = float(np.median(np.abs(prices))), WATTS[unit] / WATTS["kW"]
     too_dear = usual / kilowatts > DEAREST_KWH and site.grid.currency.upper() in LARGE_CURRENCIES
     stated = f"grid.{key} is about {usual:g} per {unit}h"
-    if too_dear and isinstance(site.grid.prices[key], Column):
+    if too_dear and isinstance(getattr(site.grid, key), Column):
         yield f"{stated}. If the file is in cents, add `scale: 0.01`; if per MWh, `scale: 0.001`."
     elif (unit == "W" and too_dear) or (unit == "MW" and usual / kilowatts < CHEAPEST_KWH):
         yield f"{stated}. If that is the price of a kWh, write {usual * kilowatts:g}."

@@ -11,12 +11,13 @@ from pydantic import BaseModel, ValidationError
 
 from mg_common.device import FILE_KEYS
 from mg_common.errors import InputError
-from mg_common.prices import PRICE_KEYS, names_a_column
+from mg_common.prices import FEE_KEYS, PRICE_KEYS, outside_form
 from mg_common.reading.paths import relative_to
 from mg_common.reading.yaml_file import Key, Parsed, parse_yaml, read_yaml
 from mg_common.validation import explain
 
 MOST_EXTENDS = 20
+TABLE_KEYS = (*PRICE_KEYS, *FEE_KEYS)
 
 Model = TypeVar("Model", bound=BaseModel)
 Find = Callable[[str, Path], Path]
@@ -46,8 +47,10 @@ class Document:
                 value = {name: value}
             self._mark_new(key, source)
             self.origins |= {key + inner: source for inner in [(), *parsed.lines]}
-            if not (len(key) > 2 and key[1] in PRICE_KEYS):
+            if not (len(key) > 2 and key[1] in TABLE_KEYS):
                 self._drop_replaced_prices(value)
+            elif isinstance(parsed.value, dict):
+                self._drop(key)
             _merge(self.data, value, Path.cwd())
 
     def append(self, key: tuple[str, str], item: str, source: str) -> None:
@@ -81,11 +84,16 @@ class Document:
         """A tariff is one value, like a list. Merged, two tables would make a third."""
         grid, new = self.data.get("grid"), update.get("grid")
         if isinstance(grid, dict) and isinstance(new, dict):
-            for key in PRICE_KEYS:
-                if isinstance(new.get(key), dict) and not all(
-                    map(names_a_column, (new[key], grid.get(key)))
-                ):
+            for key in TABLE_KEYS:
+                if isinstance(new.get(key), dict) and not _amends(new[key], grid.get(key)):
                     grid.pop(key, None)
+
+    def _drop(self, key: tuple[str, ...]) -> None:
+        section: Any = self.data
+        for name in key[:-1]:
+            section = section.get(name) if isinstance(section, dict) else None
+        if isinstance(section, dict):
+            section.pop(key[-1], None)
 
     def _mark_new(self, key: Key, source: str) -> None:
         for length in range(1, len(key)):
@@ -115,6 +123,12 @@ def read_document(path: Path, find: Find, has_column: HasColumn | None = None) -
     for path, parsed in reversed(chain):
         document.include(path, parsed)
     return document
+
+
+def _amends(new: dict[str, Any], old: object) -> bool:
+    """Whether `new` only changes some keys of a price file or service."""
+    form = outside_form(old)
+    return form is not None and "service" not in new and new.keys() <= form.model_fields.keys()
 
 
 def _count_unfound(folder: Path, has_column: HasColumn | None, value: Any, code_page: str) -> int:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mg_common.messages import Array, Forecast, Inputs, Prices, UnitSeries
+from mg_common.messages import Array, Forecast, Inputs, Peak, Prices, UnitSeries
 from mg_common.site import Site
 from mg_controller.forecasting.history import History
 from mg_controller.forecasting.learned import Learned
-from mg_controller.tariff import repeat_latest_day, stated_prices
+from mg_controller.tariff import outside_prices, repeat_latest_day, stated_prices
 
 
 class Forecaster:
@@ -27,20 +27,30 @@ class Forecaster:
             values[missing] = self._learned.forecast(inputs)[missing]
         names = self._history.names
         units = [UnitSeries(*pair) for pair in zip(names, values, strict=True)]
-        return Forecast(inputs.step, units, self._prices(inputs))
+        return Forecast(inputs.step, units, self._prices(inputs), peak=self._peak())
+
+    def _peak(self) -> Peak | None:
+        """Import up to `peak_min` is paid for already, as if it had flowed."""
+        peak = self._history.peak
+        return peak and Peak(max(peak.so_far, self._site.grid.peak_min), peak.ends)
 
     def _prices(self, inputs: Inputs) -> Prices | None:
-        """Those in the site file, and for the rest the outside ones. An unknown price is zero."""
         if not self._site.grid.has_prices:
             return None
-        prices, outside = stated_prices(self._site, inputs.time, self._count), inputs.outside
-        if outside is not None and outside.prices is not None and outside.start <= inputs.step:
-            given = (outside.prices.import_price, outside.prices.export_price)
-            for row, series in zip(prices, given, strict=True):
-                ahead = series[inputs.step - outside.start :][: self._count]
-                if np.isnan(row[0]):
-                    row[: len(ahead)] = np.where(np.isfinite(ahead), ahead, np.nan)
-        return Prices(*(np.nan_to_num(repeat_latest_day(self._site, row)) for row in prices))
+        return Prices(*stated_prices(self._site, inputs.time, self._count, self._spot(inputs)))
+
+    def _spot(self, inputs: Inputs) -> Array:
+        """The prices from outside, before fees and tax. One that is unknown is zero."""
+        site, outside, spot = self._site, inputs.outside, np.zeros((2, self._count))
+        if outside is None or outside.prices is None or outside.start > inputs.step:
+            return spot
+        for row, key in zip(spot, site.grid.prices, strict=True):
+            if key in outside_prices(site):
+                ahead = getattr(outside.prices, key)[inputs.step - outside.start :][: self._count]
+                row[:] = np.nan
+                row[: len(ahead)] = np.where(np.isfinite(ahead), ahead, np.nan)
+                row[:] = np.nan_to_num(repeat_latest_day(site, row))
+        return spot
 
     def _outside(self, inputs: Inputs) -> Array:
         values = np.full((len(self._history.names), self._count), np.nan)

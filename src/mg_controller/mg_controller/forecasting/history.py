@@ -1,12 +1,13 @@
-"""What the sun offered and the loads wanted over the last weeks."""
+"""What the sun offered and the loads wanted over the last weeks, and the month's peak."""
 
 from itertools import count
 
 import numpy as np
 
 from mg_common.layout import Layout
-from mg_common.messages import Array, Forecast, Inputs, UnitSeries
+from mg_common.messages import Array, Forecast, Inputs, Peak, UnitSeries
 from mg_common.site import DAY, Site
+from mg_controller.forecasting.month_peak import MonthPeak
 from mg_controller.reports import Reports
 
 REMEMBERED_DAYS = 28
@@ -43,13 +44,23 @@ class History:
         self._length = REMEMBERED_DAYS * self.bins_a_day + 1
         self._ring = np.full((len(self._rows), self._length), np.nan)
         self._now = np.full(len(self._rows), np.nan)
+        is_billed = site.grid.has_prices and site.grid.peak_price
+        self._month = MonthPeak(site, layout) if is_billed else None
+
+    @property
+    def peak(self) -> Peak | None:
+        """As measured. None on a site without a `peak_price`."""
+        return self._month.peak if self._month else None
 
     def learn(self, inputs: Inputs) -> None:
         newest, place = divmod(inputs.step, self.bin_steps)
         self._move_to(newest)
         if inputs.history is not None:
             self._restore(inputs.history)
-        self._now = now = self._readings(inputs)
+        reports = Reports(self._layout, inputs)
+        if self._month:
+            self._month.learn(inputs, reports)
+        self._now = now = self._readings(reports)
         # A missed step counts as the mean so far, so a checkpoint need hold nothing but means.
         mean = self._ring[:, newest % self._length]
         moved = mean + (now - mean) / (place + 1)
@@ -78,10 +89,11 @@ class History:
         return Forecast(
             (self.newest + 1 - self._length + first) * self.bin_steps,
             [UnitSeries(self._rows[row], table[row, first:]) for row in rows],
+            peak=self.peak,
         )
 
-    def _readings(self, inputs: Inputs) -> Array:
-        layout, reports = self._layout, Reports(self._layout, inputs)
+    def _readings(self, reports: Reports) -> Array:
+        layout = self._layout
         # Neither a guess nor a disconnected unit says anything about tomorrow.
         measured = np.where(reports.tripped | reports.guessed, np.nan, reports.available)
         shining = reports.delivered > DARK * layout.power_max

@@ -1,11 +1,12 @@
 """The forecaster's history on disk, so that a restart does not cost weeks of learning."""
 
 from base64 import b64decode, b64encode
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
-from mg_common.messages import Forecast, UnitSeries
+from mg_common.messages import Forecast, Peak, UnitSeries
 from mg_common.site import Site
 from mg_common.state_files import read_state, write_state
 from mg_controller.forecasting.history import steps_per_bin
@@ -20,7 +21,9 @@ def save_history(folder: Path, site: Site, history: Forecast) -> None:
         series.name: b64encode(series.power.astype(FLOAT).tobytes()).decode()
         for series in history.units
     }
-    write_state(folder / NAME, {**_scale(site), "start": history.start, "units": units})
+    peak = asdict(history.peak) if history.peak else None
+    content = {"start": history.start, "units": units, "peak": peak}
+    write_state(folder / NAME, _scale(site) | content)
 
 
 def load_history(folder: Path, site: Site) -> Forecast | None:
@@ -32,7 +35,8 @@ def load_history(folder: Path, site: Site) -> Forecast | None:
         UnitSeries(name, np.frombuffer(b64decode(power), FLOAT))
         for name, power in content["units"].items()
     ]
-    return Forecast(content["start"], units)
+    peak = content.get("peak")
+    return Forecast(content["start"], units, peak=Peak(**peak) if peak else None)
 
 
 def _scale(site: Site) -> dict[str, object]:

@@ -18,7 +18,8 @@ def check(name: str, settings: Sequence[str]) -> None:
     if document.data.get("simulation") is None:
         document.data.pop("simulation", None)
         site, kind = document.validate(Site), "site"
-        notes = [*document.notes, *site_slips(site, stated_prices(site, 0, DAY // site.step))]
+        in_hours = site.model_copy(update={"step": DAY / 24})
+        notes = [*document.notes, *site_slips(site, stated_prices(in_hours, 0, 365 * 24))]
         simulation = {"Run": ["There is no simulation section, so it can only run live."]}
     else:
         loaded = load_document(document)

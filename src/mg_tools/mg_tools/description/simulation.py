@@ -8,6 +8,7 @@ from mg_common.durations import format_duration
 from mg_common.messages import Array
 from mg_common.units import Load, Pv
 from mg_controller.series import local_time
+from mg_controller.tariff import price_columns
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 from mg_tools.description.site import usable_energy
@@ -54,12 +55,18 @@ def describe_simulation(scenario: Scenario, weather: Weather) -> dict[str, list[
         "Run": [
             f"{format_duration(simulation.duration)} from {_when(scenario, 0)}. "
             f"The plant moves in ticks of {format_duration(scenario.tick)}. "
-            f"The controller {_FORECASTS[simulation.forecast]}."
+            f"The controller {_FORECASTS[simulation.forecast]}.",
+            *_publication(scenario),
         ],
         "Profiles": profiles,
         "Backup": list(_backup(scenario, load)),
         "Faults": list(_faults(scenario)) or ["None."],
     }
+
+
+def _publication(scenario: Scenario) -> Iterator[str]:
+    if (time := scenario.simulation.prices_published) and price_columns(scenario):
+        yield f"It learns each day's prices at {time} on the day before."
 
 
 def _holds(scenario: Scenario, power: Array) -> str:

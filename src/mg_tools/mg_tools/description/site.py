@@ -1,10 +1,13 @@
 """What a site is made of."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from mg_common.columns import Column
 from mg_common.durations import format_duration
 from mg_common.prices import Price
+from mg_common.rates import is_by_time_of_day, levels
+from mg_common.services import PriceService
 from mg_common.site import Site
 from mg_common.units import Battery, Load, Pv
 from mg_tools.wording import MOST_LISTED, count, listing, number
@@ -145,7 +148,20 @@ def _tariff(site: Site) -> Iterator[str]:
     if grid.has_prices:
         per = f"{grid.currency} per {site.power_unit}h".strip()
         yield f"Import costs {_price(grid.import_price, per)}."
+        if grid.import_fees:
+            yield f"Fees add {_price(grid.import_fees, per)}."
+        if grid.import_tax:
+            yield f"Tax adds {number(100 * grid.import_tax)}% to all of that."
         yield f"Export earns {_price(grid.export_price, per)}."
+        if grid.export_fees:
+            yield f"Fees take off {_price(grid.export_fees, per)}."
+        if tax := grid.export_tax:
+            change = "adds {}% to" if tax > 0 else "takes {}% off"
+            yield f"Tax {change.format(number(100 * abs(tax)))} what is left."
+        if grid.peak_price:
+            cost = f"{grid.peak_price:g} {grid.currency}".strip()
+            least = f", on at least {grid.peak_min:g} {site.power_unit}" if grid.peak_min else ""
+            yield f"Each month's highest step of import costs {cost} per {site.power_unit}{least}."
     elif grid.mode != "islanded":
         yield "No prices are given, so there is no bill to lower."
 
@@ -153,10 +169,22 @@ def _tariff(site: Site) -> Iterator[str]:
 def _price(price: Price, per: str) -> str:
     if isinstance(price, Column):
         return f"what column {price.column!r} of {price.file.name} says"
+    if isinstance(price, PriceService):
+        return f"what {price.service} says for {price.zone or listing(price.entity)}"
     if not isinstance(price, dict):
         return f"{price:g} {per}" if price else "nothing"
-    if len(price) > MOST_LISTED:
-        low, high = min(price.values()), max(price.values())
-        return f"{low:g} to {high:g} {per}, in {len(price)} periods a day"
-    unit = per if per.startswith("per ") else f"in {per}"
-    return f"{listing([f'{value:g} from {time}' for time, value in price.items()])}, {unit}"
+    return f"{_table(price)}, {per if per.startswith('per ') else f'in {per}'}"
+
+
+def _table(table: dict[str, Any]) -> str:
+    if len(table) > MOST_LISTED:
+        periods = "periods a day" if is_by_time_of_day(table) else "periods"
+        return f"{min(levels(table)):g} to {max(levels(table)):g} in {len(table)} {periods}"
+    if is_by_time_of_day(table):
+        return listing([f"{price:g} from {time}" for time, price in table.items()])
+    return listing(
+        [
+            f"{label} ({_table(rates) if isinstance(rates, dict) else f'{rates:g}'})"
+            for label, rates in table.items()
+        ]
+    )
