@@ -78,6 +78,13 @@ def print_summary(results: Results) -> None:
         console.print(f"  Bill:    {own} ({', '.join(f'{n} {cost}' for n, cost in costs.items())})")
     elif results.scenario.grid.has_prices:
         console.print(f"  Bill:    {money(summary.cost, currency)}")
+    if summary.peak_cost:
+        console.print(
+            f"  Peak:    {money(summary.peak_cost, currency)} besides, for at most "
+            f"{round(max(summary.peaks.values()), 6):.4g} {unit}"
+        )
+    if summary.wear_cost:
+        console.print(f"  Wear:    {money(summary.wear_cost, currency)} besides")
     if summary.degraded_steps:
         why = next(row.degraded for row in results.rows if row.degraded)
         console.print(

@@ -32,6 +32,12 @@ class Summary:
     degraded_steps: int = 0
     sensor_alarms: int = 0
     blackout_hours: float = 0
+    peak_cost: float = 0
+    wear_cost: float = 0
+
+    def __post_init__(self) -> None:
+        self.peaks: dict[str, float] = {}
+        """The highest step of import in each calendar month, such as "2025-06"."""
 
     def add(self, site: Site, rows: list[Row], balance: Balance | None = None) -> None:
         """Counts in one step, whose last row is the grid's. Without a `balance` it is one tick."""
@@ -52,6 +58,7 @@ class Summary:
         if present and site.grid.mode != "islanded":
             for tick in ticks:
                 self._add_exchange(site, hours, *tick, grid.cycled if balance is None else 0)
+            self._add_peak(site, grid)
 
         largest = max((row.power for row in units if row.power > 0), default=0)
         low, high = site.grid.exchange_range(present)
@@ -84,6 +91,14 @@ class Summary:
         weight = site.grid.quadratic_cost * exchange + site.grid.linear_cost
         self.cost += hours * (buying * imported - selling * exported + weight * exchange)
 
+    def _add_peak(self, site: Site, grid: Row) -> None:
+        """A month that the run only touches is billed in full."""
+        month, imported = grid.time[: len("2025-06")], max(grid.power, 0) + grid.cycled
+        if imported > self.peaks.get(month, -1):
+            self.peaks[month] = imported
+            billed = sum(max(peak, site.grid.peak_min) for peak in self.peaks.values())
+            self.peak_cost = site.grid.peak_price * billed
+
     def _add_unit(self, site: Site, row: Row) -> None:
         if row.kind == "battery":
             margin = ROUNDING * site.batteries[row.unit].capacity + 2e-9
@@ -91,6 +106,9 @@ class Summary:
                 row.soc < row.soc_low - margin or row.soc > row.soc_high + margin
             )
             self.sensor_alarms += row.sensor == "suspect"
+            if not math.isnan(row.power):
+                discharged = site.hours * (max(row.power, 0) + row.cycled)
+                self.wear_cost += site.batteries[row.unit].wear_cost * discharged
         elif not math.isnan(row.power + row.available):
             withheld = site.hours * max(row.available - row.power, 0) * row.connected
             if row.kind == "pv":

@@ -28,7 +28,9 @@ def key_figures(run: Run) -> dict[str, str]:
     }
     if np.isnan(run.numbers(GRID, "power")).all():
         with_grid = dict.fromkeys(with_grid, "unknown")
-    return on_site | with_grid
+    besides = {"Peak cost": summary.peak_cost, "Battery wear": summary.wear_cost}
+    costs = {name: money(cost, run.site.grid.currency) for name, cost in besides.items() if cost}
+    return on_site | with_grid | costs
 
 
 def period_facts(run: Run) -> list[str]:
