@@ -6,11 +6,12 @@ import pytest
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from mg_common.taper import Taper
 from mg_controller.planning import price_solver, program
 from mg_controller.planning.clarabel_solver import solve_with_clarabel
 from mg_controller.planning.optimiser import optimise
 from mg_controller.planning.price_solver import solve_by_price
-from mg_controller.planning.problem import Connection, Problem, Storage
+from mg_controller.planning.problem import Connection, PeakCharge, Problem, Storage
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.reference import printed_cost, printed_mpc
@@ -46,6 +47,11 @@ def random_problem(seed, grid, batteries=None):
         discharge_efficiency=each(1, 1),
         drift=each(0, 0),
         direction=each(0, 0),
+        wear_cost=capacity * 0,
+        charge_from_grid=capacity > 0,
+        discharge_to_grid=capacity > 0,
+        taper=Taper(capacity.T * 0, capacity.T * np.inf),
+        **dict.fromkeys(["most_in", "most_out", "most_charge"], capacity * np.inf),
     )
     priced = random.integers(2)
     export_price = random.uniform(-0.2, 0.5) + priced * random.uniform(0, 0.2, moves)
@@ -120,7 +126,7 @@ def test_equal_rewards_are_curtailed_in_proportion_to_their_forecasts():
 
 
 def awkward_problem(seed):
-    """With ties, losses, reserves, batteries beyond their limits and shortages, in any mix."""
+    """With ties, losses, wear, peaks, reserves, shortages and batteries beyond their limits."""
     random = np.random.default_rng(seed)
     problem = random_problem(seed, GRIDS[seed % len(GRIDS)], random.integers(1, 40))
     storage = problem.storage
@@ -129,12 +135,16 @@ def awkward_problem(seed):
         return random.random(storage.soc.shape) < random.choice([0, 0.5, 1])
 
     problem = replace(problem, demand=problem.demand * random.choice([1, 30, -30]))
+    if seed % 3:
+        month = (np.arange(problem.moves) > 4).astype(int)
+        problem = replace(problem, peak=PeakCharge(np.array([9.0, 4]), np.array([0.5, 0]), month))
     return problem.with_storage(
         soc=storage.soc * ~some(),
         reserve=storage.ceiling / 2 * some(),
         power_cost=storage.power_cost * some(),
         band_cost=storage.band_cost * some(),
         charge_efficiency=1 - 0.1 * some(),
+        wear_cost=0.05 * some(),
     )
 
 

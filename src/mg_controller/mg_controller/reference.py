@@ -63,7 +63,7 @@ def printed_mpc(problem: Problem) -> Solution | None:
         return None
     balanced = np.zeros(problem.moves)
     return Solution(
-        battery.value, battery.value, pv.value, grid.value, balanced, True, printed.value
+        battery.value, battery.value, soc.value, pv.value, grid.value, balanced, True, printed.value
     )
 
 
@@ -90,12 +90,14 @@ def printed_cost(
 
 
 def lowest_bill(problem: Problem, gap: float = 1e-6, seconds: float = 60) -> tuple[float, float]:
-    """The least cost at the grid's prices with losses, if each move has one direction for the
-    batteries and one for the grid: a bound below it, and the best that HiGHS finds in time."""
+    """The least sum of bill, wear and peak charge, with losses, tapers and rules, if each move has
+    one direction for the batteries and one for the grid: a bound below it, and the best that HiGHS
+    finds in time."""
     storage, grid, moves = problem.storage, problem.grid, problem.moves
     out, into = (cp.Variable((len(storage), moves), nonneg=True) for _ in range(2))
     pv, bought, sold = (cp.Variable(moves, nonneg=True) for _ in range(3))
-    charging, buying = cp.Variable((1, moves), boolean=True), cp.Variable(moves, boolean=True)
+    charging = cp.Variable((1, moves), boolean=True)
+    buying, selling = (cp.Variable(moves, boolean=True) for _ in range(2))
     drain = cp.multiply(1 / storage.discharge_efficiency, out)
     drain -= cp.multiply(storage.charge_efficiency, into)
     soc = storage.soc - problem.hours * cp.cumsum(drain, axis=1)
@@ -107,10 +109,42 @@ def lowest_bill(problem: Problem, gap: float = 1e-6, seconds: float = 60) -> tup
         soc >= storage.floor,
         soc <= storage.ceiling,
         bought <= cp.multiply(np.minimum(grid.high, problem.demand + rating), buying),
-        sold <= cp.multiply(np.minimum(-grid.low, sun + rating), 1 - buying),
+        sold <= cp.multiply(np.minimum(-grid.low, sun + rating), selling),
+        buying + selling <= 1,
         pv + cp.sum(out - into, axis=0) + bought - sold == problem.demand,
     ]
-    bill = grid.import_price @ bought - grid.export_price @ sold
+    for row, most in enumerate(storage.power_max[:, 0]):
+        if not storage.charge_from_grid[row, 0]:
+            constraints.append(into[row] <= most * (1 - buying))
+        if not storage.discharge_to_grid[row, 0]:
+            constraints.append(out[row] <= most * (1 - selling))
+        if storage.taper:
+            constraints += _tapered(problem, row, soc[row])
+    bill = grid.import_price @ bought - grid.export_price @ sold + cp.sum(storage.wear_cost.T @ out)
+    if peak := problem.peak:
+        rise = cp.Variable(len(peak.price), nonneg=True)
+        constraints.append(bought <= (peak.so_far + rise)[peak.month])
+        bill += peak.price @ rise / problem.hours
     exact = cp.Problem(cp.Minimize(bill), constraints)
     exact.solve(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, mip_rel_gap=gap, time_limit=seconds)
     return float(exact.solver_stats.extra_stats.mip_dual_bound), float(exact.value)
+
+
+def _tapered(problem: Problem, row: int, soc: cp.Expression) -> list[cp.Constraint]:
+    """The stretches fill in order, and what a move adds to them takes no longer than the move."""
+    storage, taper = problem.storage, problem.storage.taper
+    top = storage.ceiling[row, 0]
+    begins = np.minimum(taper.begins[:, row], top)
+    widths = np.diff(begins, append=top)[:, None]
+    filled = cp.Variable((len(begins), problem.moves + 1), nonneg=True)
+    is_full = cp.Variable((len(begins) - 1, problem.moves + 1), boolean=True)
+    added, rates = cp.diff(filled, axis=1), taper.rates[:, row]
+    is_shut = rates < 1e-6 * rates[0]
+    return [
+        cp.sum(filled, axis=0) == cp.hstack([storage.soc[row], soc]),
+        filled <= widths,
+        filled[:-1] >= cp.multiply(widths[:-1], is_full),
+        filled[1:] <= cp.multiply(widths[1:], is_full),
+        np.where(is_shut, 0, 1 / rates) @ added <= problem.hours,
+        is_shut.astype(float) @ added <= 0,
+    ]

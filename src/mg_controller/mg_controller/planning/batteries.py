@@ -18,16 +18,20 @@ class Flows:
 
 
 def add_flows(
-    program: Program, problem: Problem, quadratic: ArrayLike = 0, loss_cost: float = 0
+    program: Program,
+    problem: Problem,
+    quadratic: ArrayLike = 0,
+    loss_cost: float = 0,
+    wear_cost: Array | float = 0,
 ) -> Flows:
-    """A battery with losses gets a variable for each direction, and nothing here keeps it from
-    using both at once. `loss_cost` is charged on what a round trip loses."""
+    """A battery with losses or wear gets a variable for each direction, and nothing here keeps it
+    from using both at once. `loss_cost` is charged on what a round trip loses."""
     storage = problem.storage
-    shape, lossy = (len(storage), problem.moves), storage.round_trip < 1
-    most_in = storage.power_max * (storage.direction <= 0)
-    most_out = storage.power_max * (storage.direction >= 0)
+    shape, lossy = (len(storage), problem.moves), (storage.round_trip < 1) | (wear_cost > 0)
+    most_in = np.minimum(storage.power_max, storage.most_in) * (storage.direction <= 0)
+    most_out = np.minimum(storage.power_max, storage.most_out) * (storage.direction >= 0)
     losses = loss_cost * (1 / storage.round_trip - 1)
-    out = program.variables(shape, -most_in * ~lossy, most_out, losses, quadratic)
+    out = program.variables(shape, -most_in * ~lossy, most_out, losses + wear_cost, quadratic)
     if not lossy.any():
         return Flows([(1, out)], [(1, out)])
     into = program.variables(shape, 0, most_in * lossy, 0, quadratic)
@@ -58,7 +62,7 @@ def charge_range(storage: Storage) -> tuple[Array, Array]:
     low = np.minimum(storage.floor, storage.soc)
     return (
         np.where(storage.beyond_limits[:, None], low, storage.floor),
-        np.maximum(storage.ceiling, storage.soc),
+        np.minimum(np.maximum(storage.ceiling, storage.soc), storage.most_charge),
     )
 
 

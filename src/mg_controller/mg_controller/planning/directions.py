@@ -1,31 +1,33 @@
 """Keeps a plan from buying and selling, or charging and discharging, in the same move.
 
 Either can pay, and forbidding it is not convex. So where it would pay, each move is given one
-direction for the grid and one for the batteries, and the convex rest is solved exactly.
+direction for the grid and one for the batteries, and the convex rest is solved exactly. The
+batteries' rules and tapers are met in the same way.
 """
 
-from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from mg_common.messages import Array
+from mg_controller.planning.attempts import attempts, best_of
+from mg_controller.planning.grid_rules import breaks_rules, capped_by_rules, within_rules
 from mg_controller.planning.optimiser import optimise
 from mg_controller.planning.pooled import RoughPlan, pooled_plan
 from mg_controller.planning.problem import Problem, Solution
-from mg_controller.planning.standard_form import UnsolvedError
-
-SOLVER_ERROR = 1e-4
+from mg_controller.planning.tapering import breaks_taper, within_taper
 
 
 def optimise_one_way(problem: Problem, rough: RoughPlan | None = None) -> Solution:
     """`rough` suggests the directions. Without one, it is made if it is needed."""
+    stated = problem = capped_by_rules(problem)
+    guide = cache(lambda: rough or pooled_plan(stated))
     grid = problem.grid
     concave = (grid.export_price > grid.import_price) & (grid.low < 0) & (grid.high > 0)
     if concave.any():
         # One price for both ways never flatters the plan, and rules nothing out.
-        rough = rough or pooled_plan(problem)
-        price = np.where(rough.grid > 0, grid.import_price, grid.export_price)
+        price = np.where(guide().grid > 0, grid.import_price, grid.export_price)
         grid = replace(
             grid,
             import_price=np.where(concave, price, grid.import_price),
@@ -33,26 +35,39 @@ def optimise_one_way(problem: Problem, rough: RoughPlan | None = None) -> Soluti
         )
         problem = replace(problem, grid=grid)
 
-    free = optimise(problem)
-    if (problem.storage.round_trip == 1).all():
-        return free
-    tolerance, together = SOLVER_ERROR * problem.typical_power, _sign(free.battery.sum(axis=0))
-    if _burning(problem, free) <= tolerance:
-        return replace(free, battery=np.where(free.battery * together < 0, 0, free.battery))
+    # Each remedy narrows the problem, so that no later answer can have its fault again.
+    solution, remedied = optimise(problem), set[str]()
+    while True:
+        if "rules" not in remedied and breaks_rules(problem, solution):
+            problem, solution = within_rules(problem, solution, guide())
+            remedied.add("rules")
+        elif "taper" not in remedied and breaks_taper(problem, solution):
+            problem, solution = within_taper(problem, solution, guide(), optimise)
+            remedied.add("taper")
+        elif "burning" in remedied or (problem.storage.round_trip == 1).all():
+            return solution
+        elif _burning(problem, solution) > problem.tolerance:
+            problem, solution = _without_burning(problem, solution, guide())
+            remedied.add("burning")
+        else:
+            against = solution.battery * _sign(solution.battery.sum(axis=0)) < 0
+            return replace(solution, battery=np.where(against, 0, solution.battery))
 
-    rough = rough or pooled_plan(problem)
+
+def _without_burning(
+    problem: Problem, free: Solution, rough: RoughPlan
+) -> tuple[Problem, Solution]:
     lacking = problem.demand - problem.offered.sum(axis=0)
     guesses = [np.where(rough.battery == 0, lacking, rough.battery), free.drain.sum(axis=0)]
-    if (refilling := _refilling(problem, free) > tolerance).any():
+    if (refilling := _refilling(problem, free) > problem.tolerance).any():
         guesses += [np.where(refilling, -1, guess) for guess in guesses]
-    found = []
-    for guess in guesses:
-        with suppress(UnsolvedError):
-            found.append(optimise(problem.with_storage(direction=_sign(guess)[None])))
-    if found := [each for each in found if _shortfall(each) <= _shortfall(free) + tolerance]:
-        return min(found, key=lambda solution: (not solution.feasible, solution.objective))
+    narrowed = [problem.with_storage(direction=_sign(guess)[None]) for guess in guesses]
+    most = _shortfall(free) + problem.tolerance
+    if found := [each for each in attempts(narrowed, optimise) if _shortfall(each[1]) <= most]:
+        return best_of(found)
     # One battery may fill another if the lights depend on it.
-    return optimise(problem.with_storage(direction=_sign(free.drain)))
+    problem = problem.with_storage(direction=_sign(free.drain))
+    return problem, optimise(problem)
 
 
 def _burning(problem: Problem, solution: Solution) -> float:

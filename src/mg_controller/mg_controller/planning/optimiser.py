@@ -11,6 +11,8 @@ from mg_controller.planning.program import Program, Term
 from mg_controller.planning.standard_form import UnsolvedError
 
 TIE_BREAK = 1e-4
+WIDEST_PRICES = 1e3
+"""The most by which the peak charge may outweigh the unit that costs are counted in."""
 
 
 def optimise(problem: Problem) -> Solution:
@@ -24,8 +26,10 @@ def optimise(problem: Problem) -> Solution:
 def _solve(original: Problem, *, strict: bool) -> Solution:
     size = original.typical_power
     problem = original.in_units_of(size)
-    # With costs divided by this, no unit of power is worth more than 1 to anything.
+    # With costs divided by this, no unit of power is worth more than 1 to anything but the peak
+    # charge. That is left out, because the tie-breaks would grow with it and outweigh real prices.
     worth = highest_marginal_cost(problem)
+    dearest = 1 + problem.marginal_peak_cost / worth
     ties = TIE_BREAK * (1 + problem.earliness) * _has_ties(problem)
     moves, storage, grid, program = problem.moves, problem.storage, problem.grid, Program()
 
@@ -40,13 +44,15 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     pv = program.variables(offered.shape, 0, offered, -rewards[:, None] / worth - ties)
 
     # Burning energy in a battery must cost more than the tie-break for the PV that it takes up.
-    battery = add_flows(program, problem, storage.power_cost / worth, 2.5 * TIE_BREAK)
-    add_dynamics(
-        program, problem, _add_charge(program, problem, worth, strict=strict), battery.drain
+    battery = add_flows(
+        program, problem, storage.power_cost / worth, 2.5 * TIE_BREAK, storage.wear_cost / worth
     )
+    charge = _add_charge(program, problem, worth, dearest, strict=strict)
+    add_dynamics(program, problem, charge, battery.drain)
     add_inverters(program, problem, pv, inverters[first], battery)
 
-    low, high, curve = grid.low, grid.high, grid.quadratic_cost / worth
+    low, high = np.where(grid.may_export, grid.low, 0), np.where(grid.may_import, grid.high, 0)
+    curve = grid.quadratic_cost / worth
     buying, selling = grid.import_price / worth, grid.export_price / worth
     imported = program.variables(
         moves, np.maximum(low, 0), np.maximum(high, 0), buying + ties, curve
@@ -59,18 +65,20 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     # imbalance first, and as late as possible; then a battery beyond its limits or in its
     # reserve; then the costs.
     slack = program.variables(
-        (2, moves), 0, 0 if strict else np.inf, moves * (10 + 5 * problem.earliness)
+        (2, moves), 0, 0 if strict else np.inf, dearest * moves * (10 + 5 * problem.earliness)
     )
 
     exchange: list[Term] = [(1, imported), (-1, exported)]
     imbalance: list[Term] = [(1, slack[0]), (-1, slack[1])]
     program.equal([(1, pv), *battery.power, *exchange, *imbalance], problem.demand)
+    _add_peak(program, problem, imported, worth)
 
     answer = program.solve()
     used = np.divide(answer[pv], offered, out=np.ones_like(offered), where=offered > 0)
     return Solution(
         battery=answer.total(battery.power) * size,
         drain=answer.total(battery.drain) * size,
+        charge=answer.total([(1, piece) for piece in charge]) * size,
         pv=used[group] * original.offered,
         grid=np.clip(answer.total(exchange) * size, original.grid.low, original.grid.high),
         imbalance=answer.total(imbalance) * size,
@@ -79,20 +87,35 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     )
 
 
-def _add_charge(program: Program, problem: Problem, worth: float, *, strict: bool) -> list[Indices]:
+def _add_peak(program: Program, problem: Problem, imported: Indices, worth: float) -> None:
+    """Each step's mean import + headroom = its month's peak so far + the rise that is paid for."""
+    if (peak := problem.peak) is None:
+        return
+    rise = program.variables(len(peak.price), 0, linear=peak.price / problem.hours / worth)
+    headroom = program.variables(len(peak.month), 0)
+    mean: Term = (1 / peak.moves_in_step, imported.reshape(-1, peak.moves_in_step).T)
+    program.equal([mean, (1, headroom), (-1, rise[peak.month])], peak.so_far[peak.month])
+
+
+def _add_charge(
+    program: Program, problem: Problem, worth: float, dearest: float, *, strict: bool
+) -> list[Indices]:
     """The charge after each move, as a sum of pieces that each have bounds and a cost of their
     own. The cheapest are used first, so the sum has the convex cost that is wanted."""
     storage, shape = problem.storage, (len(problem.storage), problem.moves)
     last = np.arange(problem.moves) == problem.moves - 1
-    leftover = last * problem.leftover_price * storage.discharge_efficiency / problem.hours / worth
+    # What is left will wear the battery when it is used, just as it would now.
+    net_price = np.maximum(problem.leftover_price - storage.wear_cost, 0)
+    leftover = last * net_price * storage.discharge_efficiency / problem.hours / worth
 
     def piece(low: Array, high: Array, penalty: float = 0, curve: ArrayLike = 0) -> list[Indices]:
-        linear = penalty / problem.hours - leftover
+        linear = dearest * penalty / problem.hours - leftover
         return (
             [program.variables(shape, low, high, linear, curve)] if low.any() or high.any() else []
         )
 
-    floor, ceiling, none = storage.floor, storage.ceiling, np.zeros(1)
+    floor, none = storage.floor, np.zeros(1)
+    ceiling = np.minimum(storage.ceiling, storage.most_charge)
     wanted = np.clip(problem.reserve, floor, ceiling)
     low, high = (
         np.where(storage.band_cost > 0, np.clip(end, storage.band_low, storage.band_high), end)
@@ -117,15 +140,16 @@ def _band_overhang(problem: Problem) -> Array:
 
 
 def highest_marginal_cost(problem: Problem) -> float:
+    """Of a unit of power in one move, without the peak charge."""
     storage, grid = problem.storage, problem.grid
     band = problem.moves * problem.hours * storage.band_cost * _band_overhang(problem)
     battery = 2 * (storage.power_cost * storage.power_max + band).max(initial=0)
-    highest = problem.reward.max(initial=0) + battery
+    highest = problem.reward.max(initial=0) + battery + storage.wear_cost.max(initial=0)
     if grid.is_free:
         exchange = np.abs(problem.demand) + problem.offered.sum(axis=0) + storage.power_max.sum()
         highest += np.abs([grid.import_price, grid.export_price]).max()
         highest += 2 * grid.quadratic_cost * exchange.max()
-    return float(highest) or 1.0
+    return max(float(highest), problem.marginal_peak_cost / WIDEST_PRICES) or 1.0
 
 
 def _has_ties(problem: Problem) -> bool:

@@ -9,6 +9,7 @@ from mg_common.messages import (
     Array,
     ChargeSeries,
     Forecast,
+    Peak,
     Plan,
     Prices,
     StateEstimate,
@@ -21,7 +22,14 @@ from mg_common.site import GRID, Site
 from mg_controller.estimation.belief import Bounds
 from mg_controller.forming import forming, keep_alive
 from mg_controller.planning.directions import optimise_one_way
-from mg_controller.planning.problem import Connection, Problem, SharedInverter, Solution, Storage
+from mg_controller.planning.problem import (
+    Connection,
+    PeakCharge,
+    Problem,
+    SharedInverter,
+    Solution,
+    Storage,
+)
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.planning.windows import planned_windows
@@ -50,6 +58,7 @@ class Planner:
         statuses = np.array([unit.status for unit in estimate.units[:-1]])
         offered = forecast_table(layout, forecast, estimate.start, site.moves)
         prices = prices_from(forecast, estimate.start, site.moves)
+        peak_charge = self._peak_charge(forecast.peak, estimate.start)
         soc = column(estimate.batteries, "next_estimate")
         present = _utility_present(estimate)
         commanded = statuses == "heard"
@@ -57,18 +66,21 @@ class Planner:
             commanded |= forming(site, layout, statuses, utility_present=present)
         setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
         try:
-            grid, degraded = self._command(estimate, commanded, offered, prices, setpoints, flows)
+            grid, degraded = self._command(
+                estimate, commanded, offered, prices, peak_charge, setpoints, flows
+            )
         except UnsolvedError as error:
             commanded[:] = False
             setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
             grid = np.clip(-layout.sign @ flows, *site.grid.exchange_range(present))
             degraded = f"the solver failed ({error}), so the last plan stands"
         setpoints[layout.uncurtailable] = np.inf
+        peak = float(peak_charge.levels(grid)[0]) if peak_charge else None
 
         drains = layout.batteries.drain(flows[layout.battery].T).T
         charges = soc[:, None] - site.hours * np.cumsum(drains, axis=1)
         windows = {
-            index: self._stored_windows(index, statuses[index], previous)
+            index: self._stored_windows(index, statuses[index], previous, peak)
             for index in layout.follower.tolist()
             if not commanded[index]
         }
@@ -84,6 +96,7 @@ class Planner:
                     path,
                     limits,
                     prices,
+                    peak,
                     utility_present=present,
                 )
                 | windows
@@ -98,10 +111,25 @@ class Planner:
             charges=[ChargeSeries(*p) for p in zip(layout.batteries.names, charges, strict=True)],
             estimate=estimate,
             forecast=Forecast(
-                estimate.start, _series(site.forecast_units, offered[layout.forecast]), prices
+                estimate.start,
+                _series(site.forecast_units, offered[layout.forecast]),
+                prices,
+                peak=forecast.peak,
             ),
             degraded=degraded,
+            peak=peak,
         )
+
+    def _peak_charge(self, peak: Peak | None, start: int) -> PeakCharge | None:
+        """The first month is that of the plan's first step."""
+        site = self._site
+        if not (site.grid.peak_price and site.grid.has_prices):
+            return None
+        month, so_far = np.zeros(site.moves, np.intp), np.zeros(2)
+        if peak and peak.ends > start:
+            month[peak.ends - start :], so_far[0] = 1, peak.so_far
+        count = month[-1] + 1
+        return PeakCharge(np.full(count, site.grid.peak_price), so_far[:count], month)
 
     def _uncommanded(
         self, statuses: Array, commanded: Mask, offered: Array, soc: Array, previous: Plan | None
@@ -134,7 +162,9 @@ class Planner:
         flows[unlimited] = offered[unlimited]
         return setpoints, layout.inverters.clipped(flows.T).T
 
-    def _stored_windows(self, index: int, status: str, previous: Plan | None) -> WindowSeries:
+    def _stored_windows(
+        self, index: int, status: str, previous: Plan | None, peak: float | None
+    ) -> WindowSeries:
         """Those of a follower that is not commanded: the rest of its last plan's, if it ran."""
         site = self._site
         safe = safe_window(site, self._layout.names[index])
@@ -143,7 +173,8 @@ class Planner:
         if stored and status not in ("held", "tripped"):
             left = np.array([stored.low, stored.high, stored.aim])[:, 1 : site.moves + 1]
             rows[:, : left.shape[1]] = left
-        return WindowSeries(*rows)
+        low, high, aim = rows
+        return WindowSeries(low, high, aim, peak)
 
     def _command(
         self,
@@ -151,6 +182,7 @@ class Planner:
         commanded: Mask,
         offered: Array,
         prices: Prices | None,
+        peak: PeakCharge | None,
         setpoints: Array,
         flows: Array,
     ) -> tuple[Array, str]:
@@ -162,7 +194,7 @@ class Planner:
         may_shed = ~np.isnan(layout.priority) & self._site.parts.sheds_load
         sheddable, firm = loads[may_shed[loads]], loads[~may_shed[loads]]
         flows[firm] = offered[firm]
-        problem = self._problem(estimate, commanded, offered, prices, flows)
+        problem = replace(self._problem(estimate, commanded, offered, prices, flows), peak=peak)
 
         wanted = offered[sheddable]
         served, drift = ration(

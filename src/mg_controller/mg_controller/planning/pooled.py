@@ -1,12 +1,13 @@
 """A rough plan for all batteries as one, by dynamic programming, which needs no convexity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from mg_common.layout import Indices
 from mg_common.messages import Array
-from mg_controller.planning.optimiser import highest_marginal_cost
+from mg_controller.planning.optimiser import highest_marginal_cost, optimise
 from mg_controller.planning.problem import Problem
 
 FEWEST_LEVELS, MOST_LEVELS = 48, 1000
@@ -22,16 +23,16 @@ class RoughPlan:
 
 def pooled_plan(problem: Problem) -> RoughPlan:
     """The cheapest path through a grid of charge levels. Of the batteries' own costs it knows
-    nothing."""
+    only their wear."""
     storage, hours = problem.storage, problem.hours
     below = np.maximum(storage.soc - np.maximum(storage.floor, problem.reserve)[:, :1], 0)
     above = np.maximum(storage.ceiling - storage.soc, 0)
     rating = np.minimum(storage.power_max, (below + above) / hours / storage.charge_efficiency)
     if not rating.any():
-        return RoughPlan(np.zeros(problem.moves), _settle(problem, np.zeros((1, 1)))[1][0])
-    charging, discharging = (
-        float(np.average(share, weights=rating))
-        for share in (storage.charge_efficiency, storage.discharge_efficiency)
+        return RoughPlan(np.zeros(problem.moves), _settle(problem, np.zeros((1, 1)), np.inf)[1][0])
+    charging, discharging, wear = (
+        float(np.average(each, weights=rating))
+        for each in (storage.charge_efficiency, storage.discharge_efficiency, storage.wear_cost)
     )
     span, most_in = float((below + above).sum()), hours * float(rating.sum()) * charging
     # A whole number of levels makes a move at full charging power, which is the commonest.
@@ -40,28 +41,65 @@ def pooled_plan(problem: Problem) -> RoughPlan:
     size, down = max(most_in / up, span / MOST_LEVELS), int(up / charging / discharging)
     rises = np.arange(-down, up + 1)
     power = -rises * size / hours * np.where(rises > 0, 1 / charging, discharging)
-    costs, exchange = _settle(problem, power[:, None])
+    # The levels are too coarse to meet a peak exactly, so it may be passed by half of one.
+    costs, exchange = _settle(problem, power[:, None], _likely_peak(problem) + size / hours / 2)
+    costs += wear * np.maximum(power, 0)[:, None]
 
     start = round(below.sum() / size)
     levels = np.arange(start + round(above.sum() / size) + 1)
     # In the units of `costs`, which are those of power for one move.
-    final = -problem.leftover_price * discharging * size / hours * levels
+    final = -max(problem.leftover_price - wear, 0) * discharging * size / hours * levels
     needed = start + (storage.floor[:, -1:] - storage.soc).sum() / size
     final += _penalty(problem) * size / hours * np.maximum(needed - levels, 0) / 2
-    chosen = _cheapest_path(costs.T, final, start, down)
+    most_rise = None
+    if storage.taper:
+        most_rise = _most_stored(problem, storage.soc - below, below + above, size * levels) / size
+    chosen = _cheapest_path(costs.T, final, start, down, most_rise)
     return RoughPlan(power[chosen], exchange[chosen, np.arange(problem.moves)])
 
 
-def _settle(problem: Problem, power: Array) -> tuple[Array, Array]:
-    """The least cost, and the exchange that has it, for each battery `power` (row) and move."""
+def _likely_peak(problem: Problem) -> Array | float:
+    """For each move, its month's peak in a plan for which export never pays more than import."""
+    if (peak := problem.peak) is None:
+        return np.inf
+    selling = np.minimum(problem.grid.export_price, problem.grid.import_price)
+    convex = optimise(replace(problem, grid=replace(problem.grid, export_price=selling)))
+    return np.repeat(peak.levels(convex.grid)[peak.month], peak.moves_in_step)
+
+
+def _most_stored(problem: Problem, lowest: Array, spans: Array, pooled: Array) -> Array:
+    """What the tapers let in during a move from each `pooled` charge, if all batteries are the same
+    share of the way through their `spans`."""
+    charges = lowest.T + spans.T * pooled[:, None] / spans.sum()
+    return np.asarray(problem.storage.taper.most_stored(charges, problem.hours).sum(axis=1))
+
+
+def _settle(problem: Problem, power: Array, peak: Array | float) -> tuple[Array, Array]:
+    """The least cost, and the exchange that has it, for each battery `power` (row) and move.
+    Each move pays the whole peak charge on what it imports beyond `peak`."""
     grid, (sun, overload) = problem.grid, _through_inverters(problem, power)
     needed = problem.demand - power
     least, most = np.clip(needed - sun, grid.low, grid.high), np.clip(needed, grid.low, grid.high)
     exchanges = np.array([least, np.clip(0, least, most), most])
+    if problem.peak:
+        exchanges = np.array([*exchanges, np.clip(peak, least, most)])
     pv = np.clip(needed - exchanges, 0, sun)
     costs = grid.cost(exchanges) - problem.reward.max(initial=0) * pv
-    costs += _penalty(problem) * (np.abs(needed - exchanges - pv) + overload)
+    costs += problem.marginal_peak_cost * np.maximum(exchanges - peak, 0)
+    forbidden = overload + _against_rules(problem, power, exchanges)
+    costs += _penalty(problem) * (np.abs(needed - exchanges - pv) + forbidden)
     return costs.min(axis=0), np.choose(costs.argmin(axis=0), exchanges)
+
+
+def _against_rules(problem: Problem, power: Array, exchange: Array) -> Array | float:
+    """The part of `power` that only a battery which breaks its rule could add."""
+    storage = problem.storage
+    broken: Array | float = 0.0
+    for way, allowed in ((-1, storage.charge_from_grid), (1, storage.discharge_to_grid)):
+        if not allowed.all():
+            beyond = way * power - storage.power_max[allowed].sum()
+            broken = broken + np.maximum(np.minimum(beyond, -way * exchange), 0)
+    return broken
 
 
 def _through_inverters(problem: Problem, power: Array) -> tuple[Array, Array | float]:
@@ -78,11 +116,15 @@ def _through_inverters(problem: Problem, power: Array) -> tuple[Array, Array | f
 
 
 def _penalty(problem: Problem) -> float:
-    return IMBALANCE_WEIGHT * highest_marginal_cost(problem)
+    return IMBALANCE_WEIGHT * (highest_marginal_cost(problem) + problem.marginal_peak_cost)
 
 
-def _cheapest_path(costs: Array, final: Array, start: int, down: int) -> list[int]:
-    """The column of `costs` to take in each move (row). Column `down` stays on its level."""
+def _cheapest_path(
+    costs: Array, final: Array, start: int, down: int, most_rise: Array | None
+) -> list[int]:
+    """The column of `costs` to take in each move (row). Column `down` stays on its level.
+    `most_rise` has the levels that a move can climb from each one."""
+    rises: Indices = np.arange(costs.shape[1]) - down
     ahead = np.full(len(final) + costs.shape[1] - 1, np.inf)
     inside, levels = ahead[down : down + len(final)], np.arange(len(final))
     inside[:] = final
@@ -90,6 +132,10 @@ def _cheapest_path(costs: Array, final: Array, start: int, down: int) -> list[in
     choices = np.empty((len(costs), len(final)), np.int16)
     for move in reversed(range(len(costs))):
         totals = reachable + costs[move]
+        if most_rise is not None:
+            # A rise of 1.5 levels is 1 and 2 in turn, so that a slow stretch takes its true time.
+            whole = np.floor((move + 1.5) * most_rise) - np.floor((move + 0.5) * most_rise)
+            totals[rises > whole[:, None]] = np.inf
         choices[move] = totals.argmin(axis=1)
         inside[:] = totals[levels, choices[move]]
     path, level = [], start

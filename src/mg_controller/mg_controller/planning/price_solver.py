@@ -68,25 +68,27 @@ def solve_by_price(form: StandardForm) -> Array | None:
 
 class _NormalEquations:
     """A diag(d) Aᵀ. It is tridiagonal in the batteries' rows, and each of those meets the
-    balance in one move only."""
+    balance in one move only. The rows after the balance meet no battery."""
 
     def __init__(self, form: StandardForm) -> None:
         self._shape, count = (form.batteries, form.moves), form.batteries * form.moves
         rows = form.matrix.tocsr()
-        own, balance = rows[:count], rows[count:]
+        own, balance, self._shared = rows[:count], rows[count : count + form.moves], rows[count:]
         # Each balance row is used by its own variables, so one number a variable says it all.
         on_bus = sparse.diags(np.asarray(balance.sum(axis=0)).ravel())
-        products = [rows.multiply(rows), own[:-1].multiply(own[1:]), own @ on_bus]
+        products = [own.multiply(own), own[:-1].multiply(own[1:]), own @ on_bus]
         self._entries = sparse.vstack(products, format="csr")
-        self._cuts = np.cumsum([count, form.moves, count - 1])
+        self._squares = self._shared.multiply(self._shared)
+        self._cuts = np.cumsum([count, count - 1])
 
     def factorised(self, d: Array) -> Callable[[Array], Array]:
-        diagonal, balance, beside, coupling = np.split(self._entries @ d, self._cuts)
+        diagonal, beside, coupling = np.split(self._entries @ d, self._cuts)
         pivots, factors, failed = linalg.lapack.dpttrf(diagonal * (1 + 1e-15) + DAMPING, beside)
         if failed:
             raise linalg.LinAlgError
         coupling = coupling.reshape(self._shape)
-        reduced = np.diag(balance + DAMPING) - self._response(pivots, factors, coupling)
+        moves, reduced = self._shape[1], self._among_shared(d)
+        reduced[:moves, :moves] -= self._response(pivots, factors, coupling)
         cholesky = linalg.cho_factor(reduced, check_finite=False)
 
         def alone(right: Array) -> Array:
@@ -94,11 +96,23 @@ class _NormalEquations:
 
         def solve(right: Array) -> Array:
             own, shared = np.split(right, self._cuts[:1])
-            shared = shared - (coupling * alone(own)).sum(axis=0)
+            shared = shared.copy()
+            shared[:moves] -= (coupling * alone(own)).sum(axis=0)
             prices = linalg.cho_solve(cholesky, shared, check_finite=False)
-            return np.append(alone(own - (coupling * prices).ravel()), prices)
+            return np.append(alone(own - (coupling * prices[:moves]).ravel()), prices)
 
         return solve
+
+    def _among_shared(self, d: Array) -> Array:
+        """The block of the rows that are no battery's own."""
+        block: Array = np.diag(self._squares @ d + DAMPING)
+        moves = self._shape[1]
+        if len(block) > moves:
+            # Only the upper triangle is read, and no two balance rows share a variable.
+            block[:, moves:] += np.triu(
+                (self._shared @ self._shared[moves:].multiply(d).T).toarray(), 1 - moves
+            )
+        return block
 
     def _response(self, pivots: Array, factors: Array, coupling: Array) -> Array:
         """The upper triangle of the sum over batteries of C M⁻¹ C, for M = L diag(pivots) Lᵀ.

@@ -7,7 +7,9 @@ import numpy as np
 from mg_common.grid import Grid
 from mg_common.layout import Batteries, Indices, Layout, Mask
 from mg_common.messages import Array, Prices
+from mg_common.taper import Taper
 
+SOLVER_ERROR = 1e-4
 OUT_OF_REACH = 1e3
 """Times the most that a site can exchange. A limit much further out defeats the solver."""
 
@@ -23,15 +25,23 @@ class Storage:
     band_low: Array
     band_high: Array
     power_max: Array
+    wear_cost: Array
     power_cost: Array
     band_cost: Array
     disturbance: Array
     charge_efficiency: Array
     discharge_efficiency: Array
+    charge_from_grid: Mask
+    discharge_to_grid: Mask
+    taper: Taper
     drift: Array
     """The part of `disturbance` that the plan takes to drain it."""
     direction: Array
     """1 where it may only discharge, -1 where it may only charge, and 0 where it may do either."""
+    most_in: Array
+    most_out: Array
+    most_charge: Array
+    """Bounds on power and on the charge after each move, which stand in for rules and taper."""
 
     @staticmethod
     def of(batteries: Batteries, rows: Mask, soc: Array, floor: Array, ceiling: Array) -> "Storage":
@@ -44,13 +54,20 @@ class Storage:
             band_low=batteries.band_low[rows, None],
             band_high=batteries.band_high[rows, None],
             power_max=batteries.power_max[rows, None],
+            wear_cost=batteries.wear_cost[rows, None],
             power_cost=batteries.power_cost[rows, None],
             band_cost=batteries.band_cost[rows, None],
             disturbance=batteries.disturbance[rows, None],
             charge_efficiency=batteries.charge_efficiency[rows, None],
             discharge_efficiency=batteries.discharge_efficiency[rows, None],
+            charge_from_grid=batteries.charge_from_grid[rows, None],
+            discharge_to_grid=batteries.discharge_to_grid[rows, None],
+            taper=Taper(batteries.taper.begins[:, rows], batteries.taper.rates[:, rows]),
             drift=none,
             direction=none,
+            most_in=none + np.inf,
+            most_out=none + np.inf,
+            most_charge=none + np.inf,
         )
 
     def __len__(self) -> int:
@@ -59,6 +76,10 @@ class Storage:
     @property
     def round_trip(self) -> Array:
         return self.charge_efficiency * self.discharge_efficiency
+
+    @property
+    def has_rules(self) -> bool:
+        return not (self.charge_from_grid.all() and self.discharge_to_grid.all())
 
     @property
     def beyond_limits(self) -> Mask:
@@ -74,11 +95,42 @@ class Storage:
             band_low=self.band_low / power,
             band_high=self.band_high / power,
             power_max=self.power_max / power,
+            wear_cost=self.wear_cost * power,
             power_cost=self.power_cost * power**2,
             band_cost=self.band_cost * power**2,
             disturbance=self.disturbance / power,
+            taper=Taper(self.taper.begins / power, self.taper.rates / power),
             drift=self.drift / power,
+            most_in=self.most_in / power,
+            most_out=self.most_out / power,
+            most_charge=self.most_charge / power,
         )
+
+
+@dataclass(frozen=True)
+class PeakCharge:
+    """What is paid on each month's highest step of import."""
+
+    price: Array
+    """For each month, per unit of power."""
+    so_far: Array
+    """For each month, the import that is paid for already."""
+    month: Indices
+    """For each step, its index in those two."""
+    moves_in_step: int = 1
+
+    def levels(self, exchange: Array) -> Array:
+        """Each month's peak, with this `exchange` in each move."""
+        imported = np.maximum(exchange, 0).reshape(-1, self.moves_in_step).mean(axis=1)
+        levels = self.so_far.copy()
+        np.maximum.at(levels, self.month, imported)
+        return levels
+
+    def cost(self, exchange: Array) -> float:
+        return float(self.price @ (self.levels(exchange) - self.so_far))
+
+    def in_units_of(self, power: float) -> "PeakCharge":
+        return replace(self, price=self.price * power, so_far=self.so_far / power)
 
 
 @dataclass(frozen=True)
@@ -90,6 +142,9 @@ class Connection:
     import_price: Array
     export_price: Array
     quadratic_cost: float
+    may_import: Mask | bool = True
+    may_export: Mask | bool = True
+    """False in the moves that are kept for a battery with a rule."""
 
     @staticmethod
     def of(grid: Grid, present: Mask, prices: Prices | None) -> "Connection":
@@ -116,12 +171,13 @@ class Connection:
         return replace(self, low=low, high=high)
 
     def in_units_of(self, power: float) -> "Connection":
-        return Connection(
-            self.low / power,
-            self.high / power,
-            self.import_price * power,
-            self.export_price * power,
-            self.quadratic_cost * power**2,
+        return replace(
+            self,
+            low=self.low / power,
+            high=self.high / power,
+            import_price=self.import_price * power,
+            export_price=self.export_price * power,
+            quadratic_cost=self.quadratic_cost * power**2,
         )
 
 
@@ -169,6 +225,7 @@ class Problem:
     leftover_price: float = 0
     """The worth of energy that the batteries could still deliver after the last move."""
     inverters: tuple[SharedInverter, ...] = ()
+    peak: PeakCharge | None = None
 
     @property
     def inverter_of_array(self) -> Indices:
@@ -198,6 +255,25 @@ class Problem:
         """For each battery and move. There is none where no grid can stand in for it."""
         return self.storage.reserve * (self.grid.low < self.grid.high)
 
+    @property
+    def lack(self) -> Array:
+        """What the loads need beyond all the sun that reaches the bus while the batteries rest."""
+        lack: Array = self.demand - self.offered.sum(axis=0)
+        for inverter in self.inverters:
+            lack += np.maximum(self.offered[inverter.arrays].sum(axis=0) - inverter.high, 0)
+        return lack
+
+    @property
+    def marginal_peak_cost(self) -> float:
+        """The most that a unit of power in one move adds to the peak charge, as a price."""
+        peak = self.peak
+        return float(peak.price.max()) / self.hours / peak.moves_in_step if peak else 0.0
+
+    @property
+    def tolerance(self) -> float:
+        """A power that may be only the solver's error."""
+        return SOLVER_ERROR * self.typical_power
+
     def with_storage(self, **changes: Array) -> "Problem":
         return replace(self, storage=replace(self.storage, **changes))
 
@@ -213,6 +289,7 @@ class Problem:
             self.grid.no_wider_than(OUT_OF_REACH * reach).in_units_of(power),
             self.leftover_price * power,
             tuple(inverter.in_units_of(power) for inverter in self.inverters),
+            self.peak and self.peak.in_units_of(power),
         )
 
 
@@ -221,6 +298,8 @@ class Solution:
     battery: Array
     drain: Array
     """What the plan takes out of the cells."""
+    charge: Array
+    """After each move."""
     pv: Array
     grid: Array
     imbalance: Array
@@ -228,3 +307,8 @@ class Solution:
     feasible: bool
     objective: float
     """With penalties and tie-breaks. It only ranks answers to one problem."""
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """The lowest is the best."""
+        return not self.feasible, self.objective

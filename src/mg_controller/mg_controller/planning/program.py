@@ -33,7 +33,7 @@ class Answer:
 
 
 class Program:
-    """The batteries' equalities come first, and the balance last."""
+    """The batteries' equalities come first, then the balance, and then any of the grid alone."""
 
     def __init__(self) -> None:
         self.is_separable = True
@@ -59,13 +59,13 @@ class Program:
         return np.arange(first, self._count).reshape(shape)
 
     def equal(self, terms: list[Term], value: Array) -> None:
-        first = sum(map(len, self._right))
+        first = sum(block.size for block in self._right)
         rows = np.arange(first, first + value.size).reshape(value.shape)
         for coefficient, variables in terms:
             entries = np.empty((3, *variables.shape))
             entries[0], entries[1], entries[2] = rows, variables, coefficient
             self._entries.append(entries.reshape(3, -1))
-        self._right.append(value.ravel())
+        self._right.append(value)
 
     def solve(self) -> Answer:
         """The minimiser, to be indexed with what `variables` returned."""
@@ -76,7 +76,7 @@ class Program:
         entries, right = self._equalities(free, x)
         if free.any():
             columns = quadratic[free], linear[free], low[free], high[free]
-            form = StandardForm(*columns, entries, right, len(self._right[-1]))
+            form = StandardForm(*columns, entries, right, *self._right[0].shape)
             x[free] = solve(form) if self.is_separable else solve_with_clarabel(form)
         elif (np.abs(right) > FEASIBLE).any():
             raise UnsolvedError("PrimalInfeasible")
@@ -87,7 +87,7 @@ class Program:
         """The rows over the `free` variables, with the `fixed` ones moved to the right."""
         entries = np.concatenate(self._entries, axis=1)
         rows, columns, values = entries[0].astype(int), entries[1].astype(int), entries[2]
-        right = np.concatenate(self._right)
+        right = np.concatenate([block.ravel() for block in self._right])
         right -= np.bincount(rows, values * fixed[columns], len(right))
         kept = free[columns] & (values != 0)
         return Entries(rows[kept], (np.cumsum(free) - 1)[columns[kept]], values[kept]), right

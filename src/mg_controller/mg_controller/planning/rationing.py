@@ -1,18 +1,33 @@
 """Looks ahead to decide which loads can be served, before the MPC plans how."""
 
+from dataclasses import dataclass, replace
+from functools import partial
+
 import numpy as np
 
 from mg_common.layout import Mask
 from mg_common.messages import Array
 from mg_controller.planning.batteries import add_dynamics, add_flows, add_inverters, charge_range
+from mg_controller.planning.grid_rules import capped_by_rules, with_sides
+from mg_controller.planning.pooled import pooled_plan
 from mg_controller.planning.problem import Problem
 from mg_controller.planning.program import Program
+from mg_controller.planning.tapering import breaks_taper, within_taper
 from mg_controller.shedding import serve
 
 SOLVER_ERROR = 1e-5
 CUSHION = 10 * SOLVER_ERROR
 """Set aside in each move, so that rounding never makes a load fall just short in the next plan."""
 WIDEST_WEIGHTS = 1e4
+
+
+@dataclass(frozen=True)
+class _Budgets:
+    served: Array
+    drift: Array
+    drain: Array
+    charge: Array
+    rank: tuple[bool, float]
 
 
 def ration(
@@ -68,6 +83,21 @@ def _most_supplied(problem: Problem, discharge: Array) -> Array:
 
 
 def _budgets(problem: Problem, wanted: Array, others_come_first: bool) -> tuple[Array, Array]:
+    """`_allot`, within the batteries' rules and tapers.
+
+    A battery that may not charge from the grid is counted on only for sun that no load wants.
+    """
+    loaded = capped_by_rules(replace(problem, demand=problem.demand + wanted.sum(axis=0)))
+    loaded = with_sides(loaded, loaded.lack, loaded.lack)
+    problem = replace(loaded, demand=problem.demand)
+    allot = partial(_allot, wanted=wanted, others_come_first=others_come_first)
+    budgets = allot(problem)
+    if breaks_taper(problem, budgets):
+        _, budgets = within_taper(problem, budgets, pooled_plan(loaded), allot)
+    return budgets.served, budgets.drift
+
+
+def _allot(problem: Problem, wanted: Array, others_come_first: bool) -> _Budgets:
     """A linear program for the power that each level of priority gets, lowest level first, and
     for the disturbance that can be set aside.
 
@@ -99,9 +129,11 @@ def _budgets(problem: Problem, wanted: Array, others_come_first: bool) -> tuple[
     shared, direct = problem.offered[inverters >= 0], problem.offered[inverters < 0]
     pv = program.variables(shared.shape, 0, shared)
     add_inverters(program, problem, pv, inverters[inverters >= 0], battery)
+    most_import = np.where(problem.grid.may_import, problem.grid.high, 0)
     program.equal(
         [*battery.power, (1, pv), (1, shortfall), (-1, served), (-1, unused)],
-        problem.demand - (direct.sum(axis=0) + problem.grid.high),
+        problem.demand - (direct.sum(axis=0) + most_import),
     )
     answer = program.solve()
-    return answer[served], answer[drift]
+    drain = answer.total(battery.drain)
+    return _Budgets(answer[served], answer[drift], drain, answer[soc], (False, answer.cost))

@@ -34,8 +34,8 @@ class Entries(NamedTuple):
 class StandardForm:
     """Minimise sum(quadratic x² + linear x), with matrix @ x = right and low <= x <= high.
 
-    There is a row for each battery and move, battery by battery, and then one for the balance in
-    each move. Every `low` is finite, and below its `high`.
+    There is a row for each battery and move, battery by battery, then one for the balance in each
+    move, and then any that no battery appears in. Every `low` is finite, and below its `high`.
     """
 
     quadratic: Array
@@ -44,12 +44,9 @@ class StandardForm:
     high: Array
     entries: Entries
     right: Array
+    batteries: int
     moves: int
 
     @cached_property
     def matrix(self) -> sparse.csc_matrix:
         return self.entries.matrix(len(self.right), len(self.linear))
-
-    @property
-    def batteries(self) -> int:
-        return len(self.right) // self.moves - 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mg_common.layout import Layout
+from mg_common.layout import Batteries, Layout, Mask
 from mg_common.messages import Array, Prices, WindowSeries
 from mg_common.site import Site
 from mg_controller.compensation.merit import IDLE
@@ -27,6 +27,7 @@ def planned_windows(
     charges: Array,
     limits: tuple[Array, Array],
     prices: Prices | None,
+    peak: float | None,
     *,
     utility_present: bool,
 ) -> dict[int, WindowSeries]:
@@ -60,7 +61,7 @@ def planned_windows(
                 index
             ]
             low = np.where(yields | (curtailed[index] & is_steady), 0, high)
-            windows[index] = WindowSeries(np.where(importing, high, low), high, aim)
+            windows[index] = WindowSeries(np.where(importing, high, low), high, aim, peak)
             continue
         row = int(np.searchsorted(layout.battery, index))
         before, after = charges[row, :-1], charges[row, 1:]
@@ -75,6 +76,28 @@ def planned_windows(
         lack = (floor - before) / site.hours / batteries.charge_efficiency[row]
         refilling = (before < floor - slack) & (power < 0)
         high = np.where(refilling, np.minimum(high, np.maximum(power, -lack)), high)
-        low = np.minimum(np.where(exporting & ~filled, power, -rating), high)
-        windows[index] = WindowSeries(low, high, aim)
+        low = np.where(exporting & ~filled, power, -rating)
+        if prices and batteries.wear_cost[row] and not is_steady:
+            gives, takes = _worth_the_wear(site, batteries, row, prices)
+            high = np.where(gives, high, np.minimum(high, np.maximum(power, 0)))
+            low = np.where(takes, low, np.maximum(low, np.minimum(power, 0)))
+        low = np.minimum(low, high)
+        # The meter leaves its aim only with every follower at one end of its window. So a rule
+        # holds if that end is no further than rest, and the aim itself does not break it.
+        if not batteries.charge_from_grid[row]:
+            low, high = np.where(aim > idle, np.maximum(low, 0), low), np.maximum(high, 0)
+        if not batteries.discharge_to_grid[row]:
+            low, high = np.minimum(low, 0), np.where(aim < -idle, np.minimum(high, 0), high)
+        windows[index] = WindowSeries(low, high, aim, peak)
     return windows
+
+
+def _worth_the_wear(
+    site: Site, batteries: Batteries, row: int, prices: Prices
+) -> tuple[Mask, Mask]:
+    """Whether in each move it can pay to cover a lack, and to store a surplus, beyond the plan."""
+    buying, selling = np.array([prices.import_price, prices.export_price]) + site.grid.linear_cost
+    wear = batteries.wear_cost[row]
+    round_trip = batteries.charge_efficiency[row] * batteries.discharge_efficiency[row]
+    best = round_trip * (max(buying.max(), selling.max()) - wear)
+    return buying > wear, best > selling
