@@ -124,7 +124,7 @@ def lowest_bill(problem: Problem, gap: float = 1e-6, seconds: float = 60) -> tup
     if peak := problem.peak:
         rise = cp.Variable(len(peak.price), nonneg=True)
         constraints.append(bought <= (peak.so_far + rise)[peak.month])
-        bill += peak.price @ rise / problem.hours
+        bill += peak.price @ (peak.so_far + rise) / problem.hours
     exact = cp.Problem(cp.Minimize(bill), constraints)
     exact.solve(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, mip_rel_gap=gap, time_limit=seconds)
     return float(exact.solver_stats.extra_stats.mip_dual_bound), float(exact.value)

@@ -1,6 +1,7 @@
 """The MPC's optimisation problem (4.1) as numbers, with prices and losses, and its answer."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -127,7 +128,7 @@ class PeakCharge:
         return levels
 
     def cost(self, exchange: Array) -> float:
-        return float(self.price @ (self.levels(exchange) - self.so_far))
+        return float(self.price @ self.levels(exchange))
 
     def in_units_of(self, power: float) -> "PeakCharge":
         return replace(self, price=self.price * power, so_far=self.so_far / power)
@@ -274,7 +275,7 @@ class Problem:
         """A power that may be only the solver's error."""
         return SOLVER_ERROR * self.typical_power
 
-    def with_storage(self, **changes: Array) -> "Problem":
+    def with_storage(self, **changes: Any) -> "Problem":
         return replace(self, storage=replace(self.storage, **changes))
 
     def in_units_of(self, power: float) -> "Problem":

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
@@ -11,8 +12,9 @@ from mg_common.messages import Array, Prices, column
 from mg_common.site import Site
 from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.pooled import RoughPlan
-from mg_controller.planning.problem import Connection, Problem, SharedInverter, Storage
+from mg_controller.planning.problem import Connection, PeakCharge, Problem, SharedInverter, Storage
 from mg_controller.planning.standard_form import UnsolvedError
+from mg_controller.tariff import months
 from mg_sim.results.balance import Balance
 from mg_sim.results.rows import Row
 from mg_sim.ticks import Within
@@ -30,6 +32,18 @@ class Bill:
     """Shed, or needed beyond the import limit or with the utility gone."""
     stored_energy: float
     """In the batteries at the end."""
+    wear_cost: float = 0
+    peak_cost: float = 0
+
+    @property
+    def besides(self) -> dict[str, float]:
+        """What is no part of `cost`, by the name that it is shown with."""
+        return {"peak cost": self.peak_cost, "wear": self.wear_cost}
+
+    @property
+    def total(self) -> float:
+        """What an owner should compare."""
+        return self.cost + sum(self.besides.values())
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,12 @@ class Bills:
     of: dict[Strategy, Bill]
     foresees_ticks: bool
     """If not, perfect foresight had each step's means, which flatters it."""
+
+    @property
+    def besides(self) -> list[str]:
+        """Those of `Bill.besides` that some strategy pays."""
+        names = self.of["this controller"].besides
+        return [name for name in names if any(bill.besides[name] for bill in self.of.values())]
 
 
 def compare_bills(site: Site, rows: list[Row], balance: Balance | None = None) -> Bills | None:
@@ -83,6 +103,8 @@ class _Record:
             return
         self._cycled = 0.0
         """What was paid for power that flowed both ways within a move."""
+        self._cycled_import = cycled[known, -1] if balance is None else 0.0
+        self._discharged = (np.maximum(power, 0) + cycled)[known][:, layout.battery].sum(axis=0)
         if balance is None:
             prices = np.column_stack([buying[:, -1], selling[:, -1]])
             balance = Balance.of(site, layout, Within(power, available, soc, prices), connected)
@@ -91,6 +113,7 @@ class _Record:
         ticks = len(balance.exchange) // len(known)
         self._balance = balance = Balance(*(values[np.repeat(known, ticks)] for values in balance))
         self._present = np.repeat(connected[known, -1] > 0, ticks)
+        self._discharged *= ticks
         withheld = (available * connected - power)[known][:, layout.load].sum(axis=1)
         self._shed = ticks * float(np.maximum(withheld, 0).sum())
 
@@ -109,6 +132,7 @@ class _Record:
         fixed = layout.inverters.clipped(self.arrays * layout.uncurtailable).T
         limits = np.minimum(batteries.soc_min, first), np.maximum(batteries.soc_max, first)
         storage = Storage.of(batteries, np.ones(len(batteries), bool), first, *limits)
+        starts = [row.time for row in rows[:: len(layout) + 1]]
         self.problem = Problem(
             hours=site.hours / ticks,
             demand=balance.demand - fixed.sum(axis=0),
@@ -119,6 +143,7 @@ class _Record:
                 site.grid, self._present, Prices(balance.import_price, balance.export_price)
             ),
             inverters=SharedInverter.all_of(layout, apart, layout.battery, fixed),
+            peak=_peak_charge(site, np.array(starts)[known].tolist(), ticks),
         )
 
     def lack(self, arrays: Array) -> Array:
@@ -128,28 +153,53 @@ class _Record:
     def curtailable(self, arrays: Array) -> Array:
         return np.asarray(self.sun + arrays[:, self.layout.curtailable].sum(axis=1))
 
-    def bill(self, needed: Array, stored: float, curtailable: Array) -> Bill:
+    def bill(self, needed: Array, stored: float, curtailable: Array, discharged: Array) -> Bill:
         """For a site that needs this from the grid. It sheds what it may not import, and curtails
-        what it may not export or would have to pay for, as far as its sun is `curtailable`."""
+        what it may not export or would have to pay for, as far as its sun is `curtailable`.
+
+        `discharged` is the sum over the moves of what each battery put on the bus.
+        """
         grid = self.problem.grid
         shed = np.clip(needed - grid.high, 0, self._balance.sheddable)
         least = np.where(grid.export_price < 0, 0, grid.low)
         if self.layout.uncurtailable.any():
             least = np.minimum(least, needed + curtailable)
-        return self._priced(np.maximum(needed - shed, least), shed.sum(), stored)
+        return self._priced(np.maximum(needed - shed, least), shed.sum(), stored, discharged)
 
     def own_path(self) -> RoughPlan:
         return RoughPlan(self._balance.batteries, self._balance.exchange)
 
     def own_bill(self) -> Bill:
-        bill = self._priced(self._balance.exchange, self._shed, self.final_soc.sum())
-        return replace(bill, cost=bill.cost + self._cycled)
+        exchange, stored = self._balance.exchange, self.final_soc.sum()
+        bill = self._priced(exchange, self._shed, stored, self._discharged)
+        peak_cost = self._peak_cost(np.maximum(exchange, 0) + self._cycled_import)
+        return replace(bill, cost=bill.cost + self._cycled, peak_cost=peak_cost)
 
-    def _priced(self, exchange: Array, shed: float, stored: float) -> Bill:
+    def _priced(self, exchange: Array, shed: float, stored: float, discharged: Array) -> Bill:
         grid, hours = self.problem.grid, self.problem.hours
         unmet = shed + np.maximum(exchange - grid.high, 0).sum()
         cost = grid.cost(exchange * self._present).sum()
-        return Bill(hours * float(cost), hours * float(unmet), float(stored))
+        return Bill(
+            cost=hours * float(cost),
+            unmet_energy=hours * float(unmet),
+            stored_energy=float(stored),
+            wear_cost=hours * float(self.layout.batteries.wear_cost @ discharged),
+            peak_cost=self._peak_cost(exchange),
+        )
+
+    def _peak_cost(self, exchange: Array) -> float:
+        peak = self.problem.peak
+        return peak.cost(exchange * self._present) if peak else 0.0
+
+
+def _peak_charge(site: Site, starts: list[str], ticks: int) -> PeakCharge | None:
+    """For the steps that begin at `starts`. A month that they only touch is billed in full."""
+    if not site.grid.peak_price:
+        return None
+    times = np.array([datetime.fromisoformat(start).timestamp() for start in starts])
+    touched, month = np.unique(months(site, times), return_inverse=True)
+    each = np.ones(len(touched))
+    return PeakCharge(site.grid.peak_price * each, 0 * each, month, ticks)
 
 
 def _sun_of(layout: Layout, arrays: Indices, offered: Array, sun: Array) -> Array:
@@ -164,7 +214,9 @@ def _sun_of(layout: Layout, arrays: Indices, offered: Array, sun: Array) -> Arra
 
 def _no_battery(record: _Record) -> Bill:
     passed = record.layout.inverters.clipped(record.arrays)
-    return record.bill(record.lack(passed), 0, record.curtailable(passed))
+    return record.bill(
+        record.lack(passed), 0, record.curtailable(passed), np.zeros(len(record.layout.batteries))
+    )
 
 
 def _battery_first(record: _Record) -> Bill:
@@ -172,11 +224,12 @@ def _battery_first(record: _Record) -> Bill:
     problem, layout, batteries = record.problem, record.layout, record.layout.batteries
     soc, hours, rows = problem.storage.soc[:, 0], problem.hours, layout.battery
     reserves, passed, given = problem.reserve.T, record.arrays.copy(), np.zeros(problem.moves)
+    discharged = np.zeros(len(batteries))
     for step, lack in enumerate(record.lack(passed).tolist()):
         floor = np.minimum(np.maximum(batteries.soc_min, reserves[step]), soc)
         limits = np.array([np.maximum(batteries.soc_max, soc), floor])
         ends = batteries.power_for((soc - limits) / hours)
-        least, most = np.clip(ends, -batteries.power_max, batteries.power_max)
+        least, most = np.clip(ends, batteries.hardest_charge(soc, hours), batteries.power_max)
         power = np.zeros(len(batteries))
         if layout.inverters:
             low, high = np.array([passed[step], passed[step]])
@@ -191,9 +244,14 @@ def _battery_first(record: _Record) -> Bill:
         room = np.abs((most if lack_left > 0 else least) - power)
         if total := room.sum():
             power += room * min(max(lack_left / total, -1), 1)
-        soc = soc - hours * batteries.drain(power)
         given[step] = power.sum()
-    return record.bill(record.lack(passed) - given, soc.sum(), record.curtailable(passed))
+        if layout.inverters and lack_left > total and problem.grid.high[step] > 0:
+            # The site imports. Sun that such a battery may not take is clipped, unseen by the bus.
+            power = np.where(batteries.charge_from_grid, power, np.maximum(power, 0))
+        soc = soc - hours * batteries.drain(power)
+        discharged += np.maximum(power, 0)
+    needed = record.lack(passed) - given
+    return record.bill(needed, soc.sum(), record.curtailable(passed), discharged)
 
 
 def _perfect_foresight(record: _Record) -> Bill | None:
@@ -207,7 +265,8 @@ def _perfect_foresight(record: _Record) -> Bill | None:
         with suppress(UnsolvedError):
             best = optimise_one_way(problem, rough)
             stored = storage.soc.sum() - problem.hours * best.drain.sum()
-            found.append(record.bill(best.grid + best.imbalance, stored, best.pv.sum(axis=0)))
-        if found and found[0].cost <= record.own_bill().cost:
+            needed, discharged = best.grid + best.imbalance, best.battery.clip(0).sum(axis=1)
+            found.append(record.bill(needed, stored, best.pv.sum(axis=0), discharged))
+        if found and found[0].total <= record.own_bill().total:
             break
-    return min(found, key=lambda bill: (round(bill.unmet_energy, 3), bill.cost), default=None)
+    return min(found, key=lambda bill: (round(bill.unmet_energy, 3), bill.total), default=None)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mg_common.site import DAY
-from mg_sim.results.bills import Bills
+from mg_sim.results.bills import Bill, Bills
 from mg_tools.report.run import Run
 from mg_tools.wording import amount, count, money
 
@@ -22,12 +22,13 @@ def bill_table(run: Run) -> BillTable | None:
     if (bills := run.bills) is None:
         return None
     currency, days = run.site.grid.currency, bills.steps * run.site.step / DAY
-    without = bills.of["no battery"].cost
+    without = bills.of["no battery"].total
     rows = {
         strategy.capitalize(): {
             "Bill": money(bill.cost, currency),
-            "A day": money(bill.cost / days, currency),
-            "Saved": money(without - bill.cost, currency),
+            **{name: money(cost, currency) for name, cost in _besides(bills, bill).items()},
+            "A day": money(bill.total / days, currency),
+            "Saved": money(without - bill.total, currency),
             "Unmet demand": amount(round(bill.unmet_energy, 3), run.energy_unit),
             "Left in store": amount(round(bill.stored_energy, 3), run.energy_unit),
         }
@@ -51,15 +52,22 @@ def bill_table(run: Run) -> BillTable | None:
     return BillTable(_headline(bills, currency), caption, rows)
 
 
+def _besides(bills: Bills, bill: Bill) -> dict[str, float]:
+    """The columns for the costs that some strategy has beside its bill."""
+    columns = {name.capitalize(): bill.besides[name] for name in bills.besides}
+    return columns | {"In all": bill.total} if columns else {}
+
+
 def _headline(bills: Bills, currency: str) -> str:
-    own, largest = bills.of["this controller"].cost, max(abs(b.cost) for b in bills.of.values())
+    own, largest = bills.of["this controller"].total, max(abs(b.total) for b in bills.of.values())
 
     def against(other: float) -> str:
         if abs(own - other) <= SAME * largest:
             return "about the same as"
         return f"{money(abs(own - other), currency)} {'less' if own < other else 'more'} than"
 
+    subject = f"With {' and '.join(bills.besides)}, the bill" if bills.besides else "The bill"
     return (
-        f"The bill was {money(own, currency)}: {against(bills.of['no battery'].cost)} with no "
-        f"battery, and {against(bills.of['battery first'].cost)} with the plain rule"
+        f"{subject} was {money(own, currency)}: {against(bills.of['no battery'].total)} with no "
+        f"battery, and {against(bills.of['battery first'].total)} with the plain rule"
     )
