@@ -76,3 +76,12 @@ def add_dynamics(
     for piece in pieces:
         terms += [(1, piece), (first - 1.0, piece[:, before])]
     program.equal(terms, storage.soc * first - problem.hours * storage.drift)
+    if (slowing := storage.slowing) and len(slowing.most):
+        battery, move = slowing.battery, slowing.move
+        terms = [(1, program.variables(len(move), 0))]
+        terms += [(slowing.slope, piece[battery, move - 1]) for piece in pieces]
+        for factor, flow in drain:
+            factors = np.broadcast_to(factor, flow.shape)[battery, move]
+            terms.append((-problem.hours * factors, flow[battery, move]))
+        program.equal(terms, slowing.most)
+        program.is_separable = False

@@ -42,7 +42,7 @@ def optimise_one_way(problem: Problem, rough: RoughPlan | None = None) -> Soluti
             problem, solution = within_rules(problem, solution, guide())
             remedied.add("rules")
         elif "taper" not in remedied and breaks_taper(problem, solution):
-            problem, solution = within_taper(problem, solution, guide(), optimise)
+            problem, solution = within_taper(problem, solution, guide, optimise)
             remedied.add("taper")
         elif "burning" in remedied or (problem.storage.round_trip == 1).all():
             return solution

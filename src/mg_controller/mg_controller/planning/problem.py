@@ -16,6 +16,16 @@ OUT_OF_REACH = 1e3
 
 
 @dataclass(frozen=True)
+class Slowing:
+    """Limits of the form: what `battery` stores in `move` + `slope` × its charge before <= `most`."""
+
+    battery: Indices
+    move: Indices
+    slope: Array
+    most: Array
+
+
+@dataclass(frozen=True)
 class Storage:
     """Batteries, a row each. A field has one column, or one for each move."""
 
@@ -43,6 +53,7 @@ class Storage:
     most_out: Array
     most_charge: Array
     """Bounds on power and on the charge after each move, which stand in for rules and taper."""
+    slowing: Slowing | None = None
 
     @staticmethod
     def of(batteries: Batteries, rows: Mask, soc: Array, floor: Array, ceiling: Array) -> "Storage":
@@ -105,6 +116,7 @@ class Storage:
             most_in=self.most_in / power,
             most_out=self.most_out / power,
             most_charge=self.most_charge / power,
+            slowing=self.slowing and replace(self.slowing, most=self.slowing.most / power),
         )
 
 

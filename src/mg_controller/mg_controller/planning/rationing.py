@@ -93,7 +93,7 @@ def _budgets(problem: Problem, wanted: Array, others_come_first: bool) -> tuple[
     allot = partial(_allot, wanted=wanted, others_come_first=others_come_first)
     budgets = allot(problem)
     if breaks_taper(problem, budgets):
-        _, budgets = within_taper(problem, budgets, pooled_plan(loaded), allot)
+        _, budgets = within_taper(problem, budgets, partial(pooled_plan, loaded), allot)
     return budgets.served, budgets.drift
 
 

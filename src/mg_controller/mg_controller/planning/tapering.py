@@ -1,21 +1,25 @@
 """Keeps a plan from charging a battery faster than its taper allows.
 
-That is not convex: a battery is fast in a move only if its charge is low then. So a guess at the
-path of its charge picks a stretch of the taper for each move. The move then has that stretch's
-rate, and may end no higher than the stretch does. These are plain bounds, so the fast solver still
-applies, and every plan within them is possible. The answer is the next guess.
+Let T(x) be the least time from empty to charge x. A move from x to y needs T(y) - T(x) <= hours.
+T is convex and piecewise linear, so this is not convex. But it holds if T(x) is replaced by the
+line of any one stretch, which is never above T. So a guess at the path of the charge picks a
+stretch for each move, every plan within those lines is possible, and the answer is the next guess.
+This is the convex-concave procedure.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mg_common.layout import Indices
 from mg_common.messages import Array
+from mg_common.taper import Taper
 from mg_controller.planning.attempts import Schedule, Solved, attempts, best_of
 from mg_controller.planning.pooled import RoughPlan
-from mg_controller.planning.problem import Problem
+from mg_controller.planning.problem import Problem, Slowing
+from mg_controller.planning.program import FEWEST_TO_SPLIT
 
-MOST_ROUNDS = 3
+MOST_ROUNDS = 5
 LEAST_GAIN = 1e-3
 """In the objective, whose unit is the largest power for one move at the highest price."""
 
@@ -28,46 +32,70 @@ def breaks_taper(problem: Problem, schedule: Schedule) -> bool:
 
 
 def within_taper(
-    problem: Problem, free: Solved, rough: RoughPlan, solve: Callable[[Problem], Solved]
+    problem: Problem,
+    free: Solved,
+    rough: Callable[[], RoughPlan],
+    solve: Callable[[Problem], Solved],
 ) -> tuple[Problem, Solved]:
-    """`free` is what `solve` gives without the taper."""
+    """`free` is what `solve` gives without the taper, which no answer can beat."""
+    edge, found = problem.tolerance * problem.hours, list[tuple[Problem, Solved]]()
 
-    def is_better(one: Solved, other: Solved) -> bool:
-        return (one.rank[0], one.rank[1] + LEAST_GAIN) < other.rank
+    def guesses() -> Iterator[Problem]:
+        yield _bounded(problem, _in_time(problem, free.charge), -edge)
+        yield _bounded(problem, _shared_out(problem, rough().battery), -edge)
+        for _ in range(MOST_ROUNDS):
+            _, best = best_of(found)
+            # A battery that has stopped at the end of a stretch is let into the next.
+            yield _bounded(problem, best.charge, edge)
+            if not _is_better(best_of(found)[1], best):
+                return
 
-    edge = problem.tolerance * problem.hours
-    guesses = _shared_out(problem, rough.battery), _lagging(problem, free.charge)
-    best = best_of(attempts((_bounded(problem, guess, -edge) for guess in guesses), solve))
-    for _ in range(MOST_ROUNDS):
-        if not is_better(free, best[1]):
+    for attempt in attempts(guesses(), solve):
+        found.append(attempt)
+        if not _is_better(free, attempt[1]):
             break
-        # A battery that has stopped at the end of a stretch is let into the next.
-        last, narrowed = best, _bounded(problem, best[1].charge, edge)
-        best = best_of([last, *attempts([narrowed], solve)])
-        if not is_better(best[1], last[1]):
-            break
-    return best
+    return best_of(found)
+
+
+def _is_better(one: Schedule, other: Schedule) -> bool:
+    return (one.rank[0], one.rank[1] + LEAST_GAIN) < other.rank
 
 
 def _bounded(problem: Problem, guess: Array, edge: float) -> Problem:
-    """With bounds that keep the taper, and that allow `guess` if it is possible. Each stretch is
-    taken to begin `edge` lower."""
-    storage, taper, hours = problem.storage, problem.storage.taper, problem.hours
-    after = np.maximum(guess, np.maximum(storage.floor, problem.reserve))
-    before = _before(problem, after)
-    stretch = (after + edge >= taper.begins[1:, :, None]).sum(axis=0)
+    """A convex problem that keeps the taper. Each stretch is taken to begin `edge` lower."""
+    storage, taper, before = problem.storage, problem.storage.taper, _before(problem, guess)
+    is_large = len(storage) >= FEWEST_TO_SPLIT
+    if is_large:
+        before = np.maximum(guess, np.maximum(storage.floor, problem.reserve))
+    stretch = (before + edge >= taper.begins[1:, :, None]).sum(axis=0)
+    rate = np.take_along_axis(taper.rates.T, stretch, axis=1)
+    # The charge before the first move is known, so its bound is exact.
+    rate[:, :1] = _most_stored(problem, storage.soc) / problem.hours
+    most_in = np.minimum(storage.most_in, rate / storage.charge_efficiency)
+    if not is_large:
+        return problem.with_storage(most_in=most_in, slowing=_slowing(problem, stretch, before))
+    # The fast solver takes only bounds. So a move has the rate of the stretch in which it ends.
     ends = np.vstack([taper.begins[1:], np.full(len(storage), np.inf)])
-    rate, end = (np.take_along_axis(each.T, stretch, axis=1) for each in (taper.rates, ends))
-    # A move that crosses into a stretch can be faster than it, by starting no higher than guessed.
-    exact = _most_stored(problem, before) / hours
-    is_exact = (exact > rate + problem.tolerance) & (after - before > rate * hours)
-    is_exact[:, 0] = True
-    most_charge = np.where(is_exact, np.inf, np.maximum(end, after))
-    most_charge[:, :-1] = np.minimum(most_charge[:, :-1], np.where(is_exact, before, np.inf)[:, 1:])
-    most_in = np.where(is_exact, exact, rate) / storage.charge_efficiency
-    return problem.with_storage(
-        most_in=np.minimum(storage.most_in, most_in), most_charge=most_charge
+    most_charge = np.maximum(np.take_along_axis(ends.T, stretch, axis=1), before)
+    most_charge[:, 0] = np.inf
+    return problem.with_storage(most_in=most_in, most_charge=most_charge)
+
+
+def _slowing(problem: Problem, stretch: Indices, before: Array) -> Slowing:
+    """T(y) - T(x) <= hours, with x on the line of its `stretch` and y on that of each slower."""
+    taper = problem.storage.taper
+    is_slower = np.diff(taper.rates, axis=0, prepend=np.inf) < 0
+    is_ahead = np.arange(len(taper.rates))[:, None, None] > stretch
+    later, battery, move = np.nonzero(
+        is_slower[:, :, None] & is_ahead & (np.arange(problem.moves) > 0)
     )
+    pairs = np.array([stretch[battery, move], later])
+    (fast, slow), (begin, end) = taper.rates[pairs, battery], taper.begins[pairs, battery]
+    begun, ended = _hours_to(taper, taper.begins.T)[battery, pairs]
+    slope = 1 - slow / fast
+    most = end + slow * (problem.hours - (ended - begun) - begin / fast)
+    # A battery that is guessed to be a rounding error beyond its stretch may still rest.
+    return Slowing(battery, move, slope, np.maximum(most, slope * before[battery, move]))
 
 
 def _shared_out(problem: Problem, power: Array) -> Array:
@@ -97,13 +125,31 @@ def _shared_out(problem: Problem, power: Array) -> Array:
     return path
 
 
-def _lagging(problem: Problem, wanted: Array) -> Array:
-    """Each battery's charge, if it follows `wanted` as fast as its taper allows."""
-    soc, path = problem.storage.soc[:, 0], np.empty_like(wanted)
-    for move, target in enumerate(wanted.T):
-        soc = np.minimum(target, soc + problem.storage.taper.most_stored(soc, problem.hours))
-        path[:, move] = soc
-    return path
+def _in_time(problem: Problem, wanted: Array) -> Array:
+    """The lowest path that reaches each `wanted` charge by its move, as far as any can."""
+    taper, elapsed = problem.storage.taper, problem.hours * np.arange(problem.moves)
+    lead = _hours_to(taper, np.minimum(wanted, _fastest(problem))) - elapsed
+    return _charge_after(taper, np.maximum.accumulate(lead[:, ::-1], axis=1)[:, ::-1] + elapsed)
+
+
+def _fastest(problem: Problem) -> Array:
+    """The charge after each move, if a battery takes all that it can from the start."""
+    storage, elapsed = problem.storage, problem.hours * np.arange(1, problem.moves + 1)
+    return _charge_after(storage.taper, _hours_to(storage.taper, storage.soc) + elapsed)
+
+
+def _hours_to(taper: Taper, charge: Array) -> Array:
+    """The least time from empty to each `charge`, which has a row for each battery."""
+    begins, rates = taper.begins[:, :, None], taper.rates[:, :, None]
+    widths = np.diff(begins, axis=0, append=np.inf)
+    return np.asarray((np.clip(charge - begins, 0, widths) / rates).sum(axis=0))
+
+
+def _charge_after(taper: Taper, hours: Array) -> Array:
+    """The inverse of `_hours_to`."""
+    rates, begun = taper.rates[:, :, None], _hours_to(taper, taper.begins.T).T[:, :, None]
+    lasts = np.diff(begun, axis=0, append=np.inf)
+    return np.asarray((np.clip(hours - begun, 0, lasts) * rates).sum(axis=0))
 
 
 def _before(problem: Problem, after: Array) -> Array:
