@@ -122,9 +122,9 @@ def lowest_bill(problem: Problem, gap: float = 1e-6, seconds: float = 60) -> tup
             constraints += _tapered(problem, row, soc[row])
     bill = grid.import_price @ bought - grid.export_price @ sold + cp.sum(storage.wear_cost.T @ out)
     if peak := problem.peak:
-        rise = cp.Variable(len(peak.price), nonneg=True)
-        constraints.append(bought <= (peak.so_far + rise)[peak.month])
-        bill += peak.price @ (peak.so_far + rise) / problem.hours
+        level = cp.Variable(len(peak.price))
+        constraints += [level >= peak.so_far, bought <= level[peak.month]]
+        bill += peak.price @ level / problem.hours
     exact = cp.Problem(cp.Minimize(bill), constraints)
     exact.solve(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, mip_rel_gap=gap, time_limit=seconds)
     return float(exact.solver_stats.extra_stats.mip_dual_bound), float(exact.value)

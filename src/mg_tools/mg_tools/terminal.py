@@ -9,6 +9,7 @@ from textwrap import fill, shorten
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+from mg_sim.results.bills import Strategy
 from mg_sim.results.folder import Results
 from mg_tools.wording import lapse, money
 
@@ -73,9 +74,8 @@ def print_summary(results: Results) -> None:
     console.print(f"  Energy:  {listed} ({unit}h)")
     currency = results.scenario.grid.currency
     if results.bills:
-        costs = {name: money(bill.cost, currency) for name, bill in results.bills.of.items()}
-        own = costs.pop("this controller")
-        console.print(f"  Bill:    {own} ({', '.join(f'{n} {cost}' for n, cost in costs.items())})")
+        costs = {name: bill.cost for name, bill in results.bills.of.items()}
+        console.print(f"  Bill:    {_beside_yardsticks(costs, currency)}")
     elif results.scenario.grid.has_prices:
         console.print(f"  Bill:    {money(summary.cost, currency)}")
     if summary.peak_cost:
@@ -85,6 +85,9 @@ def print_summary(results: Results) -> None:
         )
     if summary.wear_cost:
         console.print(f"  Wear:    {money(summary.wear_cost, currency)} besides")
+    if results.bills and results.bills.besides:
+        totals = {name: bill.total for name, bill in results.bills.of.items()}
+        console.print(f"  In all:  {_beside_yardsticks(totals, currency)}")
     if summary.degraded_steps:
         why = next(row.degraded for row in results.rows if row.degraded)
         console.print(
@@ -93,6 +96,12 @@ def print_summary(results: Results) -> None:
         )
     if suspects := dict.fromkeys(row.unit for row in results.rows if row.sensor == "suspect"):
         console.print(f"  Sensor alarm: {', '.join(suspects)}", style="red")
+
+
+def _beside_yardsticks(costs: dict[Strategy, float], currency: str) -> str:
+    shown = {name: money(cost, currency) for name, cost in costs.items()}
+    own = shown.pop("this controller")
+    return f"{own} ({', '.join(f'{name} {cost}' for name, cost in shown.items())})"
 
 
 def print_topics(topics: dict[str, list[str]]) -> None:

@@ -5,27 +5,60 @@ direction for the grid and one for the batteries, and the convex rest is solved 
 batteries' rules and tapers are met in the same way.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
+from mg_common.layout import Mask
 from mg_common.messages import Array
 from mg_controller.planning.attempts import attempts, best_of
 from mg_controller.planning.grid_rules import breaks_rules, capped_by_rules, within_rules
-from mg_controller.planning.optimiser import optimise
+from mg_controller.planning.optimiser import highest_marginal_cost, optimise
 from mg_controller.planning.pooled import RoughPlan, pooled_plan
-from mg_controller.planning.problem import Problem, Solution
+from mg_controller.planning.problem import Connection, Problem, Solution
 from mg_controller.planning.tapering import breaks_taper, within_taper
 
 
 def optimise_one_way(problem: Problem, rough: RoughPlan | None = None) -> Solution:
     """`rough` suggests the directions. Without one, it is made if it is needed."""
-    stated = problem = capped_by_rules(problem)
-    guide = cache(lambda: rough or pooled_plan(stated))
+    problem = capped_by_rules(problem)
+    first = _guided(problem, cache(lambda: rough or pooled_plan(problem)))
+    if rough or not _is_concave(problem.grid).any() or not (traders := _traders(problem)):
+        return first[1]
+    return min(first, _guided(problem, cache(partial(pooled_plan, traders))), key=_in_money)[1]
+
+
+def _in_money(attempt: tuple[Problem, Solution]) -> tuple[bool, float]:
+    """A rank that holds between problems with different prices."""
+    problem, solution = attempt
+    return not solution.feasible, solution.objective * highest_marginal_cost(problem)
+
+
+def _is_concave(grid: Connection) -> Mask:
+    return (grid.export_price > grid.import_price) & (grid.low < 0) & (grid.high > 0)
+
+
+def _traders(problem: Problem) -> Problem | None:
+    """With only the batteries that are best placed to buy and sell, if there are others. A pool of
+    them all would credit the energy of one with the freedom of another."""
+    storage = problem.storage
+    is_free = storage.charge_from_grid & storage.discharge_to_grid
+    trades = is_free & (storage.wear_cost <= storage.wear_cost[is_free].min(initial=np.inf))
+    if trades.all() or not trades.any():
+        return None
+    return problem.with_storage(
+        power_max=storage.power_max * trades,
+        floor=np.where(trades, storage.floor, storage.soc),
+        ceiling=np.where(trades, storage.ceiling, storage.soc),
+    )
+
+
+def _guided(problem: Problem, guide: Callable[[], RoughPlan]) -> tuple[Problem, Solution]:
+    """The convex problem that `guide` leads to, and its answer."""
     grid = problem.grid
-    concave = (grid.export_price > grid.import_price) & (grid.low < 0) & (grid.high > 0)
-    if concave.any():
+    if (concave := _is_concave(grid)).any():
         # One price for both ways never flatters the plan, and rules nothing out.
         price = np.where(guide().grid > 0, grid.import_price, grid.export_price)
         grid = replace(
@@ -45,13 +78,13 @@ def optimise_one_way(problem: Problem, rough: RoughPlan | None = None) -> Soluti
             problem, solution = within_taper(problem, solution, guide, optimise)
             remedied.add("taper")
         elif "burning" in remedied or (problem.storage.round_trip == 1).all():
-            return solution
+            return problem, solution
         elif _burning(problem, solution) > problem.tolerance:
             problem, solution = _without_burning(problem, solution, guide())
             remedied.add("burning")
         else:
             against = solution.battery * _sign(solution.battery.sum(axis=0)) < 0
-            return replace(solution, battery=np.where(against, 0, solution.battery))
+            return problem, replace(solution, battery=np.where(against, 0, solution.battery))
 
 
 def _without_burning(

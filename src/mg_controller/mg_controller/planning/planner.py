@@ -125,9 +125,9 @@ class Planner:
         site = self._site
         if not (site.grid.peak_price and site.grid.has_prices):
             return None
-        month, so_far = np.zeros(site.moves, np.intp), np.zeros(2)
+        month, so_far = np.zeros(site.moves, np.intp), np.full(2, float(site.grid.peak_min))
         if peak and peak.ends > start:
-            month[peak.ends - start :], so_far[0] = 1, peak.so_far
+            month[peak.ends - start :], so_far[0] = 1, max(peak.so_far, so_far[0])
         count = month[-1] + 1
         return PeakCharge(np.full(count, site.grid.peak_price), so_far[:count], month)
 

@@ -17,7 +17,7 @@ OUT_OF_REACH = 1e3
 
 @dataclass(frozen=True)
 class Slowing:
-    """Limits of the form: what `battery` stores in `move` + `slope` × its charge before <= `most`."""
+    """Limits: what `battery` stores in `move` + `slope` × its charge before <= `most`."""
 
     battery: Indices
     move: Indices

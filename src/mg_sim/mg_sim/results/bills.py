@@ -199,7 +199,7 @@ def _peak_charge(site: Site, starts: list[str], ticks: int) -> PeakCharge | None
     times = np.array([datetime.fromisoformat(start).timestamp() for start in starts])
     touched, month = np.unique(months(site, times), return_inverse=True)
     each = np.ones(len(touched))
-    return PeakCharge(site.grid.peak_price * each, 0 * each, month, ticks)
+    return PeakCharge(site.grid.peak_price * each, site.grid.peak_min * each, month, ticks)
 
 
 def _sun_of(layout: Layout, arrays: Indices, offered: Array, sun: Array) -> Array:
@@ -259,7 +259,15 @@ def _perfect_foresight(record: _Record) -> Bill | None:
     problem, storage = record.problem, record.problem.storage
     floor = np.repeat(storage.floor, problem.moves, axis=1)
     floor[:, -1] = np.clip(record.final_soc, storage.floor[:, 0], storage.ceiling[:, 0])
-    problem, found = problem.with_storage(floor=floor), []
+    # A disturbance may have left more than a rule or taper lets it store. It then comes as near
+    # as it can.
+    return _least_bill(record, problem.with_storage(floor=floor)) or _least_bill(
+        record, problem.with_storage(reserve=np.maximum(storage.reserve, floor))
+    )
+
+
+def _least_bill(record: _Record, problem: Problem) -> Bill | None:
+    storage, found = problem.storage, []
     # Where it is not convex, the run's own directions may be better than the heuristic's.
     for rough in (None, record.own_path()):
         with suppress(UnsolvedError):
