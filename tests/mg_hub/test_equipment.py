@@ -57,3 +57,20 @@ def test_power_that_flowed_both_ways_is_reported(store):
         device.set(701, W=watts)
         wait_for(lambda w=watts: hub.glimpses()["store"].power == w / 100, "the change")
     assert 0 < reading(hub).cycled <= 1
+
+
+@pytest.mark.parametrize("allowed", [True, False])
+def test_charging_from_the_grid_is_switched_on_only_if_the_site_allows_it(bench, allowed):
+    device = bench.sunspec("older battery")
+    device.set(124, ChaGriSet=0)
+    address = bench.address(bench.serve(device))
+    unit = battery(4, 10, hub="shed", charge_from_grid=allowed, device=address)
+    site = Site(step="1s", horizon="2s", units={"store": unit})
+    hub = equipment.Equipment(site, "shed", dry_run=False)
+    hub.start()
+    try:
+        hub.command({"store": -1})
+        wait_for(lambda: device.values(124, "StorCtl_Mod") == (3,), "the set-point", 10)
+        assert device.values(124, "ChaGriSet") == (allowed,)
+    finally:
+        hub.stop()

@@ -1,6 +1,7 @@
 """The live hub's loop on the lagging plant, with a clock that the test turns."""
 
 import math
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -25,10 +26,15 @@ def exchanges(
     mute=("grid", 0, 0),
     command=None,
     takes=lambda now: (-4, 4),
+    store=(),
     **grid,
 ):
     """The true exchange five times a second, for a `demand` in each second."""
-    units = {"store": battery(4, hub="home"), "roof": pv(hub="home"), "house": load()}
+    units = {
+        "store": battery(4, hub="home", **dict(store)),
+        "roof": pv(hub="home"),
+        "house": load(),
+    }
     actual = {"house": np.pad(demand, (0, 3600 - len(demand))), "roof": [sun] * 3600}
     lags = {"tick": "1s", "meter_lag": f"{meter_lag:f}s", "inverter_lag": f"{inverter_lag:f}s"}
     grid = {"mode": "variable", "meter": {"hub": "home"}, **grid}
@@ -46,7 +52,8 @@ def exchanges(
         if mute[1] <= now < mute[2]:
             seen.pop(mute[0], None)
         for name, setpoint in following.setpoints(commands, seen, now).items():
-            plant.command(name, np.clip(setpoint, *takes(now)) if name == "store" else setpoint)
+            order = astuple(following.windows[name]) if name in following.windows else setpoint
+            plant.command(name, np.clip(order, *takes(now)) if name == "store" else order)
         found.append(plant.power("grid"))
     return np.array(found)
 
@@ -103,6 +110,36 @@ def test_the_export_limit_holds_while_a_battery_takes_less_than_it_is_told(taper
 def test_a_battery_that_gave_nothing_is_used_again_once_it_can():
     exchange = exchanges([2] * 90, takes=lambda now: (0, 0) if now < 40 else (-4, 4))
     assert exchange[at(70) :] == pytest.approx(0)
+
+
+LOOPS = pytest.mark.parametrize("left_alone", ["rest", "follow"], ids=["the hub's", "its own"])
+
+
+@LOOPS
+@pytest.mark.parametrize(
+    ("rule", "window", "settled"),
+    [("charge_from_grid", (-4, -3), [0, 1, 0]), ("discharge_to_grid", (3, 4), [-2, 0, -1])],
+)
+def test_a_window_that_trades_is_cut_to_the_grid_rule(left_alone, rule, window, settled):
+    trading = UnitSetpoint("store", window[0], Window(*window, -4, 4, 0))
+    store = {"left_alone": left_alone, rule: False}
+    exchange = exchanges([0] * 20 + [3] * 20 + [1] * 20, sun=2, command=trading, store=store)
+    assert exchange[[at(19), at(39), at(59)]] == pytest.approx(settled)
+
+
+@LOOPS
+def test_the_peak_is_held_by_either_loop(left_alone):
+    buying = UnitSetpoint("store", -1, Window(-4, -1, -4, 4, 0, peak=2))
+    demand = [0.5] * 20 + [1.5] * 20 + [5] * 20 + [0.5] * 20
+    exchange = exchanges(demand, command=buying, store={"left_alone": left_alone})
+    assert exchange[[at(19), at(39), at(59), at(79)]] == pytest.approx([1.5, 2, 2, 1.5])
+
+
+def test_a_full_battery_is_not_tried_against_its_grid_rule():
+    saving = UnitSetpoint("store", 0, Window(-4, 0, -4, 4, 0))
+    keys = {"command": saving, "takes": lambda now: (0 if now < 50 else -4, 4)}
+    exchange = exchanges([0] * 30 + [3] * 40, sun=2, store={"charge_from_grid": False}, **keys)
+    assert exchange[at(40) :] == pytest.approx(1)
 
 
 def test_a_set_point_without_a_window_is_left_as_it_is():

@@ -33,9 +33,10 @@ class Watched:
     warning: str = ""
 
 
-def home(demand, sun=None, lag=0.5, **grid):
+def home(demand, sun=None, lag=0.5, taper=None, **grid):
     length = -(-len(demand) // 3600) * 3600
-    units = {"store": battery(RATING, 20, **WIRED), "roof": pv(**WIRED), "house": load(hub="home")}
+    store = battery(RATING, 20, charge_taper=taper, **WIRED)
+    units = {"store": store, "roof": pv(**WIRED), "house": load(hub="home")}
     series = {"house": demand, "roof": np.zeros(len(demand)) if sun is None else sun}
     actual = {name: np.pad(values, (0, length - len(values))) for name, values in series.items()}
     lags = {"tick": "1s", "meter_lag": f"{lag:f}s", "inverter_lag": f"{lag:f}s"}
@@ -45,12 +46,21 @@ def home(demand, sun=None, lag=0.5, **grid):
 
 
 def watched(
-    demand, acts=1, meter=lambda power: power, command=None, whole_percent=True, ramp=0, **keys
+    demand,
+    acts=1,
+    meter=lambda power: power,
+    command=None,
+    whole_percent=True,
+    ramp=0,
+    stated=True,
+    **keys,
 ):
     """The battery `acts` at that multiple of what it reports, and takes `ramp` seconds from rest
-    to its rating."""
+    to its rating. The hub knows of its taper only if that is `stated`."""
     site, weather = home(demand, **keys)
-    plant, following, watch = LivePlant(site, weather), LiveFollowing(site), Watch(site, "home")
+    plant = LivePlant(site, weather)
+    site = site if stated else home(demand, **keys | {"taper": None})[0]
+    following, watch = LiveFollowing(site), Watch(site, "home")
     commands = {name: UnitSetpoint(name, 0, safe_window(site, name)) for name in site.followers}
     commands |= {"store": command} if command else {}
     found, seen, asked_at = Watched(), {}, math.inf
@@ -158,6 +168,14 @@ def test_charge_that_runs_backwards_starts_a_test_though_the_meter_is_at_its_aim
 )
 def test_a_sound_battery_whose_moves_the_meter_answers_is_not_even_tested(keys):
     assert watched(**keys) == Watched()
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize("charge", [10.02, 10.045, 10.055])
+def test_a_battery_that_tapers_is_not_handed_back_even_in_the_midst_of_a_test(charge, stated):
+    sun = np.minimum(np.arange(240) / 40, 5)
+    found = watched([0] * 240, sun=sun, taper={charge: 0.6}, stated=stated, whole_percent=False)
+    assert (found.hold, found.tested > 0) == (None, True)
 
 
 def test_one_that_creeps_to_its_rating_is_tested_once_and_passes():

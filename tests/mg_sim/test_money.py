@@ -258,7 +258,7 @@ def test_a_battery_is_refilled_beside_a_full_one_and_whatever_the_sun_does(key, 
     forecast = {"roof": [expected_sun] * 6}
     ran = home({"import_price": 0.3}, units, [0] * 6, forecast=forecast, soc={"a": 0, "b": 10})
     assert ran.column("a", "soc")[2:].min() == pytest.approx(4, abs=1e-3)
-    assert (ran.column("a", "power") * ran.column("b", "power") > -1e-3).all()
+    assert (ran.column("b", "power") < ran.column("house", "power") + 1e-3).all()
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,25 @@ def add_home_equipment(seed, units, grid):
     return inverters
 
 
-def random_world(seed, home=False):
+def add_battery_keys(seed, units, grid):
+    """Changes `units` and `grid`: tapers, grid rules, wear and a price on the peak."""
+    random = np.random.default_rng([seed, 3])
+    for unit in (unit for unit in units.values() if unit["kind"] == "battery"):
+        count = random.integers(3)
+        charges = np.sort(random.uniform(0.3, 1, count)) * unit["capacity"]
+        powers = np.sort(random.uniform(-0.1, 0.6, count).clip(0))[::-1] * unit["power_max"]
+        unit["charge_taper"] = dict(zip(charges.tolist(), powers.tolist(), strict=True))
+        unit["wear_cost"] = float(random.choice([0, 0.02, 0.4]))
+        unit |= {
+            key: bool(random.random() < 0.5) for key in ("charge_from_grid", "discharge_to_grid")
+        }
+    if "meter" in grid and random.random() < 0.5:
+        grid["meter"]["hub"] = units["b1"]["hub"]
+    if grid["mode"] == "variable" and random.random() < 0.5:
+        grid["peak_price"] = 2
+
+
+def random_world(seed, home=False, real=False):
     random = np.random.default_rng(seed)
 
     def pick(*options):
@@ -109,6 +127,8 @@ def random_world(seed, home=False):
     actual, forecast = profiles(ticks), pick(None, profiles(1))
     horizon, grid = pick("1h", "4h", "8h"), pick(*GRIDS) | pick({}, meter, meter)
     inverters = add_home_equipment(seed, units, grid) if home else {}
+    if real:
+        add_battery_keys(seed, units, grid)
     return made_up(
         units,
         actual,
@@ -132,9 +152,9 @@ def random_faults(scenario, seed):
         yield Fault(kind, target, start * step, (start + length) * step, amount)
 
 
-def breaches(seed, home=False):
+def breaches(seed, home=False, real=False):
     """A seed for each run, as Hypothesis would spend its examples on a few sites."""
-    scenario, weather = random_world(seed, home)
+    scenario, weather = random_world(seed, home, real)
     scenario.faults.extend(random_faults(scenario, seed))
     referee = Referee(scenario)
     for outcome, decision in run_steps(scenario, weather, LocalSystem(scenario.site)):
@@ -152,6 +172,12 @@ def test_the_promises_hold_under_any_mix_of_faults(sites):
 def test_they_hold_with_the_equipment_of_a_home(sites):
     for seed in range(sites):
         assert not list(breaches(seed, home=True)), seed
+
+
+@few_then_many("sites", 4, SITES // 2)
+def test_they_hold_with_tapers_grid_rules_wear_and_peaks(sites):
+    for seed in range(sites):
+        assert not list(breaches(seed, home=seed % 4 == 3, real=True)), seed
 
 
 def assume_that_silent_batteries_keep_running(monkeypatch):

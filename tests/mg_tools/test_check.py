@@ -119,3 +119,18 @@ def test_a_whole_tariff_is_described_and_fees_in_cents_are_noticed(tmp_path):
         "grid.import_fees is about 9 per kWh. If that is in cents, write 0.09",
     ):
         assert words in said
+
+
+def test_tapers_wear_and_grid_rules_are_explained(tmp_path):
+    keys = "wear_cost: 0.04, charge_taper: {85%: 1000}, charge_from_grid: no, soc_min"
+    (tmp_path / "site.yaml").write_text(SITE.replace("soc_min", keys))
+    said, unwatched = check(tmp_path / "site.yaml"), "can break that rule until the next step"
+    for words in (
+        "store takes at most 1,000 kW above 85%",
+        "it changes nothing. Is it in kW?",
+        "Wear costs 0.04 CHF per kWh that store gives",
+        "store may not charge while the site imports. There is no PV",
+        unwatched,
+    ):
+        assert words in said
+    assert unwatched not in check(tmp_path / "site.yaml", "--set", "grid.meter.hub=shed")

@@ -43,6 +43,7 @@ class Batteries:
         self.grid_forming: Mask = each(lambda battery: battery.grid_forming) > 0
         self.charge_from_grid: Mask = each(lambda battery: battery.charge_from_grid) > 0
         self.discharge_to_grid: Mask = each(lambda battery: battery.discharge_to_grid) > 0
+        self.has_grid_rules = not (self.charge_from_grid & self.discharge_to_grid).all()
         self.taper = Taper.of(list(batteries.values()))
 
     def __len__(self) -> int:

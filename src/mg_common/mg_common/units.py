@@ -175,9 +175,10 @@ class Battery(_Unit):
             raise ValueError(f"has {len(taper)} charges, and the limit is {MOST_TAPERS}")
         capacity = info.data.get("capacity", 0)
         # One at a time, since a mapping would hide that 85% and 8.5 are the same charge.
-        steps = sorted(
-            (*validate({from_percent(typed, capacity): power}).popitem(), str(typed))
-            for typed, power in taper.items()
+        steps: list[tuple[float, float, str]] = sorted(
+            (charge, power, str(typed))
+            for typed, value in taper.items()
+            for charge, power in validate({from_percent(typed, capacity): value}).items()
         )
         for (charge, power, typed), (next_charge, next_power, next_typed) in pairwise(steps):
             if math.isclose(charge, next_charge):

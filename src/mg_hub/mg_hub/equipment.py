@@ -9,7 +9,7 @@ from mg_common.messages import Readings, UnitReading
 from mg_common.site import WATTS, Site, key_of
 from mg_common.units import Battery, Load, Pv
 from mg_hub.device_worker import DeviceWorker
-from mg_hub.drivers.driver import PowerWindow, Ratings, Role
+from mg_hub.drivers.driver import GridChargingDriver, PowerWindow, Ratings, Role
 from mg_hub.drivers.registry import make_driver
 from mg_hub.ports import BatteryPort, Glimpse, LoadPort, Port, PvPort
 
@@ -122,6 +122,9 @@ class Equipment:
                 driver = make_driver(device, role)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
+            is_barred = name in site.batteries and not site.batteries[name].charge_from_grid
+            if is_barred and isinstance(driver, GridChargingDriver):
+                driver.leave_grid_charging_off()
             return DeviceWorker(name, driver, device, ratings, period, self._dry_run)
 
         unit = site.units.get(name)

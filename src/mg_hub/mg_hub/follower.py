@@ -7,11 +7,13 @@ power that the units have had lately, and they are moved only as far as all of t
 of load is answered in full at once, and a late reading of it is not answered a second time.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from mg_common.grid_rules import allowed_while
 from mg_common.inverters import Inverters
 from mg_common.layout import Batteries
 from mg_common.limits import safe_power
@@ -26,6 +28,7 @@ HEADROOM = 0.01
 """The share of a shared inverter's rating that its batteries leave free, so that more sun shows."""
 PROBE = 0.1
 """While sun fills that headroom, they give way by this share of the rating in each round."""
+ROUNDING = 1e-9
 
 
 class Follower:
@@ -71,6 +74,12 @@ class Follower:
         for ends in (self._ordered, self._ordered_safe):
             ends[:, self._watched] = self._ratings[self._watched]
         self._ordered_aim = float(column(windows, "aim")[0])
+        self._peak = min((w.peak for w in windows if w and w.peak is not None), default=math.inf)
+        if self._batteries.has_grid_rules:
+            # Only the grid or another battery could make it do what its rule bars.
+            low, high = self._ordered[:, : self._count]
+            low[:] = allowed_while(self._batteries, low, -1)
+            high[:] = allowed_while(self._batteries, high, 1)
 
     def guard(
         self, soc: Array, hours: float, *, utility_present: bool, able: Array | None = None
@@ -91,17 +100,19 @@ class Follower:
         charge, discharge = np.where(np.isnan(ends), 0, ends)
         least[:count] = np.maximum(least[:count], charge)
         most[:count] = np.minimum(most[:count], discharge)
+        if lowest == highest and batteries.has_grid_rules:
+            self.safe[:, :count] = allowed_while(batteries, self.safe[:, :count], lowest)
         if able is not None:
             least, most = self.safe.copy()
             least[:count], most[:count] = np.clip(self.safe[:, :count], *able)
-        usual = most.copy()
+        above_reserve = most.copy()
         if lowest < highest:
             spare = batteries.power_for(np.fmax(soc - batteries.reserve, 0) / hours)
-            usual[:count] = np.minimum(most[:count], spare)
-        low, high = np.minimum(np.maximum(self._ordered, least), usual)
-        self._ends = np.array([least, low, high, most])
+            above_reserve[:count] = np.minimum(most[:count], spare)
+        low, high = np.minimum(np.maximum(self._ordered, least), above_reserve)
+        self._ends = np.array([least, low, high, above_reserve, most])
         self._array_ends = self._ends[:, self._arrays].sum(axis=1).tolist()
-        self._use_for_batteries(self._ends)
+        self._find_battery_ends()
 
     @property
     def usual(self) -> Array:
@@ -111,7 +122,7 @@ class Follower:
     def hold(self) -> Array:
         """The planned powers, for want of a reading of the meter."""
         self._recent.clear()
-        held: Array = np.minimum(np.maximum(self._planned, self._ends[0]), self._ends[3])
+        held: Array = np.minimum(np.maximum(self._planned, self._ends[0]), self._ends[-1])
         self._setpoints = held
         return held
 
@@ -122,7 +133,7 @@ class Follower:
         count, current = self._count, self.hold() if self._setpoints is None else self._setpoints
         arrays = self._arrays
         if self._inverters:
-            self._use_for_batteries(self._within_inverters(power))
+            self._find_battery_ends(power)
         told, limit = float(current[:count].sum()), float(current[arrays].sum())
         self._recent.append((now, float(power[:count].sum()), told, float(power[arrays].sum())))
         while self._recent[0][0] < now - self._memory:
@@ -131,32 +142,49 @@ class Follower:
         least, most = exchange + min(measured + commanded), exchange + max(measured + commanded)
 
         setpoints, total = self._ratings.copy(), self._move(told, least, most, self._battery_power)
-        setpoints[:count] = self._share_among_batteries(total)
+        setpoints[:count] = self._share_among_batteries(total, least - total, most - total)
         if len(arrays):
             limit = self._move(limit, least + min(sun), most + max(sun), self._array_limit)
             setpoints[arrays] = self._share_among_arrays(limit, power[arrays], current[arrays])
         self._setpoints = setpoints
         return setpoints
 
-    def _use_for_batteries(self, ends: Array) -> None:
-        self._each_battery_ends = ends[:, : self._count]
-        self._battery_ends = self._each_battery_ends.sum(axis=1).tolist()
+    def _find_battery_ends(self, power: Array | None = None) -> None:
+        """Given the units' `power`, they are also within the inverters' limits."""
 
-    def _within_inverters(self, power: Array) -> Array:
-        """The batteries' ends, narrowed to what their inverters can pass beside the present sun.
+        def fitted(ends: Array) -> Array:
+            return (ends if power is None else self._within_inverters(ends, power))[
+                :, : self._count
+            ]
+
+        def while_exchanging(way: float) -> Array:
+            ends = self._ends.copy()
+            ends[:, : self._count] = allowed_while(self._batteries, ends[:, : self._count], way)
+            return fitted(ends)
+
+        self._each_battery_ends = fitted(self._ends)
+        self._battery_ends = self._each_battery_ends.sum(axis=1).tolist()
+        if self._batteries.has_grid_rules:
+            self._exporting_ends, self._importing_ends = while_exchanging(-1), while_exchanging(1)
+
+    def _within_inverters(self, ends: Array, power: Array) -> Array:
+        """The batteries' `ends`, narrowed to what their inverters can pass beside the present sun.
 
         Nothing measures the sun that an inverter clips. So its batteries keep it just below its
         limit, and give way for as long as the arrays fill that room.
         """
         inverters = self._inverters
-        least, low, high, most = np.where(self._is_array, np.maximum(power, 0), self._ends)
+        least, low, high, *beyond = np.where(self._is_array, np.maximum(power, 0), ends)
         is_clipping = inverters.totals(power) > (1 - HEADROOM / 2) * inverters.power_max
+        is_clipping &= inverters.totals(power * self._is_array) > 0
         has_arrays = inverters.totals(self._is_array.astype(float)) > 0
         spare = np.where(is_clipping, PROBE, HEADROOM) * inverters.power_max * has_arrays
-        rest = np.clip(0, least, most)
+        rest = np.clip(0, least, beyond[-1])
         high = inverters.relieved(high, rest, least, spare=spare)
         low = inverters.reach(high, np.minimum(low, high))
-        return np.array([inverters.reach(low, least), low, high, inverters.reach(high, most)])
+        return np.array(
+            [inverters.reach(low, least), low, high, *inverters.reach(high, np.array(beyond))]
+        )
 
     def _move(
         self, current: float, least: float, most: float, rule: Callable[[float, float], float]
@@ -171,14 +199,26 @@ class Follower:
 
     def _battery_power(self, need: float, error: float) -> float:
         """`need` is what batteries and grid supply together. `error` shifts the aim."""
-        (least, low, high, most), (lowest, highest) = self._battery_ends, self._kept()
+        if not self._batteries.has_grid_rules:
+            return self._within(self._battery_ends, need, error)
+        # Between what they may do while exporting and while importing, the exchange is zero.
+        exporting, importing = (
+            self._within(ends.sum(axis=1).tolist(), need, error)
+            for ends in (self._exporting_ends, self._importing_ends)
+        )
+        return _clip(need - error, exporting, importing)
+
+    def _within(self, ends: list[float], need: float, error: float) -> float:
+        (least, low, high, above_reserve, most), (lowest, highest) = ends, self._kept()
         wanted = _clip(need - self.aim - error, low, high)
+        wanted = max(wanted, min(need - self._kept_peak(), above_reserve))
         return _clip(_clip(wanted, need - highest, need - lowest), least, most)
 
     def _array_limit(self, need: float, error: float) -> float:
         """`need` is what arrays, batteries and grid supply together. The batteries go first."""
-        (least, low, high, most), (lowest, highest) = self._array_ends, self._kept()
-        hardest_charge, usual_charge, usual_discharge, _ = self._battery_ends
+        (least, low, high, _, most), (lowest, highest) = self._array_ends, self._kept()
+        hardest_charge, usual_charge, usual_discharge, *_ = self._battery_ends
+        highest = min(highest, self._kept_peak())
         wanted = _clip(need - usual_charge - self.aim - error, low, high)
         wanted = _clip(wanted, need - usual_discharge - highest, need - hardest_charge - lowest)
         return _clip(wanted, least, most)
@@ -189,19 +229,33 @@ class Follower:
         margin = self._noise if highest - lowest >= 2 * self._noise else -self._noise
         return lowest + margin, highest - margin
 
-    def _share_among_batteries(self, total: float) -> Array:
+    def _kept_peak(self) -> float:
+        """The reading that proves the import to be within the plan's peak."""
+        return max(self._peak - self._noise, self.aim, 0)
+
+    def _share_among_batteries(self, total: float, lowest: float, highest: float) -> Array:
+        """The exchange will then read from `lowest` to `highest`."""
         if self._count == 1:
             return np.array([total])
-        least, low, high, most = self._each_battery_ends
+        ends = self._each_battery_ends
+        if self._batteries.has_grid_rules:
+            unsure = self._noise + ROUNDING * self._ratings.max()
+            if lowest > unsure or highest < -unsure:
+                ends = self._importing_ends if lowest > unsure else self._exporting_ends
+        least, low, high, above_reserve, most = ends
         power = np.clip(self._planned[: self._count], low, high)
         # To rest first, or one battery might end up charging from another.
         rest = np.clip(0, low, high)
-        for stop in (rest, high, most) if total > power.sum() else (rest, low, least):
+        stops = [rest, high, above_reserve, most] if total > power.sum() else [rest, low, least]
+        if self._batteries.has_grid_rules:
+            # An inverter may have closed a window round charging that the rule has stopped.
+            stops.insert(2, allowed_while(self._batteries, stops[1], total - power.sum()))
+        for stop in stops:
             power = moved_towards(power, stop, total, self._batteries.share)
         return power
 
     def _share_among_arrays(self, total: float, power: Array, limits: Array) -> Array:
-        _, _, high, rating = self._ends[:, self._arrays]
+        _, _, high, _, rating = self._ends[:, self._arrays]
         if total == self._array_ends[2]:
             return np.asarray(high)
         giving = np.maximum(power, 0)

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mg_common.layout import Batteries
+from mg_common.grid_rules import held_back
+from mg_common.layout import Batteries, Layout
 from mg_common.limits import safe_power
 from mg_common.messages import (
     NO_STEP,
@@ -35,6 +36,10 @@ class Hub:
             for unit in self._units
             if site.units[unit].kind == "pv" and not site.is_curtailable(unit)
         ]
+        has_rules = self._batteries.has_grid_rules and site.grid.mode != "islanded"
+        sees_all = len(self._units) == len(site.units)
+        self._whole_site = Layout(site) if has_rules and sees_all else None
+        """Only if it has grid rules to keep, and can work out the exchange without a meter."""
         self._plans: dict[str, tuple[int, UnitSeries]] = {}
         self._step = NO_STEP
         self._fallback = {unit: self._stored_command(unit) for unit in self._units}
@@ -50,6 +55,8 @@ class Hub:
         self._fallback = {unit: self._stored_command(unit) for unit in self._units}
         if self._site.parts.guards_stored_plan:
             self._guard_batteries(readings)
+            if self._whole_site:
+                self._keep_grid_rules(self._whole_site, readings)
         reports = [
             UnitReport(
                 name=unit.name,
@@ -122,3 +129,21 @@ class Hub:
             stored = self._fallback[name]
             guarded = float(min(max(stored.setpoint, lowest), highest))
             self._fallback[name] = replace(stored, setpoint=guarded)
+
+    def _keep_grid_rules(self, layout: Layout, readings: Readings) -> None:
+        """Holds back the stored set-points, by the exchange that the readings add up to."""
+        names, power = self._batteries.names, np.full(len(layout), np.nan)
+        for unit in (unit for unit in readings.units if unit.name != GRID):
+            setpoint = self._fallback[unit.name].setpoint
+            if unit.name in names:
+                flow = 0 if unit.held else setpoint
+            else:
+                flow = np.minimum(unit.available, np.inf if unit.held else setpoint)
+            power[layout.index[unit.name]] = flow * unit.connected
+        power = layout.inverters.clipped(np.minimum(power, layout.power_max))
+        if np.isnan(exchange := float(-layout.sign @ power)):
+            return
+        kept = held_back(self._batteries, power[layout.battery], exchange)
+        for name, before, after in zip(names, power[layout.battery], kept.tolist(), strict=True):
+            if after != before:
+                self._fallback[name] = replace(self._fallback[name], setpoint=after)

@@ -71,7 +71,9 @@ class LiveFollowing:
             names, setpoints.tolist(), follower.safe.T.tolist(), strict=True
         ):
             if name in abilities:
-                setpoint = abilities[name].command(setpoint, importing=meter.power > follower.aim)
+                trial = abilities[name].command(setpoint, importing=meter.power > follower.aim)
+                if not self._is_barred(name, trial):
+                    setpoint = trial
                 found[name] = min(max(setpoint, least), most)
             else:
                 found[name] = setpoint if setpoint < most else math.inf
@@ -83,3 +85,12 @@ class LiveFollowing:
                 low, high = follower.usual[:, 0].tolist()
                 self.windows[name] = PowerWindow(min(low, found[name]), max(high, found[name]))
         return found
+
+    def _is_barred(self, name: str, power: float) -> bool:
+        """Whether a battery's grid rule forbids that power, by the meter's last reading."""
+        battery, meter = self._site.batteries[name], self._site.grid.meter
+        assert meter is not None
+        allowed = battery.charge_from_grid if power < 0 else battery.discharge_to_grid
+        return (
+            not allowed and power * self._meter.power < 0 and abs(self._meter.power) > meter.noise
+        )

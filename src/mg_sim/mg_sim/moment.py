@@ -1,7 +1,7 @@
 """The truth about one tick, in the terms that the referee judges by."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mg_common.messages import Outcome, Window
@@ -11,6 +11,9 @@ from mg_sim.ticks import Within
 
 FOLLOWING_HEADROOM = 0.01
 """The share of a shared inverter's rating that a follower may leave free, to notice more sun."""
+CREEP = 0.02
+"""The share of their ratings by which followers may miss, if one must not charge from the grid and
+its inverter is clipping. That hides its moves from the meter, so a round gains only the error."""
 
 
 @dataclass
@@ -117,7 +120,7 @@ class Moment:
         unit, power, short = self.site.units[name], self.power[name], self.shortfall > 0
         if isinstance(unit, Battery):
             least, most = self._sure_range(name, unit.soc_min, hours)
-            room = most - power if short else power - least
+            room = min(most - power if short else power - least, self._rule_room(name, short))
         elif isinstance(unit, Pv):
             room = self._curtailed(name) if short else power * unit.curtailable
         else:
@@ -139,16 +142,44 @@ class Moment:
         else:
             room = power - max(least, window.low, window.safe_low)
         room = min(room, self._inverter_room(name, upwards=miss > 0, spare=FOLLOWING_HEADROOM))
+        room = min(room, self._rule_room(name, miss > 0))
         gain = min(abs(miss) - self._meter_error, room)
         return gain > 0 and not self.is_negligible(gain)
+
+    def could_lower_peak(self, name: str, window: Window, hours: float) -> bool:
+        """Whether a battery could bring the import nearer to the plan's peak, above its reserve."""
+        if window.peak is None or self.power[GRID] <= (
+            level := max(window.peak, window.aim, self.allowed[0])
+        ):
+            return False
+        return self.could_near_aim(name, replace(window, aim=level, high=math.inf), hours)
+
+    def breaks_grid_rule(self, name: str) -> bool:
+        """By more than a follower may be misled by its meter. Only a utility can be traded with."""
+        battery, power, exchange = self.site.batteries[name], self.power[name], self.power[GRID]
+        allowed = battery.charge_from_grid if power < 0 else battery.discharge_to_grid
+        if allowed or power * exchange >= 0 or self.allowed == (0, 0):
+            return False
+        traded = min(abs(power), abs(exchange) - self._meter_error)
+        return traded > 0 and not self.is_negligible(traded)
 
     def is_negligible(self, power: float) -> bool:
         return self.site.is_negligible(power, max(map(abs, self.power.values())))
 
-    @property
+    @cached_property
     def _meter_error(self) -> float:
         meter = self.site.grid.meter
-        return 2 * meter.noise if meter and (self.site.followers or self.site.derived_load) else 0
+        if not (meter and (self.site.followers or self.site.derived_load)):
+            return 0
+        batteries = self.site.batteries
+        is_hidden = any(
+            name in batteries and not batteries[name].charge_from_grid
+            for inverter in self.site.inverters.values()
+            if self._total(inverter.units) > (1 - FOLLOWING_HEADROOM) * inverter.power_max
+            for name in inverter.units
+        )
+        creep = CREEP * sum(battery.power_max for battery in batteries.values()) if is_hidden else 0
+        return 2 * meter.noise + creep
 
     def _sure_range(self, name: str, floor: float, hours: float) -> tuple[float, float]:
         """The least and the most power that a battery can be known to keep up for `hours`."""
@@ -159,6 +190,22 @@ class Moment:
             -min(charging, battery.steady_charging(high, hours)),
             battery.sustainable_power(low - floor, hours, charging=False),
         )
+
+    def _rule_room(self, name: str, upwards: bool) -> float:
+        """How far a battery's power could move before its own or another's grid rule stops it."""
+        way, (lowest, highest) = 1 if upwards else -1, self.allowed
+        ruled = [
+            each
+            for each, battery in self.site.batteries.items()
+            if not (battery.discharge_to_grid if upwards else battery.charge_from_grid)
+        ]
+        to_rest = -way * self.power[name] if name in ruled else math.inf
+        if lowest == highest and way * lowest < 0:
+            return to_rest  # The exchange is fixed on the side that bars it.
+        to_zero = way * self.power[GRID] - self._meter_error
+        if any(way * self.power[each] > 0 for each in ruled):
+            return to_zero
+        return max(to_rest, to_zero)
 
     def _total(self, names: list[str]) -> float:
         return sum(self.power[name] for name in names)

@@ -5,7 +5,7 @@ says may convict it, but never excuses it: only the faults and the plant do that
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
 from mg_common.messages import NO_STEP, Forecast, Outcome
@@ -26,6 +26,7 @@ Promise = Literal[
     "tightness",
     "service",
     "following",
+    "grid rules",
 ]
 PROMISES: dict[Promise, str] = {
     "bounds": "The true charge is within its bounds",
@@ -38,8 +39,9 @@ PROMISES: dict[Promise, str] = {
     "tightness": "A heard battery's bounds are at most twice its noise wide",
     "service": "No load is shed while there is plainly enough for it",
     "following": "A hub with the meter holds its aim and the grid's limits whenever it can",
+    "grid rules": "No battery charges from the grid, or discharges to it, if it may not",
 }
-NEED_COMPENSATION: set[Promise] = {"effort", "priority", "service", "following"}
+NEED_COMPENSATION: set[Promise] = {"effort", "priority", "service", "following", "grid rules"}
 NEED_HONEST_SENSORS: set[Promise] = {
     *("bounds", "limits", "false alarm", "tightness", "effort", "service", "following")
 }
@@ -81,6 +83,7 @@ class Referee:
             blind = self._hides_return(step, ticks[0]) or self._hides_load(ticks[0], decision)
             if not unseen and not blind:
                 found += self._effort(ticks[0])
+                found += self._grid_rules(ticks[0], self._scenario.batteries)
                 found += self._service(step, ticks[0])
         return [Breach(promise, step, unit) for promise, unit in dict.fromkeys(found)]
 
@@ -204,6 +207,10 @@ class Referee:
             hours = self._scenario.hours
             yield from (("effort", n) for n in self._scenario.units if now.could_help(n, hours))
 
+    def _grid_rules(self, now: Moment, names: Iterable[str]) -> _Found:
+        if "grid rules" not in self.unchecked:
+            yield from (("grid rules", name) for name in names if now.breaks_grid_rule(name))
+
     def _following(self, outcome: Outcome, ticks: list[Moment]) -> _Found:
         scenario, meter = self._scenario, self._scenario.grid.meter
         if meter is None or "following" in self.unchecked or ticks[0].is_formed:
@@ -221,13 +228,18 @@ class Referee:
         windows = {u.name: u.window for u in outcome.units if u.window and u.connected}
         has_one_aim = len({window.aim for window in windows.values()}) == 1
         has_rival = bool(self._left_alone(outcome.step, ticks[0]))
+        batteries = windows.keys() & scenario.batteries.keys()
         for tick in ticks:
+            yield from self._grid_rules(tick, batteries)
             if has_rival and tick.is_negligible(tick.power[GRID]):
                 continue  # A battery with its own meter undoes whatever the hub tries.
             if tick.is_unbalanced:
                 yield from (("following", name) for name in units if tick.could_help(name, hours))
-            for name in windows.keys() & scenario.batteries.keys() if has_one_aim else ():
-                if tick.could_near_aim(name, windows[name], hours):
+            for name in batteries if has_one_aim else ():
+                window = windows[name]
+                if tick.could_near_aim(name, window, hours) or tick.could_lower_peak(
+                    name, window, hours
+                ):
                     yield "following", name
 
     def _service(self, step: int, now: Moment) -> _Found:

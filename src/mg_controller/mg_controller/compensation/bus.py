@@ -26,6 +26,14 @@ class Bus:
     def shortfall(self) -> float:
         return float(-self.power.sum() - self.unexplained)
 
+    @property
+    def exchange(self) -> float:
+        """What the meter will show, imbalance included."""
+        return float(self.power[-1]) + self.shortfall
+
+    def leave_the_rest_to_the_grid(self) -> None:
+        self.power[-1] = np.clip(self.exchange, self.low[-1], self.high[-1])
+
     def reach(self, rows: Indices, goal: Array) -> Array:
         """How far `rows` can go together towards their `goal`, within the inverters' limits."""
         if not self.inverters:

@@ -1,6 +1,6 @@
 """Where a forecast error goes first: to the batteries or, with prices, wherever is cheapest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
 from mg_controller.pv_limits import worth_of_sun
 
-Source = Literal["pv", "pv as planned", "export", "import", "battery", "reserve"]
+Source = Literal["pv", "pv as planned", "export", "import", "battery", "spared", "reserve"]
 
 IDLE = 1e-3
 """An exchange within this share of the largest flow counts as none, or as at its limit."""
@@ -26,6 +26,13 @@ class Merit:
     @property
     def stores_spare_sun(self) -> bool:
         return self.for_surplus.index("battery") < self.for_surplus.index("pv")
+
+    def with_spared(self) -> "Merit":
+        """Adds the batteries that come after the grid, but before reserve and curtailment."""
+        shortfall, surplus = self.for_shortfall.copy(), self.for_surplus.copy()
+        shortfall.insert(shortfall.index("reserve"), "spared")
+        surplus.insert(max(surplus.index("pv"), surplus.index("battery") + 1), "spared")
+        return replace(self, for_shortfall=shortfall, for_surplus=surplus)
 
 
 _WITHOUT_PRICES = Merit(

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from mg_common.grid_rules import allowed_while
 from mg_common.layout import Indices, Layout, Mask
-from mg_common.limits import safe_power
+from mg_common.limits import safe_power, steady_charge
 from mg_common.messages import Array, Dispatch, Inputs, Plan, Window, column
 from mg_common.plans import safe_window, stored_window
-from mg_common.site import NEGLIGIBLE, Site
+from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
 from mg_controller.compensation.merit import Merit, merit_order
+from mg_controller.compensation.wear import Spared, spared
 from mg_controller.estimation.belief import Belief
 from mg_controller.estimation.intervals import IntervalEstimator
 from mg_controller.forming import forming, keep_alive
@@ -27,6 +29,11 @@ class SharingCompensator:
         self._layout = Layout(site)
         self._lossy = any(battery.round_trip < 1 for battery in site.batteries.values())
         self._estimator = IntervalEstimator(site)
+        has_held_arrays = not np.isin(self._layout.pv, self._layout.follower).all()
+        self._paces_charging = has_held_arrays and bool(self._layout.batteries.taper)
+        wear = self._layout.batteries.wear_cost
+        self._by_wear = [wear == cost for cost in np.unique(wear)]
+        """The batteries in groups, the cheapest first."""
 
     def dispatch(self, inputs: Inputs, plan: Plan) -> Dispatch:
         layout = self._layout
@@ -39,8 +46,11 @@ class SharingCompensator:
         deaf = (belief.statuses == "deaf") & ~obeying
         bus = self._as_planned(plan, reports, belief, obeying | deaf)
         self._fit_inverters(bus, obeying & self._site.compensation)
+        curtailed, dear = self._planned_curtailment(plan), None
+        if bus.low[-1] < bus.high[-1]:
+            dear = spared(self._site, layout, plan, curtailing=bool(curtailed.any()))
         if self._site.compensation:
-            self._compensate(bus, plan, obeying, deaf)
+            self._compensate(bus, plan, obeying, deaf, curtailed, dear)
 
         flows = layout.sign * bus.power[:-1] + 0.0
         setpoints = flows.copy()
@@ -54,17 +64,19 @@ class SharingCompensator:
             room = self._room_for_sun(bus, plan, obeying & (reports.meter is not None))
             setpoints[pv] = pv_limits(self._site, *now, layout.power_max[pv], room)[:, 0]
         setpoints[needs_no_limit(layout, flows[:, None])[:, 0]] = np.inf
-        exchange = bus.power[-1] + bus.shortfall
+        exchange = bus.exchange
         return Dispatch(
             step=inputs.step,
-            setpoints=reports.answers(setpoints, self._windows(plan, belief)),
+            setpoints=reports.answers(setpoints, self._windows(plan, belief, bus, dear)),
             flows=flows,
             grid=float(bus.power[-1]),
             imbalance=float(exchange - np.clip(exchange, bus.low[-1], bus.high[-1])),
         )
 
-    def _compensate(self, bus: Bus, plan: Plan, obeying: Mask, deaf: Mask) -> None:
-        curtailed, planned = self._planned_curtailment(plan), bus.power.copy()
+    def _compensate(
+        self, bus: Bus, plan: Plan, obeying: Mask, deaf: Mask, curtailed: Mask, dear: Spared | None
+    ) -> None:
+        planned = bus.power.copy()
         planned_pv = np.where(curtailed, bus.power[:-1], bus.high[:-1])
         curtailing = bool(curtailed.any())
         merit = merit_order(
@@ -74,14 +86,47 @@ class SharingCompensator:
             curtailing=curtailing,
             keeps_room=curtailing and self._keeps_room(plan),
         )
-        self._balance(bus, obeying, planned_pv, merit)
+        merit = merit.with_spared() if dear else merit
+        self._balance(bus, obeying, planned_pv, merit, dear)
         largest = float(np.abs(bus.power).max())
         if deaf.any() and not self._site.is_negligible(bus.shortfall, largest):
             # A command to a deaf unit is likely to be lost, but it is better than none. A whole
             # load may be more than was lacking, so the others are then balanced round it afresh.
-            self._balance(bus, deaf, planned_pv, merit)
+            self._balance(bus, deaf, planned_pv, merit, dear)
             bus.power[:] = np.where(np.append(deaf, False), bus.power, planned)
-            self._balance(bus, obeying, planned_pv, merit)
+            self._balance(bus, obeying, planned_pv, merit, dear)
+        if plan.peak is not None:
+            self._hold_peak(bus, obeying, plan.peak)
+        if self._layout.batteries.has_grid_rules:
+            self._keep_grid_rules(bus, obeying | deaf)
+
+    def _hold_peak(self, bus: Bus, commanded: Mask, peak: float) -> None:
+        """Takes import beyond `peak` from the sun and the batteries, but not from a reserve."""
+        layout = self._layout
+        if bus.power[-1] <= max(peak, bus.low[-1]):
+            return
+        bus.power[-1] = max(peak, bus.low[-1])
+        pv = layout.pv[commanded[layout.pv]]
+        bus.lean_on(pv, bus.high[pv])
+        self._lean_on_batteries(bus, commanded, np.maximum(bus.above_reserve[layout.battery], 0))
+        bus.leave_the_rest_to_the_grid()
+
+    def _keep_grid_rules(self, bus: Bus, commanded: Mask) -> None:
+        """Moves each battery that breaks its rule towards rest, until the exchange is zero."""
+        layout, exchange = self._layout, bus.exchange
+        power = bus.power[layout.battery]
+        barred = allowed_while(layout.batteries, power, exchange) != power
+        barred &= commanded[layout.battery]
+        if not barred.any() or bus.low[-1] == bus.high[-1] == 0:
+            return
+        rows, largest = layout.battery[barred], float(np.abs(bus.power).max())
+        bus.power[-1] = 0
+        bus.lean_on(rows, layout.batteries.share[barred], 0.0)
+        if layout.inverters and not self._site.is_negligible(bus.exchange, largest):
+            # The rule goes before storing what an inverter would clip.
+            bus.power[rows] = 0
+            bus.power[:-1] = layout.inverters.clipped(bus.power[:-1])
+        bus.leave_the_rest_to_the_grid()
 
     def _room_for_sun(self, bus: Bus, plan: Plan, may_follow: Mask) -> Array:
         """For more sun than there is now, with a row for each array."""
@@ -95,8 +140,11 @@ class SharingCompensator:
         stored = np.where(np.isin(self._layout.pv, self._layout.follower), 0, stored)[:, None]
         return np.asarray(export_room(self._site, bus.power[-1:], plan.forecast.prices) + stored)
 
-    def _windows(self, plan: Plan, belief: Belief) -> dict[int, Window]:
-        """The plan's. A hub narrows them by its own readings, unless those are suspect."""
+    def _windows(
+        self, plan: Plan, belief: Belief, bus: Bus, dear: Spared | None
+    ) -> dict[int, Window]:
+        """The plan's, narrowed by what a hub does not know: the model's bounds where a sensor is
+        suspect, the sun on other hubs, and the cost of wear."""
         site, layout = self._site, self._layout
         windows = {
             index: stored_window(site, plan.setpoints[index], 0) or safe_window(site, name)
@@ -106,7 +154,20 @@ class SharingCompensator:
             if (index := int(layout.battery[row])) in windows:
                 bounds = belief.bounds
                 least, most = safe_power(layout.batteries, bounds.low, bounds.high, site.hours)
-                windows[index] = replace(windows[index], safe_low=least[row], safe_high=most[row])
+                window = _narrowed(windows[index], -np.inf, max(bus.above_reserve[index], 0))
+                windows[index] = replace(window, safe_low=least[row], safe_high=most[row])
+        if self._paces_charging and bus.low[-1] > -np.inf:
+            # Charging faster would reach the taper early, while the other hubs' arrays go on.
+            for index in windows.keys() & layout.battery[bus.low[layout.battery] < 0].tolist():
+                windows[index] = _narrowed(windows[index], bus.low[index], np.inf)
+        if dear:
+            ends = (
+                np.where(dear.from_charging, 0, -np.inf),
+                np.where(dear.from_discharging, 0, np.inf),
+            )
+            for index, low, high in zip(layout.battery.tolist(), *ends, strict=True):
+                if index in windows:
+                    windows[index] = _narrowed(windows[index], low, high)
         return windows
 
     def _as_planned(self, plan: Plan, reports: Reports, belief: Belief, commanded: Mask) -> Bus:
@@ -119,12 +180,15 @@ class SharingCompensator:
         read = np.full(len(layout), np.nan)
         read[layout.follower] = reports.soc[layout.follower]
         read, noise = read[layout.battery], layout.batteries.noise
+        bounds = belief.bounds.or_by(belief.sensors)
+        emptiest, fullest = np.fmin(bounds.low, read - noise), np.fmax(bounds.high, read + noise)
         least[layout.battery], most[layout.battery] = safe_power(
-            layout.batteries,
-            np.fmin(belief.bounds.low, read - noise),
-            np.fmax(belief.bounds.high, read + noise),
-            site.hours,
+            layout.batteries, emptiest, fullest, site.hours
         )
+        grid_low, grid_high = site.grid.exchange_range(belief.grid_status != "tripped")
+        if grid_low == grid_high != 0:
+            for end in (least, most):
+                end[layout.battery] = allowed_while(layout.batteries, end[layout.battery], grid_low)
         uncommanded = ~commanded
         given = np.zeros(len(layout))
         if (silent := statuses == "silent").any():
@@ -136,6 +200,10 @@ class SharingCompensator:
             given[alone] = self_following_flows(site, layout, alone, offered[:, None], soc)[:, 0]
         least[uncommanded] = most[uncommanded] = given[uncommanded]
         least[layout.uncurtailable] = most[layout.uncurtailable]
+        if layout.batteries.taper:
+            planned, rows = np.clip(setpoints, least, most), commanded[layout.battery]
+            tapered = self._within_tapers(planned, most, fullest, grid_low, grid_high)
+            least[layout.battery[rows]] = np.maximum(least[layout.battery], tapered)[rows]
         # An inverter overrules a unit that cannot be moved, once the others can do no more.
         is_fixed, clipped = least == most, layout.inverters.clipped
         lowest = np.where(is_fixed, np.minimum(least, clipped(least)), least)
@@ -145,19 +213,38 @@ class SharingCompensator:
             np.where(lowest < least, lowest, highest),
         )
 
-        grid_low, grid_high = site.grid.exchange_range(belief.grid_status != "tripped")
         ends = layout.sign * [least, most]
         low, high = np.append(ends.min(axis=0), grid_low), np.append(ends.max(axis=0), grid_high)
         power = np.append(layout.sign * setpoints, plan.flows[-1].power[0])
         power, above_reserve = np.clip(power, low, high), high.copy()
         if grid_low < grid_high:
             above_reserve[layout.battery] = self._above_reserve(belief, power[layout.battery])
+            # The plan keeps the reserve by the model alone.
+            rows = layout.battery[commanded[layout.battery] & (belief.sensors.state == "suspect")]
+            power[rows] = np.minimum(power[rows], np.maximum(above_reserve[rows], 0))
         elif (
             kept := keep_alive(site, layout, utility_present=belief.grid_status != "tripped")
         ).any():
-            spare = np.maximum(belief.bounds.estimate - layout.batteries.soc_min - kept, 0)
+            spare = np.maximum(belief.lower_estimate - layout.batteries.soc_min - kept, 0)
             above_reserve[layout.battery] = layout.batteries.power_for(spare / site.hours)
         return Bus(power, low, high, above_reserve, belief.unexplained, layout.inverters)
+
+    def _within_tapers(
+        self, planned: Array, most: Array, fullest: Array, grid_low: float, grid_high: float
+    ) -> Array:
+        """Each battery's least power: the charging that lasts the whole step. A plan may ask for
+        more, which falls off on the way. That stands if the grid can take what is then left."""
+        layout, batteries = self._layout, self._layout.batteries
+        steady, asked = steady_charge(batteries, fullest, self._site.hours), planned[layout.battery]
+        tapered = planned.copy()
+        tapered[layout.pv], tapered[layout.battery] = (
+            most[layout.pv],
+            np.where(asked < steady, 0, asked),
+        )
+        lowest = grid_low if batteries.discharge_to_grid.all() else max(grid_low, 0)
+        if grid_low < grid_high and -layout.sign @ tapered >= lowest:
+            return np.minimum(steady, asked)
+        return steady
 
     def _fit_inverters(self, bus: Bus, commanded: Mask) -> None:
         """Brings each inverter within its limit. Commanded batteries store what it would clip."""
@@ -173,10 +260,8 @@ class SharingCompensator:
     def _above_reserve(self, belief: Belief, planned: Array) -> Array:
         """The most power that leaves each reserve alone, or lets a planned refill go on."""
         batteries = self._layout.batteries
-        spare = belief.bounds.estimate - np.maximum(batteries.reserve, batteries.soc_min)
-        most = np.maximum(batteries.power_for(spare / self._site.hours), np.minimum(planned, 0))
-        refilling = (most < -NEGLIGIBLE * batteries.power_max).any()
-        return np.minimum(most, 0) if refilling and self._lossy else most
+        spare = belief.lower_estimate - np.maximum(batteries.reserve, batteries.soc_min)
+        return np.maximum(batteries.power_for(spare / self._site.hours), np.minimum(planned, 0))
 
     def _planned_curtailment(self, plan: Plan) -> Mask:
         forecast = forecast_table(self._layout, plan.forecast, plan.start, 1)[:, 0]
@@ -189,11 +274,12 @@ class SharingCompensator:
         present = plan.estimate.units[-1].status != "tripped"
         return bool(keeps_room(self._site, self._layout, flows, utility_present=present)[0])
 
-    def _balance(self, bus: Bus, commanded: Mask, planned_pv: Array, merit: Merit) -> None:
+    def _balance(
+        self, bus: Bus, commanded: Mask, planned_pv: Array, merit: Merit, dear: Spared | None
+    ) -> None:
         layout = self._layout
         pv, grid = layout.pv[commanded[layout.pv]], np.array([len(layout)])
         batteries = layout.battery[commanded[layout.battery]]
-        shares = layout.batteries.share[commanded[layout.battery]]
         bus.power[pv] = planned_pv[pv] if merit.keeps_curtailment else bus.high[pv]
         self._fit_inverters(bus, commanded)
         sheddable = np.flatnonzero(commanded & ~np.isnan(layout.priority))
@@ -202,13 +288,16 @@ class SharingCompensator:
         short = bus.shortfall > 0
         for source in merit.for_shortfall if short else merit.for_surplus:
             match source:
-                case "battery" | "reserve":
-                    end = bus.above_reserve if source == "battery" else bus.high
-                    stop = (end if short else bus.low)[batteries]
-                    if self._lossy:
-                        # To rest first, or one battery might end up charging from another.
-                        bus.lean_on(batteries, shares, np.minimum(stop, 0) if short else 0.0)
-                    bus.lean_on(batteries, shares, stop)
+                case "battery" | "spared" | "reserve":
+                    end = bus.high if source == "reserve" else bus.above_reserve
+                    stop = (end if short else bus.low)[layout.battery]
+                    if dear and source == "battery":
+                        resting = dear.from_discharging if short else dear.from_charging
+                        stop = np.where(resting, np.minimum(stop, 0) if short else 0, stop)
+                    if short and self._lossy and (refill := -np.minimum(stop, 0).sum()):
+                        # A refill is bought. The other batteries cover only the loads.
+                        bus.lean_on(grid, np.ones(1), stop=refill)
+                    self._lean_on_batteries(bus, commanded, stop)
                 case "pv":
                     bus.lean_on(pv, bus.high[pv])
                 case "pv as planned":
@@ -217,6 +306,18 @@ class SharingCompensator:
                     bus.lean_on(grid, np.ones(1), stop=0.0 if short else None)
                 case "import":
                     bus.lean_on(grid, np.ones(1), stop=None if short else 0.0)
+
+    def _lean_on_batteries(self, bus: Bus, commanded: Mask, stop: Array) -> None:
+        """Those with the dearest wear are the first to rest, and the last to work."""
+        layout = self._layout
+        groups = [group & commanded[layout.battery] for group in self._by_wear]
+        stages = [(group, stop) for group in groups]
+        if self._lossy or len(groups) > 1:
+            # To rest first, or one battery might end up charging from another.
+            rest = np.minimum(stop, 0) if bus.shortfall > 0 else np.zeros_like(stop)
+            stages = [(group, rest) for group in reversed(groups)] + stages
+        for group, end in stages:
+            bus.lean_on(layout.battery[group], layout.batteries.share[group], end[group])
 
     def _switch_loads(
         self, bus: Bus, loads: Indices, pv: Indices, batteries: Indices, merit: Merit
@@ -239,3 +340,8 @@ class SharingCompensator:
         served = serve(budget + importable, wanted, priority, dimmable)
         bus.power[loads] = -served
         bus.power[-1] += np.clip(served.sum() - budget, 0, importable)
+
+
+def _narrowed(window: Window, least: float, most: float) -> Window:
+    low, high = (float(min(max(end, least), most)) for end in (window.low, window.high))
+    return replace(window, low=low, high=high)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mg_common.grid_rules import held_back
 from mg_common.layout import Layout, Mask
 from mg_common.messages import Array, Dispatch, Inputs, Plan, column
 from mg_common.site import Site
@@ -40,6 +41,11 @@ class SigmaCompensator:
             sigma = self._sigma(shortfall, flows, soc, working)
             rows = layout.battery[working]
             flows[rows] = setpoints[rows] = flows[rows] + layout.batteries.share[working] * sigma
+            if layout.batteries.has_grid_rules and allowed != (0, 0):
+                moving = np.where(working, flows[layout.battery], 0)
+                kept = held_back(layout.batteries, moving, float(-layout.sign @ flows))
+                flows[rows] = setpoints[rows] = kept[working]
+                grid = float(np.clip(-layout.sign @ flows, *allowed))
 
         exchange = float(-layout.sign @ flows)
         return Dispatch(

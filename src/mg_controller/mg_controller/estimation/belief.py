@@ -60,6 +60,13 @@ class Bounds:
     def radius(self) -> Array:
         return (self.high - self.low) / 2
 
+    def or_by(self, sensors: "Sensors") -> "Bounds":
+        """Widened to hold what each suspect sensor says, since it may be the one that is right.
+        Commands keep these within the limits, and so obey the more cautious of the two."""
+        return Bounds(
+            self.estimate, np.fmin(self.low, sensors.low), np.fmax(self.high, sensors.high)
+        )
+
 
 @dataclass(frozen=True)
 class Sensors:
@@ -83,6 +90,11 @@ class Sensors:
         )
 
 
+def cautious_bounds(estimate: StateEstimate) -> Bounds:
+    """The bounds to plan within."""
+    return Bounds.of(estimate).or_by(Sensors.of(estimate))
+
+
 @dataclass(frozen=True)
 class Belief:
     """The state of a site after one step's reports."""
@@ -94,6 +106,11 @@ class Belief:
     grid_status: Status
     unexplained: float = 0.0
     """What the meter shows the silent units to put on the bus beyond what was expected."""
+
+    @property
+    def lower_estimate(self) -> Array:
+        """The model's or a suspect sensor's, whichever is less."""
+        return np.fmin(self.bounds.estimate, (self.sensors.low + self.sensors.high) / 2)
 
 
 @dataclass(frozen=True)

@@ -80,4 +80,12 @@ class FollowingDriver(Protocol):
         """In place of `command`: has it keep its own meter at zero, with its power in `window`."""
 
 
+@runtime_checkable
+class GridChargingDriver(Protocol):
+    """A driver that switches on its battery's setting for charging from the grid adds this."""
+
+    def leave_grid_charging_off(self) -> None:
+        """Called before `connect`, for a battery with `charge_from_grid: false`."""
+
+
 DriverFactory = Callable[[Device, Role], Driver]

@@ -65,12 +65,17 @@ def _windows(decision: Decision) -> dict[str, Array]:
 
 
 def _plans(decision: Decision) -> list[list[Array]]:
-    """For each unit and the grid: its powers, and its windows if it has any."""
+    """For each unit and the grid: its powers, and its windows and peak if it has any."""
     plan = decision.next_plan
-    return [
-        [series.power, *((w.low, w.high, w.aim) if (w := series.windows) else ())]
-        for series in (*plan.setpoints, plan.flows[-1])
+    units = [
+        [series.power, *((w.low, w.high, w.aim, _level(w.peak)) if (w := series.windows) else ())]
+        for series in plan.setpoints
     ]
+    return [*units, [plan.flows[-1].power, _level(plan.peak)]]
+
+
+def _level(peak: float | None) -> Array:
+    return np.array([np.inf if peak is None else peak])
 
 
 def _distance(old: Array, new: Array) -> float:

@@ -10,6 +10,7 @@ from mg_common.rates import is_by_time_of_day, levels
 from mg_common.services import PriceService
 from mg_common.site import Site
 from mg_common.units import Battery, Load, Pv
+from mg_tools.description.battery_rules import battery_rules
 from mg_tools.wording import MOST_LISTED, count, listing, number
 
 
@@ -17,7 +18,7 @@ def describe_site(site: Site) -> dict[str, list[str]]:
     return {
         "PV": list(_arrays(site)),
         "Loads": list(_loads(site)),
-        "Storage": list(_batteries(site)),
+        "Storage": [*_batteries(site), *battery_rules(site)],
         "Shared": list(_inverters(site)),
         "Hubs": list(_hubs(site)),
         "Grid": list(_grid(site)),

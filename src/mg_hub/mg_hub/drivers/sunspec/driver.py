@@ -75,6 +75,10 @@ class SunSpecDriver:
             raise DeviceError(f"{window.low} W to {window.high} W is not a window")
         self._put(WINDOW if self._control is WINDOW else self._choose((WINDOW,)), window)
 
+    def leave_grid_charging_off(self) -> None:
+        for writer in self._writers:
+            writer.enables_grid_charging = False
+
     def release(self) -> None:
         for writer in self._writers:
             writer.restore(self._chain)

@@ -36,6 +36,7 @@ class ControlWriter:
 
     def __init__(self, control: Control, device: Device) -> None:
         self.control = control
+        self.enables_grid_charging = True
         self._seconds = math.ceil(device.revert_after.total_seconds())
         self._accepts_no_watchdog = device.accept_no_watchdog
         self._file = OriginalFile(device, control)
@@ -160,7 +161,8 @@ class ControlWriter:
             old, new = (seen.encode("WSet", w) for w in (seen.value("WSet") or 0, wanted["WSet"]))
             if old[0] != new[0]:
                 self._write(chain, seen, self._changes(seen, {control.switch: 0}))
-        if control is WINDOW and wanted["OutWRte"] < 0 and seen.value(GRID_CHARGING) == 0:
+        must_charge = control is WINDOW and wanted["OutWRte"] < 0
+        if must_charge and self.enables_grid_charging and seen.value(GRID_CHARGING) == 0:
             with suppress(RefusedError):  # it then charges from the sun alone
                 self._write(chain, seen, {GRID_CHARGING: 1})
         self._write(chain, seen, self._changes(seen, wanted))
