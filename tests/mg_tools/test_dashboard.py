@@ -299,3 +299,37 @@ def test_a_hubs_reason_for_handing_back_is_shown_at_once_and_stays_text(link_fau
     assert (shown["battery1"].status, shown["pv1"].reason) == ("handed back", "No answer; none.")
     with served(board) as port:
         assert "It said &lt;b&gt;no&lt;/b&gt;; twice." in ask(port, "/status")[1]
+
+
+@pytest.fixture(scope="module")
+def home_at_night() -> tuple[Site, list[Decision]]:
+    """The last cheap half hour, with an empty battery, and then an outage."""
+    night = ["simulation.start=2016-09-02 06:15", "simulation.duration=1h", "horizon=4h"]
+    dark = ["simulation.profiles.roof.scale=0", "simulation.soc.battery=20%"]
+    settings = [*night, *dark, "simulation.forecast=perfect", "units.battery.power_max=2"]
+    loaded = load_scenario("home", settings, ["island grid 45min 1h"])
+    steps = run_steps(loaded.scenario, loaded.weather, LocalSystem(loaded.scenario.site))
+    return loaded.scenario.site, [decision for _, decision in steps]
+
+
+def test_why_is_of_the_present_step_only_while_its_plan_is_known_to_hold(home_at_night):
+    site, decisions = home_at_night
+    assert board_after(site, decisions[:3]).view().why.startswith("Charging now at 0.18")
+    late = board_after(site, decisions[2:3]).view().why
+    assert late.startswith("Covering the load from storage from 07:00")
+    assert "from 07:15" in board_after(site, decisions).view().why
+    with board_after(site, decisions[:3]).state() as state:
+        stale = view_of(state, "", time.monotonic() + 60).why
+    assert stale == "The last plan is from 06:45, and may no longer hold."
+
+
+def test_the_page_says_why_on_a_phone(browser: Browser, home_at_night):
+    site, decisions = home_at_night
+    board = board_after(site, decisions[:3])
+    with board.state() as state:
+        state.freshness.note_node(NodeHealth("mpc", 0, "ok"), time.monotonic() + 600)
+    with served(board) as port, browser.new_page(viewport={"width": 390, "height": 800}) as page:
+        page.goto(f"http://127.0.0.1:{port}/")
+        sentence = page.locator("#why p")
+        expect(sentence).to_contain_text("Charging now at 0.18 to cover 07:00", timeout=60_000)
+        expect(sentence).to_be_in_viewport(ratio=1)

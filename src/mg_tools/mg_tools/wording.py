@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 
 MOST_LISTED = 4
 
@@ -36,6 +37,10 @@ def listing(items: Sequence[str], total: int | None = None) -> str:
     if more := (total or len(items)) - len(shown):
         shown.append(f"{more:,} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def clock_time(time: datetime) -> str:
+    return time.strftime("%H:%M:%S" if time.second else "%H:%M")
 
 
 def lapse(seconds: float) -> str:

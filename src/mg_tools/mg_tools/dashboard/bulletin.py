@@ -12,9 +12,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from mg_common.site import Site
 from mg_tools.dashboard.alarms import UNWELL, Alarm
-from mg_tools.dashboard.view import View, clock_time
+from mg_tools.dashboard.view import View
 from mg_tools.terminal import console
-from mg_tools.wording import listing
+from mg_tools.wording import clock_time, listing
 
 POLL_SECONDS = 0.5
 SETTLING_SECONDS = 2.0

@@ -70,6 +70,8 @@ class SiteState:
         self.inputs: Inputs | None = None
         self.dispatch: Dispatch | None = None
         self.plan: Plan | None = None
+        self.plan_in_force: Plan | None = None
+        """The plan for the present step, unless it was missed or a status has changed since."""
         self.plans_received = 0
         self._telemetry: dict[str, tuple[Telemetry, float]] = {}
         self.spells: dict[str, Spell] = {}
@@ -118,7 +120,9 @@ class SiteState:
             self.history.clear()
         elif estimate.step == last:
             self.history.pop()
-        self.plan = plan
+        before, self.plan = self.plan, plan
+        holds = before and before.start == estimate.step and _statuses(before) == _statuses(plan)
+        self.plan_in_force = before if holds else None
         self.plans_received += 1
         self.freshness.note_step(estimate.step, sent, now)
         self._follow_statuses(estimate, estimate.step == 0 or last == estimate.step - 1)
@@ -196,6 +200,10 @@ class SiteState:
 def power_now(estimate: StateEstimate) -> Array:
     """Of every unit, then the grid. The estimate has what a stopped unit would have delivered."""
     return np.array([0.0 if unit.status == "stopped" else unit.power for unit in estimate.units])
+
+
+def _statuses(plan: Plan) -> list[Status]:
+    return [unit.status for unit in plan.estimate.units]
 
 
 def _hub_status(of_units: set[Status]) -> Status:

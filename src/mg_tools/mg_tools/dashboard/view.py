@@ -13,7 +13,8 @@ from mg_common.topics import hub_node_name
 from mg_tools.dashboard.alarms import TONES, Alarm, ShownStatus, alarms, shorten, without_blame
 from mg_tools.dashboard.freshness import NodeHealth
 from mg_tools.dashboard.state import TOTALS, SiteState, power_now
-from mg_tools.wording import count, lapse, listing
+from mg_tools.dashboard.why import why
+from mg_tools.wording import clock_time, count, lapse, listing
 
 MEANINGS: dict[ShownStatus, str] = {
     "handed back": "It did not act as it was told. `microgrid release` takes it back.",
@@ -122,6 +123,8 @@ class View:
     verdicts: list[Alarm] = field(default_factory=list)
     """One for each status that some unit has other than heard, or else one that all is well."""
     alarms: list[Alarm] = field(default_factory=list)
+    why: str = ""
+    """What the plan does with the batteries, and why. Empty on a site without any."""
     totals: dict[str, float | None] = field(default_factory=dict)
     measured_totals: list[str] = field(default_factory=list)
     """Those of `totals` that are wholly measured."""
@@ -163,9 +166,11 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
     unmeasured = state.totals(np.array([float(not unit.is_measured) for unit in units.values()]))
     next_step = datetime.fromtimestamp(state.time_of(step + 1), site.zone)
     total = f"{count(len(site.units), 'unit')} on {count(len(hubs), 'hub')}."
+    stale = state.freshness.staleness(now)
     return replace(
         view,
-        stale=state.freshness.staleness(now),
+        stale=stale,
+        why=_why(state, stale),
         power_unit=site.power_unit,
         step=step,
         time=datetime.fromtimestamp(state.time_of(step), site.zone),
@@ -177,8 +182,14 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
     )
 
 
-def clock_time(time: datetime) -> str:
-    return time.strftime("%H:%M:%S" if time.second else "%H:%M")
+def _why(state: SiteState, stale: str) -> str:
+    assert state.plan is not None
+    if stale and state.site.batteries:
+        made = datetime.fromtimestamp(state.time_of(state.plan.estimate.step), state.site.zone)
+        return f"The last plan is from {clock_time(made)}, and may no longer hold."
+    plan = state.plan_in_force or state.plan
+    is_now = plan.start == state.plan.estimate.step
+    return why(state.site, state.layout, plan, state.time_of(plan.start), is_now=is_now)
 
 
 def _dry_run(state: SiteState) -> str:
