@@ -164,3 +164,14 @@ def test_a_peak_that_is_paid_for_is_used_until_its_month_ends(peak_min, second):
     assert ran.decisions[0].plan.peak == pytest.approx(3, abs=1e-3)
     assert ran.decisions[-1].plan.peak == pytest.approx(second, abs=1e-3)
     assert ran.bills()["perfect foresight"].peak_cost == pytest.approx(4 * (3 + second), abs=0.01)
+
+
+def test_batteries_that_differ_in_wear_are_planned_through_a_shortage_with_a_peak_price():
+    """Their second rough plan leaves one out, which then cannot make up its drift."""
+    units = {
+        "house": load(priority=1),
+        "a": battery(wear_cost=0.1, disturbance=0.05),
+        "b": battery(),
+    }
+    ran = run(NIGHTS_BELOW_EXPORT | {"import_max": 3, "peak_price": 1}, units, [1] * 3, soc=5)
+    assert not any(decision.next_plan.degraded for decision in ran.decisions)

@@ -50,6 +50,7 @@ def _traders(problem: Problem) -> Problem | None:
         return None
     return problem.with_storage(
         power_max=storage.power_max * trades,
+        drift=storage.drift * trades,
         floor=np.where(trades, storage.floor, storage.soc),
         ceiling=np.where(trades, storage.ceiling, storage.soc),
     )

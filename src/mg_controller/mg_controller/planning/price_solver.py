@@ -14,9 +14,12 @@ from mg_common.messages import Array
 from mg_controller.planning.standard_form import StandardForm, UnsolvedError
 
 TOLERANCE = 1e-9
-MOST_ITERATIONS = 80
+MOST_ITERATIONS = 250
+"""A thousand batteries that each have a wear_cost of their own can need over 100."""
 TO_BOUNDARY = 0.995
 DAMPING = 1e-10
+BATTERY_DAMPING = 1e-14
+"""Less, since one battery of a thousand that is nearly empty has very little room to move in."""
 FAR = 1e6
 """Stands in for a missing upper bound. The program's own sizes are near 1."""
 
@@ -83,7 +86,8 @@ class _NormalEquations:
 
     def factorised(self, d: Array) -> Callable[[Array], Array]:
         diagonal, beside, coupling = np.split(self._entries @ d, self._cuts)
-        pivots, factors, failed = linalg.lapack.dpttrf(diagonal * (1 + 1e-15) + DAMPING, beside)
+        diagonal = diagonal * (1 + 1e-15) + BATTERY_DAMPING
+        pivots, factors, failed = linalg.lapack.dpttrf(diagonal, beside)
         if failed:
             raise linalg.LinAlgError
         coupling = coupling.reshape(self._shape)
