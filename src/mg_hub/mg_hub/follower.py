@@ -174,17 +174,17 @@ class Follower:
         limit, and give way for as long as the arrays fill that room.
         """
         inverters = self._inverters
-        least, low, high, *beyond = np.where(self._is_array, np.maximum(power, 0), ends)
+        least, low, high, above_reserve, most = np.where(self._is_array, np.maximum(power, 0), ends)
         is_clipping = inverters.totals(power) > (1 - HEADROOM / 2) * inverters.power_max
         is_clipping &= inverters.totals(power * self._is_array) > 0
         has_arrays = inverters.totals(self._is_array.astype(float)) > 0
         spare = np.where(is_clipping, PROBE, HEADROOM) * inverters.power_max * has_arrays
-        rest = np.clip(0, least, beyond[-1])
-        high = inverters.relieved(high, rest, least, spare=spare)
+        rest = np.clip(0, least, most)
+        usual = np.array([high, above_reserve])
+        high, above_reserve = inverters.relieved(usual, rest, least, spare=spare)
         low = inverters.reach(high, np.minimum(low, high))
-        return np.array(
-            [inverters.reach(low, least), low, high, *inverters.reach(high, np.array(beyond))]
-        )
+        least, most = inverters.reach(np.array([low, high]), np.array([least, most]))
+        return np.array([least, low, high, np.clip(above_reserve, high, most), most])
 
     def _move(
         self, current: float, least: float, most: float, rule: Callable[[float, float], float]
