@@ -8,6 +8,8 @@
 
   <exec_depend>mg_common</exec_depend>
   <exec_depend>mg_profiles</exec_depend>
+  <exec_depend>python3-httpx</exec_depend>
+  <!-- rosdep has no key for pvlib or Clarabel. docs/ros.md installs them with pip. -->
   <exec_depend>python3-scipy</exec_depend>
 
   <export>

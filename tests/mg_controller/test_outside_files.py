@@ -10,8 +10,8 @@ import pytest
 from mg_common.messages import Inputs
 from mg_common.site import Site
 from mg_controller.forecasting.forecaster import Forecaster
-from mg_controller.outside import reader_process, reading
-from mg_controller.outside.files import OutsideFiles
+from mg_controller.outside import file_reader, reader_process, reading
+from mg_controller.outside.feed import OutsideFeed
 from mg_controller.outside.runs import Runs
 from support import load, pv, wait_for
 
@@ -60,16 +60,16 @@ def quick(monkeypatch):
 
 @pytest.fixture
 def files(path, quick):
-    return OutsideFiles(site_with(path))
+    return OutsideFeed(site_with(path))
 
 
 @pytest.fixture
 def prices(path, quick):
-    return OutsideFiles(site_with(path, prices=True))
+    return OutsideFeed(site_with(path, prices=True))
 
 
 def test_a_site_without_files_has_no_outside_forecast():
-    files = OutsideFiles(Site(units=UNITS))
+    files = OutsideFeed(Site(units=UNITS))
     assert (files.forecast(NOW), files.problems(0)) == (None, [])
 
 
@@ -136,10 +136,10 @@ def test_a_file_cut_short_takes_nothing_away_until_the_rest_is_stale(files, path
 
 def test_a_file_that_changes_while_it_is_read_is_read_again(files, path, monkeypatch):
     write(path, [1] * 9)
-    read_power = reader_process.read_power
+    read_power = file_reader.read_power
     with monkeypatch.context() as patch:
         patch.setattr(
-            reader_process, "read_power", lambda *a: (read_power(*a), write(path, [2] * 19))[0]
+            file_reader, "read_power", lambda *a: (read_power(*a), write(path, [2] * 19))[0]
         )
         assert look(files) == (None, f"{path}: changed while it was being read")
     assert look(files) == ([2] * 5, "")
@@ -149,11 +149,21 @@ def test_prices_never_go_stale_and_repeat_their_latest_day_when_they_run_out(pri
     write(path, range(-5, 43), written=NOW - 999)
     assert look(prices) == ([-5, -4, -3, -2, -1], "")
     assert look(prices, NOW + 46) == ([41, 42, 19, 20, 21], "")
-    restarted = OutsideFiles(site_with(path, prices=True))
+    restarted = OutsideFeed(site_with(path, prices=True))
     for files in (prices, restarted):
         price, problems = look(files, NOW + 24 * 400 + 22)
         assert price == [41, 42, 19, 20, 21]
         assert "ran out at 2024-03-12 00:00, so its latest day is repeated" in problems
+
+
+def test_the_last_good_content_survives_a_restart_without_the_file(path, quick):
+    write(path, range(30))
+    look(OutsideFeed(site_with(path), path.parent))
+    path.unlink()
+    restarted = OutsideFeed(site_with(path), path.parent)
+    power, problems = look(restarted, NOW + 1)
+    assert (power, "no such file" in problems) == ([1, 2, 3, 4, 5], True)
+    assert look(restarted, NOW + 7)[0] is None
 
 
 def test_a_long_price_file_is_followed_to_its_end(prices, path):
@@ -167,7 +177,7 @@ def test_tomorrows_prices_do_not_displace_todays(prices, path):
     look(prices)
     write(path, range(100, 124), first=NOW + 24, written=NOW + 13)
     assert look(prices, NOW + 22) == ([22, 23, 100, 101, 102], "")
-    price, problems = look(OutsideFiles(site_with(path, prices=True)), NOW + 22)
+    price, problems = look(OutsideFeed(site_with(path, prices=True)), NOW + 22)
     assert (price, "has no price before" in problems) == ([122, 123, 100, 101, 102], True)
 
 
@@ -199,7 +209,7 @@ def test_rewriting_a_file_keeps_the_newest_value_of_each_step_and_forgets_the_pa
 )
 def test_a_reader_that_dies_or_hangs_is_named_and_tried_again(path, monkeypatch, program, named):
     write(path, range(30))
-    files = OutsideFiles(site_with(path))
+    files = OutsideFeed(site_with(path))
     with monkeypatch.context() as patch:
         patch.setattr(reading, "READER", (sys.executable, "-c", program))
         if "pause" in program:
@@ -210,7 +220,7 @@ def test_a_reader_that_dies_or_hangs_is_named_and_tried_again(path, monkeypatch,
 
 def test_a_slow_reader_keeps_nothing_waiting_and_is_not_left_behind(path, monkeypatch):
     write(path, range(30))
-    files, others = OutsideFiles(site_with(path)), set(psutil.Process().children())
+    files, others = OutsideFeed(site_with(path)), set(psutil.Process().children())
     with files.watching(lambda: 3600 * NOW):
         wait_for(lambda: files.forecast(NOW).units, "the first reading")
         hangs = (sys.executable, "-c", "import signal; signal.pause()")
@@ -223,5 +233,5 @@ def test_a_slow_reader_keeps_nothing_waiting_and_is_not_left_behind(path, monkey
 
 
 def test_the_controller_itself_never_imports_the_reader():
-    program = "import sys, mg_controller.outside.files; sys.exit('mg_profiles' in sys.modules)"
+    program = "import sys, mg_controller.outside.feed; sys.exit('mg_profiles' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

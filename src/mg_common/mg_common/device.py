@@ -9,7 +9,9 @@ from pydantic import Field, field_validator, model_validator
 
 from mg_common.durations import Duration
 from mg_common.entities import MOST_IN_A_LIST, Entities, Mode, ModeEntity
+from mg_common.errors import InputError
 from mg_common.fields import Positive, Section
+from mg_common.reading.yaml_text import marked_encoding
 
 FILE_KEYS = {"map_file", "token_file"}
 """These may be at another path on each machine."""
@@ -18,12 +20,31 @@ HOME_ASSISTANT = "homeassistant"
 _HOME_ASSISTANT_DEFAULTS = {"port": 8123, "timeout": "5s"}
 _TOKEN = re.compile(r"eyJ[\w-]{8,}\.[\w-]{8,}\.")
 """Home Assistant's tokens are JSON Web Tokens."""
+_TOKEN_FILE = re.compile(r"""\s*["']?(?:Bearer +)?([\w.~+/=-]{16,})["']?\s*""", re.ASCII)
+MOST_TOKEN_BYTES = 4096
 
 
 def refuse_token(written: object) -> None:
     """The site goes into topics and bags, and other errors quote the value that they refuse."""
     if _TOKEN.search(str(written)):
         raise ValueError("holds an access token; save it in a file, and name that in token_file")
+
+
+def read_token(path: Path | None) -> str:
+    if path is None:
+        raise InputError("it needs a token_file")
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"token_file {path} is not a file")
+        with path.open("rb") as file:
+            data = file.read(MOST_TOKEN_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"token_file {path} cannot be read: {error.strerror}") from None
+    text = data.decode(marked_encoding(data) or "utf-8", errors="replace")
+    found = _TOKEN_FILE.fullmatch(text.strip("\ufeff\0\x1a"))
+    if len(data) > MOST_TOKEN_BYTES or not found:
+        raise InputError(f"token_file {path} should hold the token on one line, and nothing else")
+    return found[1]
 
 
 class Device(Section):
@@ -84,6 +105,12 @@ class Device(Section):
     def line(self) -> str:
         """The connection that it shares with its neighbours."""
         return self.serial or f"{self.host}:{self.port}"
+
+    @property
+    def url(self) -> str:
+        """Where a Home Assistant is served."""
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'https' if self.https else 'http'}://{host}:{self.port}"
 
     def is_at(self, other: "Device | None") -> bool:
         """Whether both are one device, as the array and the battery of a hybrid are."""

@@ -11,13 +11,14 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from mg_common.columns import PowerColumn
-from mg_common.device import FILE_KEYS
+from mg_common.device import FILE_KEYS, HOME_ASSISTANT, Device
 from mg_common.durations import Duration, format_duration
 from mg_common.errors import choices
 from mg_common.fields import Name, NonNegative, Positive, Section, ZoneName
 from mg_common.grid import TARIFF_KEYS, Grid
 from mg_common.policy import POLICIES, Policy, PolicyName
-from mg_common.units import Battery, Pv, Unit
+from mg_common.services import ForecastEntities, FromEntities, WeatherService
+from mg_common.units import Battery, Load, Pv, Unit
 from mg_common.validation import KeyProblemError
 
 FORMAT = 1
@@ -40,12 +41,22 @@ WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6}
 
 
 class OutsideForecast(Section):
-    profiles: dict[str, PowerColumn] = Field(min_length=1)
+    profiles: dict[str, PowerColumn] = Field(default_factory=dict)
     """For a PV array or load, the column that forecasts it. It is read again when it changes."""
+    weather: WeatherService | None = None
+    """A place and its roofs, to forecast them from Open-Meteo's weather."""
+    entities: dict[str, ForecastEntities] = Field(default_factory=dict)
+    """For a PV array or load, the Home Assistant entities that forecast it."""
     stale_after: Duration = DAY
-    """A file that has not been written for this long is no longer used."""
+    """A forecast that has not been renewed for this long is no longer used."""
     spread: Annotated[NonNegative, Field(le=1)] | None = None
     """The share of the site's changes from day to day that they fail to foresee; 0.5 if absent."""
+
+    @model_validator(mode="after")
+    def _has_a_source(self) -> "OutsideForecast":
+        if not (self.profiles or self.weather or self.entities):
+            raise ValueError("needs profiles, weather or entities")
+        return self
 
 
 class Inverter(Section):
@@ -81,7 +92,7 @@ class Site(Section):
     inverters: dict[Name, Inverter] = Field(default_factory=dict, max_length=MOST_UNITS)
     """The inverters that several units share, by name."""
     outside_forecast: OutsideForecast | None = None
-    """Files that a live controller prefers to what it has learned. A simulation ignores them."""
+    """Forecasts that a live controller prefers to what it learns. A simulation ignores them."""
 
     @property
     def parts(self) -> Policy:
@@ -139,6 +150,15 @@ class Site(Section):
         if self.grid.meter:
             hubs.setdefault(self.grid.meter.hub, []).append(GRID)
         return hubs
+
+    @cached_property
+    def home_assistants(self) -> list[Device]:
+        """A device for each Home Assistant that its units and its meter name."""
+        devices = [unit.device for unit in self.units.values()]
+        devices += [unit.switch for unit in self.units.values() if isinstance(unit, Load)]
+        devices += [self.grid.meter.device] if self.grid.meter else []
+        theirs = [device for device in devices if device and device.driver == HOME_ASSISTANT]
+        return list({device.line: device for device in reversed(theirs)}.values())
 
     @cached_property
     def derived_load(self) -> str | None:
@@ -302,11 +322,36 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _outside_forecast_is_for_known_units(self) -> "Site":
-        for name in self.outside_forecast.profiles if self.outside_forecast else ():
-            if name not in self.forecast_units:
+        if (outside := self.outside_forecast) is None:
+            return self
+        arrays = [name for name, unit in self.units.items() if isinstance(unit, Pv)]
+        roofs = outside.weather.roofs if outside.weather else {}
+        given_in: dict[str, str] = {}
+        for section, names, known, kinds in (
+            ("profiles", outside.profiles, self.forecast_units, "PV or load"),
+            ("entities", outside.entities, self.forecast_units, "PV or load"),
+            ("weather.roofs", roofs, arrays, "PV array"),
+        ):
+            for name in names:
+                key = ("outside_forecast", *section.split("."), name)
+                if name not in known:
+                    raise KeyProblemError(key, f"no such {kinds}; {choices(name, known)}")
+                if given_in.setdefault(name, section) != section:
+                    raise KeyProblemError(key, f"already has a forecast, in {given_in[name]}")
+        return self
+
+    @model_validator(mode="after")
+    def _entities_have_a_home(self) -> "Site":
+        forecasts = self.outside_forecast.entities if self.outside_forecast else {}
+        wanted = [(("outside_forecast", "entities", n), each) for n, each in forecasts.items()]
+        prices = [(("grid", key), price) for key, price in self.grid.prices.items()]
+        for key, each in [*wanted, *prices]:
+            lacks_device = isinstance(each, FromEntities) and each.entity and not each.device
+            if lacks_device and len(self.home_assistants) != 1:
                 raise KeyProblemError(
-                    ("outside_forecast", "profiles", name),
-                    f"no such PV or load; {choices(name, self.forecast_units)}",
+                    (*key, "device"),
+                    "is required, unless the site's devices name just one Home Assistant; "
+                    "write it like {host: homeassistant.local, token_file: ha.token}",
                 )
         return self
 

@@ -1,7 +1,7 @@
 """A column of a file as a value per step, judged by whether it can be what it is said to be."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timezone
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -72,6 +72,11 @@ def read_price(site: Site, source: Column, start: datetime, count: int) -> Serie
 
 def place(source: Column) -> str:
     return f"{source.file}, column '{source.column}'"
+
+
+def time_of(site: Site, step: int) -> datetime:
+    """When a live site's step begins."""
+    return datetime.fromtimestamp(0, timezone.utc) + step * site.step
 
 
 def local_time(site: Site, time: datetime) -> str:

@@ -17,7 +17,7 @@ from mg_controller.alarms import silence_alarm
 from mg_controller.collector import Collector
 from mg_controller.forecasting.history import History
 from mg_controller.forecasting.saved_history import load_history, save_history
-from mg_controller.outside.files import OutsideFiles
+from mg_controller.outside.feed import OutsideFeed
 
 TICK_SECONDS = 1.0
 SAVE_SECONDS = 600.0
@@ -39,7 +39,7 @@ class LiveCollectorNode(ValueNode):
         self._state = Path(self.parameter("state", "", "The folder that keeps the history."))
         self._site_clock = StepClock.set_to(site, time.time())
         self._collector, self._history = Collector(site), History(site)
-        self._files = OutsideFiles(site)
+        self._outside = OutsideFeed(site, self._state)
         self._reported: dict[str, int] = {}
         self._other_sites: set[str] = set()
         self._other_releases: set[str] = set()
@@ -59,7 +59,7 @@ class LiveCollectorNode(ValueNode):
     def run(self) -> None:
         self._load()
         try:
-            with self._files.watching(lambda: self._site_clock.time):
+            with self._outside.watching(lambda: self._site_clock.time):
                 self._collect()
         finally:
             self._save()
@@ -86,10 +86,12 @@ class LiveCollectorNode(ValueNode):
         """
         self._wait_within(step, unless=lambda: step in self._reported.values())
         deadline = uptime() + OPENING_SECONDS
+        # A first plan made before the prices are read would have to do without them.
         self._wait_within(
             step,
             unless=lambda: (
-                uptime() > deadline or (self._all_reported(step) and not self._reads_files())
+                uptime() > deadline
+                or (self._all_reported(step) and not self._outside.awaits_first_reading)
             ),
         )
         if self._site_clock.step == step:
@@ -115,13 +117,8 @@ class LiveCollectorNode(ValueNode):
     def _all_reported(self, step: int) -> bool:
         return all(self._reported.get(hub) == step for hub in self._site.hubs)
 
-    def _reads_files(self) -> bool:
-        """A first plan made before the prices are read would take them to be zero."""
-        problems = self._files.problems(self._site_clock.time)
-        return any(problem.endswith("has not been read yet") for problem in problems)
-
     def _close(self, step: int) -> None:
-        if outside := self._files.forecast(step):
+        if outside := self._outside.forecast(step):
             self._collector.receive_outside(outside)
         inputs = self._collector.close(step, step * self._site_clock.step_seconds)
         self._send(inputs)
@@ -130,6 +127,7 @@ class LiveCollectorNode(ValueNode):
             self._planning_since, self._planned = uptime(), inputs.step
         self._silence = silence_alarm(self._site, inputs)
         self._history.learn(inputs)
+        self._outside.learn(inputs)
         if uptime() - self._saved >= SAVE_SECONDS:
             self._save()
 
@@ -175,6 +173,7 @@ class LiveCollectorNode(ValueNode):
         if self._closed == NO_STEP:
             return
         self._saved = uptime()
+        self._outside.save()
         try:
             save_history(self._state, self._site, self._history.checkpoint())
             self._disk_problem = ""
@@ -189,7 +188,8 @@ class LiveCollectorNode(ValueNode):
             # Somebody else's hub has no mark either, and may be understood all the same.
             if self._reported.get(hub, NO_STEP) < max(self._closed, 0)
         ]
-        warnings = [self._silence, self._disk_problem, *self._files.problems(self._site_clock.time)]
+        warnings = [self._silence, self._disk_problem]
+        warnings += self._outside.problems(self._site_clock.time)
         if self.count_publishers(topics.INPUTS.name) > 1:
             warnings.append("another controller is on the network, or was until a moment ago")
         if abs(drift := time.time() - self._site_clock.time) > CLOCK_TOLERANCE_SECONDS:

@@ -1,1 +1,1 @@
-"""The forecast and price files of a live site."""
+"""The forecasts and prices that a live site takes from files and services."""

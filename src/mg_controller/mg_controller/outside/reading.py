@@ -1,4 +1,4 @@
-"""Has a file read by a process of its own, which may hang or die, and takes its memory with it."""
+"""Has a source read by a process of its own, which may hang or die, and takes its memory along."""
 
 import os
 import pickle
@@ -6,11 +6,10 @@ import subprocess
 import sys
 import threading
 from dataclasses import dataclass
-from pathlib import Path
 
-from mg_common.columns import Column
 from mg_common.site import Site
 from mg_controller.outside.runs import Runs
+from mg_controller.outside.sources import Source
 
 LONGEST_SECONDS = 120
 MOST_AT_ONCE = 2
@@ -20,30 +19,22 @@ READER = (sys.executable, "-m", "mg_controller.outside.reader_process")
 @dataclass(frozen=True)
 class Request:
     site: Site
-    columns: dict[str, Column]
-    """By the name of a unit or of a price. They are all in one file."""
+    source: Source
     time: float
 
 
 @dataclass(frozen=True)
 class Reading:
-    """What has become of one column."""
+    """What has become of one series."""
 
     runs: Runs | None
     problem: str = ""
+    retry_after: float = 0
+    """The seconds for which a service has asked to be left alone."""
 
 
 class ReadingError(Exception):
     """Nothing was read, for a reason that may pass by itself."""
-
-
-def version_of(path: Path) -> tuple[int, ...] | None:
-    """Changes with the file. None if it cannot be found."""
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return None
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 class Readers:
@@ -52,7 +43,7 @@ class Readers:
     def __init__(self) -> None:
         self._turn, self._lock = threading.Semaphore(MOST_AT_ONCE), threading.Lock()
         self._running: set[subprocess.Popen[bytes]] = set()
-        self._closed = False
+        self.closed = False
 
     def read(self, request: Request) -> dict[str, Reading]:
         with self._turn, self._start() as process:
@@ -72,14 +63,14 @@ class Readers:
 
     def close(self) -> None:
         with self._lock:
-            self._closed = True
+            self.closed = True
             for process in self._running:
                 process.kill()
 
     def _start(self) -> "subprocess.Popen[bytes]":
         pipe, environment = subprocess.PIPE, os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         with self._lock:
-            if self._closed:
+            if self.closed:
                 raise ReadingError("the controller is stopping")
             try:
                 process = subprocess.Popen(

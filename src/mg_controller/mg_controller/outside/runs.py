@@ -1,4 +1,4 @@
-"""What a file says of each step, kept only where it changes."""
+"""What a source says of each step, kept only where it changes."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ class Runs:
     edges: Indices
     values: Array
     written: Array
-    """When the file that gave each run was written, in seconds since 1970."""
+    """When each run was written or fetched, in seconds since 1970."""
 
     @staticmethod
     def of(first: int, values: Array, written: float) -> "Runs | None":

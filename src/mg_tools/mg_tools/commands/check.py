@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from mg_common.site import DAY, Site
 from mg_controller.tariff import stated_prices
 from mg_tools.description.readiness import describe_readiness
+from mg_tools.description.services import describe_services, service_slips
 from mg_tools.description.simulation import describe_simulation
 from mg_tools.description.site import describe_site
 from mg_tools.loading import load_document, open_document
@@ -26,6 +27,8 @@ def check(name: str, settings: Sequence[str]) -> None:
         site, kind, notes = loaded.scenario, "scenario", loaded.notes
         simulation = describe_simulation(loaded.scenario, loaded.weather)
     console.print(f"{name} is a valid {kind}: {site.name}")
-    print_topics(describe_site(site) | simulation | describe_readiness(site))
-    for note in notes:
+    print_topics(
+        describe_site(site) | simulation | describe_services(site) | describe_readiness(site)
+    )
+    for note in [*notes, *service_slips(site)]:
         console.print(f"Note: {note}")

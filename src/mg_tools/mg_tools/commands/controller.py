@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mg_common.site import Site
-from mg_controller.outside.files import OutsideFiles
+from mg_controller.outside.feed import OutsideFeed
+from mg_tools.description.services import describe_services
 from mg_tools.graph.live import live_controller
 from mg_tools.graph.supervisor import supervise
 from mg_tools.interruption import interruption
-from mg_tools.terminal import console
+from mg_tools.terminal import console, print_topics
 
 
 def controller(site: Site, keys: Path, state: Path, record: Path | None) -> None:
@@ -20,14 +21,18 @@ def controller(site: Site, keys: Path, state: Path, record: Path | None) -> None
         live_controller(site, keys, state, record) as (nodes, venue),
     ):
         console.print(f"Controlling {site.name} under {venue.namespace}. Ctrl-C ends it.")
+        print_topics(describe_services(site))
         with _checking_files(site):
             supervise(nodes, venue, interrupted)
 
 
 @contextmanager
 def _checking_files(site: Site) -> Iterator[None]:
-    """Says what is wrong with the outside files, without keeping the site waiting for them."""
-    files, ended = OutsideFiles(site), threading.Event()
+    """Says what is wrong with the outside files, without keeping the site waiting for them.
+
+    Services are left to the collector, so that each is asked only once.
+    """
+    files, ended = OutsideFeed(site, services=False), threading.Event()
 
     def check() -> None:
         files.refresh(now := time.time())

@@ -13,6 +13,7 @@ from mg_tools.cli.options import LOOPBACK, PORT
 from mg_tools.dashboard.address import bind, url
 from mg_tools.dashboard.bulletin import Bulletin
 from mg_tools.description.readiness import cautions, obstacles, shared_serial_lines
+from mg_tools.description.services import describe_services
 from mg_tools.errors import RunError
 from mg_tools.graph.description import MOST_HUB_PROCESSES
 from mg_tools.graph.live import dashboard_node, live_controller, live_hubs
@@ -51,7 +52,7 @@ def start(site: Site, site_name: str, state: Path, port: int | None, *, dry_run:
                 "Records": [str(recordings)],
                 "State": [f"{state}, for `hold` and `release`. The ROS domain is {domain}."],
             }
-            print_topics(where | {"Note": cautions(site)})
+            print_topics(where | describe_services(site) | {"Note": cautions(site)})
             bulletin = Bulletin(site, page.getsockname()[1])
             venue = venue.on_loopback(domain)
             try:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from mg_common.errors import InputError
 from mg_common.site import WATTS, Site
 from mg_common.units import Load
-from mg_controller.tariff import price_columns
+from mg_controller.outside.sources import File, HomeAssistant, sources_of
 from mg_hub.equipment import Equipment
 from mg_tools.wording import MOST_LISTED, listing
 
@@ -91,7 +91,8 @@ def _first_refusal(site: Site) -> Iterator[str]:
 
 
 def _missing_files(site: Site) -> Iterator[str]:
-    forecasts = site.outside_forecast.profiles if site.outside_forecast else {}
-    files = {str(source.file) for source in (*price_columns(site).values(), *forecasts.values())}
+    sources = sources_of(site)
+    files = {str(source.path) for source in sources if isinstance(source, File)}
+    files |= {str(each.device.token_file) for each in sources if isinstance(each, HomeAssistant)}
     if absent := sorted(file for file in files if not os.path.isfile(file)):  # noqa: PTH113
         yield f"Provide {listing(absent)}, which the controller reads."
