@@ -306,6 +306,12 @@ def test_a_real_sites_bill_stands_beside_its_yardsticks_and_skips_unknown_steps(
     assert "No battery" not in words(path, recorded(change=change))
 
 
+def test_bills_with_a_peak_price_are_compared_in_all(path: Path) -> None:
+    text = words(path, recorded(change=battery_covers_the_load, grid=TARIFF | {"peak_price": 4}))
+    assert "With peak cost, the bill was 0.00 <b>€: 9.20 <b>€ less than with no battery" in text
+    assert "In all" in text
+
+
 @pytest.mark.parametrize(
     ("grid", "load", "said"),
     [

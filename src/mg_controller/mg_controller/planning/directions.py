@@ -41,12 +41,13 @@ def _is_concave(grid: Connection) -> Mask:
 
 
 def _traders(problem: Problem) -> Problem | None:
-    """With only the batteries that are best placed to buy and sell, if there are others. A pool of
-    them all would credit the energy of one with the freedom of another."""
+    """With only the batteries that are best placed to buy and sell, unless all are alike. A pool
+    of them all would credit the energy of one with the freedom of another."""
     storage = problem.storage
     is_free = storage.charge_from_grid & storage.discharge_to_grid
     trades = is_free & (storage.wear_cost <= storage.wear_cost[is_free].min(initial=np.inf))
-    if trades.all() or not trades.any():
+    rules = np.hstack([storage.charge_from_grid, storage.discharge_to_grid])
+    if (rules == rules[:1]).all() and (trades == trades[:1]).all():
         return None
     return problem.with_storage(
         power_max=storage.power_max * trades,
