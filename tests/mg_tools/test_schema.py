@@ -53,6 +53,7 @@ def test_the_site_that_init_writes_fits_the_schema_beside_it(errors, tmp_path):
         "extends: lab\nunits: {battery1: {soc_min: 10 %, reserve: 20%, soc_band: [20%, 9]}}",
         "extends: lab\nunits: {battery1: {charge_efficiency: 95%}, pv1: null}",
         "extends: lab\nunits:\n  battery1:\n    capacity: 13,5\n    device: {port: 1}",
+        "extends: lab\nunits: {battery1: {charge_taper: {8.5: 1, 95 %: '0,5'}}}",
         "extends: lab\nsimulation: {start: 2016-09-02, soc: {battery1: 25%}}",
     ],
 )
@@ -80,6 +81,7 @@ def test_the_schema_accepts_what_the_loader_does(errors, tmp_path, text):
         SITE.replace("10", "10 kWh"),
         SITE.replace("battery", "pv"),
         "extends: lab\nunits: {battery1: {capasity: 3}}",
+        "extends: lab\nunits: {battery1: {charge_taper: {full: 1}}}",
         "extends: lab\nunits: {battery1: {charge_efficiency: 95}}",
     ],
 )

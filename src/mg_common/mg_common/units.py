@@ -105,7 +105,11 @@ class Battery(_Unit):
     """The share of what leaves the cells that reaches the bus."""
     wear_cost: NonNegative = 0
     """What its wear costs, for each unit of energy that it puts on the bus."""
-    charge_taper: dict[Charge, NonNegative] = Field(default_factory=dict, max_length=MOST_TAPERS)
+    charge_taper: dict[Charge, NonNegative] = Field(
+        default_factory=dict,
+        max_length=MOST_TAPERS,
+        json_schema_extra={"additionalProperties": False},
+    )
     """`{85%: 1}`: above that charge it takes at most that power."""
     charge_from_grid: bool = True
     """If false, it never charges while the site imports."""
