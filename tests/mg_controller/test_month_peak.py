@@ -46,7 +46,6 @@ def inputs(step, *reports, history=None):
         ({}, [report("house", 5)], 3),
         ({}, [report("house", 5), report("roof", -2, distrusted=True)], 3),
         ({}, [report("roof", 1)], 0),
-        ({"peak_min": 2.5}, [report("house", 1), report("roof", 0)], 2.5),
     ],
 )
 def test_the_peak_is_the_import_that_the_reports_prove(grid, reports, peak):

@@ -11,7 +11,7 @@ from mg_controller.planning import price_solver, program
 from mg_controller.planning.clarabel_solver import solve_with_clarabel
 from mg_controller.planning.optimiser import optimise
 from mg_controller.planning.price_solver import solve_by_price
-from mg_controller.planning.problem import Connection, PeakCharge, Problem, Storage
+from mg_controller.planning.problem import Connection, PeakCharge, Problem, Storage, Worth
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.reference import printed_cost, printed_mpc
@@ -57,6 +57,10 @@ def random_problem(seed, grid, batteries=None):
     export_price = random.uniform(-0.2, 0.5) + priced * random.uniform(0, 0.2, moves)
     import_price = export_price + priced * random.uniform(0, 0.3, moves)
     limits = (np.full(moves, limit, dtype=float) for limit in grid)
+    # The lean form is exact for a band only where what is left has one worth.
+    leftover = np.sort(random.uniform(0, 0.2, (3, batteries)), axis=0)[::-1]
+    leftover = np.where(storage.band_cost.T > 0, leftover[0], leftover)
+    premium = random.uniform(-0.02, 0.02, moves)
     return Problem(
         hours=random.choice([0.25, 1.0]),
         demand=random.uniform(-0.5, 3, moves),
@@ -64,7 +68,7 @@ def random_problem(seed, grid, batteries=None):
         reward=random.choice([0.5, 1.0], arrays),
         storage=storage,
         grid=Connection(*limits, import_price, export_price, random.uniform(0.1, 1)),
-        leftover_price=priced * random.uniform(0, 0.2),
+        worth=Worth(leftover, premium, 0 * premium, None) if priced else None,
     )
 
 

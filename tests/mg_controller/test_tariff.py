@@ -1,6 +1,7 @@
 """Prices and months on a site's wall clock."""
 
 from datetime import datetime, timedelta
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -132,7 +133,10 @@ def test_a_table_at_any_depth_is_replaced_whole(key, first, then, expected):
     [
         ("{scale: 2}", {**SERVICE, "scale": 2}),
         ("{zone: BE}", {**SERVICE, "zone": "BE"}),
-        ("{service: homeassistant, entity: a.b}", {"service": "homeassistant", "entity": ["a.b"]}),
+        (
+            "{service: homeassistant, entity: a.b, device: {host: 127.0.0.1, token_file: /t}}",
+            {"service": "homeassistant", "entity": ["a.b"], "device": ANY},
+        ),
     ],
 )
 def test_a_service_is_amended_unless_another_is_named(then, expected):

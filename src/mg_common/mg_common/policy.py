@@ -17,6 +17,8 @@ class Policy:
     """A hub checks a stored plan against its own readings, and drops it when it runs out."""
     acts_within_step: bool
     """Batteries follow the meter inside windows, and PV may follow the sun up."""
+    weighs_ways: bool
+    """With prices, the plan allows for the ways in which the forecast may be wrong."""
 
 
 POLICIES: dict[PolicyName, Policy] = {
@@ -27,6 +29,7 @@ POLICIES: dict[PolicyName, Policy] = {
         sheds_load=False,
         guards_stored_plan=False,
         acts_within_step=False,
+        weighs_ways=False,
     ),
     "robust": Policy(
         estimator="interval",
@@ -35,5 +38,6 @@ POLICIES: dict[PolicyName, Policy] = {
         sheds_load=True,
         guards_stored_plan=True,
         acts_within_step=True,
+        weighs_ways=True,
     ),
 }

@@ -224,6 +224,12 @@ class Site(Section):
     def acts_within_step(self) -> bool:
         return self.parts.acts_within_step and self.compensation
 
+    @property
+    def weighs_ways(self) -> bool:
+        """Whether the plan allows for the ways in which its forecast may be wrong."""
+        can_trade = self.grid.mode == "variable" and self.grid.has_prices and bool(self.batteries)
+        return self.parts.weighs_ways and can_trade
+
     @cached_property
     def followers(self) -> list[str]:
         """The units that follow the meter: its hub's batteries, then that hub's arrays."""

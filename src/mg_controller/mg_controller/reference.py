@@ -84,8 +84,17 @@ def printed_cost(
     # The paper has one price for both ways, and puts no worth on what is left at the end.
     if (markup := connection.import_price - connection.export_price).any():
         cost += markup @ cp.pos(grid)
-    if problem.leftover_price:
-        cost -= problem.leftover_price / problem.hours * cp.sum(soc[:, -1])
+    if worth := problem.worth:
+        cost -= cp.sum(soc @ worth.premium) / problem.hours
+        # Concave, so it is the least of its pieces' lines.
+        width = (storage.ceiling - storage.floor)[:, 0] / len(worth.leftover)
+        starts = storage.floor[:, 0] + width * np.arange(len(worth.leftover))[:, None]
+        below = width * (np.cumsum(worth.leftover, axis=0) - worth.leftover)
+        lines = zip(below, worth.leftover, starts, strict=True)
+        left = cp.vstack(
+            [at + cp.multiply(slope, soc[:, -1] - start) for at, slope, start in lines]
+        )
+        cost -= cp.sum(cp.min(left, axis=0)) / problem.hours
     return cost
 
 

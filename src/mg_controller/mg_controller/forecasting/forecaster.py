@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mg_common.messages import Array, Forecast, Inputs, Peak, Prices, UnitSeries
+from mg_common.messages import Array, Forecast, Inputs, Prices, UnitSeries
 from mg_common.site import Site
 from mg_controller.forecasting.history import History
 from mg_controller.forecasting.learned import Learned
+from mg_controller.forecasting.ways import DEFAULT_SPREAD, Ways
 from mg_controller.tariff import outside_prices, repeat_latest_day, stated_prices
 
 
@@ -17,6 +18,7 @@ class Forecaster:
         self._history = History(site)
         self._learned = Learned(site, self._history)
         self._count = site.moves + 1
+        self._ways = Ways(site, self._history) if site.weighs_ways else None
 
     def forecast(self, inputs: Inputs) -> Forecast:
         """From this step, which a first plan needs, to the end of the next plan."""
@@ -27,17 +29,13 @@ class Forecaster:
             values[missing] = self._learned.forecast(inputs)[missing]
         names = self._history.names
         units = [UnitSeries(*pair) for pair in zip(names, values, strict=True)]
-        return Forecast(inputs.step, units, self._prices(inputs), peak=self._peak())
-
-    def _peak(self) -> Peak | None:
-        """Import up to `peak_min` is paid for already, as if it had flowed."""
-        peak = self._history.peak
-        return peak and Peak(max(peak.so_far, self._site.grid.peak_min), peak.ends)
-
-    def _prices(self, inputs: Inputs) -> Prices | None:
         if not self._site.grid.has_prices:
-            return None
-        return Prices(*stated_prices(self._site, inputs.time, self._count, self._spot(inputs)))
+            return Forecast(inputs.step, units)
+        spot, stated = self._spot(inputs), inputs.outside.spread if inputs.outside else None
+        prices = Prices(*stated_prices(self._site, inputs.time, self._count, spot))
+        spreads = np.where(missing, 1.0, DEFAULT_SPREAD if stated is None else stated)
+        outlook = self._ways.outlook(inputs.time, values, spreads, spot) if self._ways else None
+        return Forecast(inputs.step, units, prices, outlook=outlook, peak=self._history.peak)
 
     def _spot(self, inputs: Inputs) -> Array:
         """The prices from outside, before fees and tax. One that is unknown is zero."""

@@ -21,6 +21,9 @@ PASSING_HOURS = 1.25
 LASTING_HOURS = 4.0
 LASTING_BINS = 2
 """A deviation that has held through this many bins fades slowly."""
+SUN_CAUTION = 0.15
+"""In standard deviations, for a plan that trusts its forecast: sun that fails to come costs more
+than sun that was not counted on."""
 LOW_SUN = 0.3
 """Below this share of its rating an array says little about the clouds."""
 UNSEEN_SUN_HOURS = 2.0
@@ -82,8 +85,9 @@ class Learned:
         began = inputs.time - inputs.step % history.bin_steps * site.step.total_seconds()
         bins = np.arange(-day, site.moves // history.bin_steps + 3)
         same_times = SameTimes(site.zone, round(began), day, REMEMBERED_DAYS, bins)
+        caution = 0 if site.weighs_ways else SUN_CAUTION
         usual = np.empty((len(past), len(bins)))
-        usual[pv] = same_times.sun(restore_sun(past[pv], given, day))
+        usual[pv] = same_times.sun(restore_sun(past[pv], given, day), caution)
         usual[~pv] = same_times.load(past[~pv])
 
         expected = usual * self._level(past[:, -day:], usual[:, :day])[:, None]

@@ -12,8 +12,6 @@ from mg_common.messages import Array
 HALF_LIFE_DAYS = 14.0
 UNLIKE_DAY = 0.1
 """What a working day counts for in the load of a weekend, and the reverse."""
-SUN_CAUTION = 0.15
-"""In standard deviations: sun that fails to come costs more than sun that was not counted on."""
 DAY_SECONDS = 86_400
 THURSDAY, SATURDAY = 3, 5
 
@@ -29,12 +27,13 @@ class SameTimes:
         self._earlier = latest - bins_a_day * ages
         self._recency = 0.5 ** (ages / HALF_LIFE_DAYS)
 
-    def sun(self, past: Array) -> Array:
-        """The sun ignores clock changes and weekends."""
+    def sun(self, past: Array, caution: float) -> Array:
+        """The sun ignores clock changes and weekends. It is put `caution` standard deviations
+        below the mean."""
         values, shares = self._samples(past, self._earlier, self._recency)
         mean = (values * shares).sum(axis=1)
         spread = np.sqrt(((values - mean[:, None]) ** 2 * shares).sum(axis=1))
-        return np.asarray(np.maximum(mean - SUN_CAUTION * spread, 0))
+        return np.asarray(np.maximum(mean - caution * spread, 0))
 
     def load(self, past: Array) -> Array:
         """Loads follow the wall clock and the week."""

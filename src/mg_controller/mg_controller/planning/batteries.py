@@ -68,14 +68,15 @@ def charge_range(storage: Storage) -> tuple[Array, Array]:
 
 def add_dynamics(
     program: Program, problem: Problem, pieces: list[Indices], drain: list[Term]
-) -> None:
-    """x' = x - hours * (drain + drift), where the charge after each move is the sum of `pieces`."""
+) -> Indices:
+    """x' = x - hours * (drain + drift), where the charge after each move is the sum of `pieces`.
+    Returns those rows, by battery and move."""
     storage, first = problem.storage, np.arange(problem.moves) == 0
     before = np.arange(problem.moves) - 1
     terms: list[Term] = [(problem.hours * factor, flow) for factor, flow in drain]
     for piece in pieces:
         terms += [(1, piece), (first - 1.0, piece[:, before])]
-    program.equal(terms, storage.soc * first - problem.hours * storage.drift)
+    rows = program.equal(terms, storage.soc * first - problem.hours * storage.drift)
     if (slowing := storage.slowing) and len(slowing.most):
         battery, move = slowing.battery, slowing.move
         terms = [(1, program.variables(len(move), 0))]
@@ -85,3 +86,4 @@ def add_dynamics(
             terms.append((-problem.hours * factors, flow[battery, move]))
         program.equal(terms, slowing.most)
         program.is_separable = False
+    return rows

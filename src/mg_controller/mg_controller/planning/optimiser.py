@@ -11,6 +11,8 @@ from mg_controller.planning.program import Program, Term
 from mg_controller.planning.standard_form import UnsolvedError
 
 TIE_BREAK = 1e-4
+PREFERENCE = 3e-3
+"""It outweighs the tie-breaks, but not a battery's own losses and wear."""
 WIDEST_PRICES = 1e3
 """The most by which the peak charge may outweigh the unit that costs are counted in."""
 
@@ -47,19 +49,14 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
     battery = add_flows(
         program, problem, storage.power_cost / worth, 2.5 * TIE_BREAK, storage.wear_cost / worth
     )
-    charge = _add_charge(program, problem, worth, dearest, strict=strict)
-    add_dynamics(program, problem, charge, battery.drain)
+    pieces, leftover = _add_charge(program, problem, worth, dearest, strict=strict)
+    program.add(add_dynamics(program, problem, pieces, battery.drain)[:, -1], [(1, leftover)])
     add_inverters(program, problem, pv, inverters[first], battery)
 
     low, high = np.where(grid.may_export, grid.low, 0), np.where(grid.may_import, grid.high, 0)
-    curve = grid.quadratic_cost / worth
-    buying, selling = grid.import_price / worth, grid.export_price / worth
-    imported = program.variables(
-        moves, np.maximum(low, 0), np.maximum(high, 0), buying + ties, curve
-    )
-    exported = program.variables(
-        moves, -np.minimum(high, 0), -np.minimum(low, 0), ties / 4 - selling, curve
-    )
+    buying, selling = grid.import_price / worth + ties, grid.export_price / worth - ties / 4
+    imported = _add_exchange(program, problem, 1, (low, high), buying, worth)
+    exported = _add_exchange(program, problem, -1, (-high, -low), -selling, worth)
 
     # Each penalty outweighs all that lies below it, so none is traded for another:
     # imbalance first, and as late as possible; then a battery beyond its limits or in its
@@ -75,15 +72,40 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
 
     answer = program.solve()
     used = np.divide(answer[pv], offered, out=np.ones_like(offered), where=offered > 0)
+    charge = answer.total([(1, piece) for piece in pieces])
+    charge[:, -1] += answer[leftover].sum(axis=0)
     return Solution(
         battery=answer.total(battery.power) * size,
         drain=answer.total(battery.drain) * size,
-        charge=answer.total([(1, piece) for piece in charge]) * size,
+        charge=charge * size,
         pv=used[group] * original.offered,
-        grid=np.clip(answer.total(exchange) * size, original.grid.low, original.grid.high),
+        grid=np.clip(
+            answer.total(exchange).sum(axis=0) * size, original.grid.low, original.grid.high
+        ),
         imbalance=answer.total(imbalance) * size,
         feasible=strict,
         objective=answer.cost,
+    )
+
+
+def _add_exchange(
+    program: Program,
+    problem: Problem,
+    way: int,
+    limits: tuple[Array, Array],
+    price: Array,
+    worth: float,
+) -> Indices:
+    """Import if `way` is 1 and export if it is -1, as the sum of one or two rows. It costs a
+    little to leave the exchange that the problem's `worth` prefers."""
+    low, high = np.maximum(limits, 0)
+    curve = problem.grid.quadratic_cost / worth
+    if problem.worth is None or problem.worth.exchange is None:
+        return program.variables((1, problem.moves), low, high, price, curve)
+    preferred = np.clip(way * problem.worth.exchange, low, high)
+    linear = [price - PREFERENCE, price + PREFERENCE + 2 * curve * preferred]
+    return program.variables(
+        (2, problem.moves), [low, 0 * low], [preferred, high - preferred], linear, curve
     )
 
 
@@ -93,23 +115,30 @@ def _add_peak(program: Program, problem: Problem, imported: Indices, worth: floa
         return
     rise = program.variables(len(peak.price), 0, linear=peak.price / problem.hours / worth)
     headroom = program.variables(len(peak.month), 0)
-    mean: Term = (1 / peak.moves_in_step, imported.reshape(-1, peak.moves_in_step).T)
+    by_step = imported.reshape(len(imported), -1, peak.moves_in_step).swapaxes(1, 2)
+    mean: Term = (1 / peak.moves_in_step, by_step)
     program.equal([mean, (1, headroom), (-1, rise[peak.month])], peak.so_far[peak.month])
 
 
 def _add_charge(
     program: Program, problem: Problem, worth: float, dearest: float, *, strict: bool
-) -> list[Indices]:
+) -> tuple[list[Indices], Indices]:
     """The charge after each move, as a sum of pieces that each have bounds and a cost of their
-    own. The cheapest are used first, so the sum has the convex cost that is wanted."""
+    own. The cheapest are used first, so the sum has the convex cost that is wanted.
+
+    After the last move it has more pieces, with a row for each worth of what is left.
+    """
     storage, shape = problem.storage, (len(problem.storage), problem.moves)
-    last = np.arange(problem.moves) == problem.moves - 1
-    # What is left will wear the battery when it is used, just as it would now.
-    net_price = np.maximum(problem.leftover_price - storage.wear_cost, 0)
-    leftover = last * net_price * storage.discharge_efficiency / problem.hours / worth
+    premium, leftover = np.zeros(problem.moves), np.zeros((0, len(storage)))
+    reward = np.zeros(shape)
+    if problem.worth:
+        premium = problem.worth.premium / problem.hours / worth
+        leftover = problem.worth.leftover / problem.hours / worth
+        reward += premium
+        reward[:, -1] += leftover.mean(axis=0)
 
     def piece(low: Array, high: Array, penalty: float = 0, curve: ArrayLike = 0) -> list[Indices]:
-        linear = dearest * penalty / problem.hours - leftover
+        linear = dearest * penalty / problem.hours - reward
         return (
             [program.variables(shape, low, high, linear, curve)] if low.any() or high.any() else []
         )
@@ -122,13 +151,15 @@ def _add_charge(
         for end in (wanted, ceiling)
     )
     lowest, highest = (floor, ceiling) if strict else charge_range(storage)
+    width = (high - low)[:, -1] / max(len(leftover), 1)
+    is_split = (np.arange(problem.moves) == problem.moves - 1) & bool(problem.worth)
     return [
-        program.variables(shape, low, high, -leftover),
+        program.variables(shape, low, np.where(is_split, low, high), -reward),
         *piece(wanted - low, ceiling - high, curve=storage.band_cost / worth),
         *piece(floor - wanted, none, penalty=-3),
         *piece(lowest - floor, none, penalty=-4),
         *piece(none, highest - ceiling, penalty=4),
-    ]
+    ], program.variables(leftover.shape, 0, width, -leftover - premium[-1])
 
 
 def _band_overhang(problem: Problem) -> Array:
@@ -149,6 +180,8 @@ def highest_marginal_cost(problem: Problem) -> float:
         exchange = np.abs(problem.demand) + problem.offered.sum(axis=0) + storage.power_max.sum()
         highest += np.abs([grid.import_price, grid.export_price]).max()
         highest += 2 * grid.quadratic_cost * exchange.max()
+    if worth := problem.worth:
+        highest = max(highest, np.abs(worth.leftover).max()) + np.abs(worth.drain_price).max()
     return max(float(highest), problem.marginal_peak_cost / WIDEST_PRICES) or 1.0
 
 

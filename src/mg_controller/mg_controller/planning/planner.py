@@ -22,6 +22,7 @@ from mg_common.site import GRID, Site
 from mg_controller.estimation.belief import Bounds
 from mg_controller.forming import forming, keep_alive
 from mg_controller.planning.directions import optimise_one_way
+from mg_controller.planning.futures import futures_of
 from mg_controller.planning.problem import (
     Connection,
     PeakCharge,
@@ -29,10 +30,12 @@ from mg_controller.planning.problem import (
     SharedInverter,
     Solution,
     Storage,
+    Worth,
 )
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.planning.windows import planned_windows
+from mg_controller.planning.worth import flat_worth, stored_worth
 from mg_controller.pv_limits import UNCURTAILED, export_room, needs_no_limit, pv_limits
 from mg_controller.shedding import load_setpoints
 from mg_controller.stored_flows import self_following_flows, stored_flows
@@ -40,8 +43,6 @@ from mg_controller.tables import forecast_table, prices_from
 
 LEAST_REPORTED = 1e-6
 ROUNDING = 1e-9
-LEFTOVER_SHARE = 0.99
-"""Of the lowest import price: enough to store the sun for after the horizon, and never to buy."""
 
 
 class Planner:
@@ -66,13 +67,14 @@ class Planner:
             commanded |= forming(site, layout, statuses, utility_present=present)
         setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
         try:
-            grid, degraded = self._command(
-                estimate, commanded, offered, prices, peak_charge, setpoints, flows
+            grid, kept, degraded = self._command(
+                estimate, forecast, previous, commanded, offered, setpoints, flows
             )
         except UnsolvedError as error:
             commanded[:] = False
             setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
             grid = np.clip(-layout.sign @ flows, *site.grid.exchange_range(present))
+            kept = np.zeros(site.moves)
             degraded = f"the solver failed ({error}), so the last plan stands"
         setpoints[layout.uncurtailable] = np.inf
         peak = float(peak_charge.levels(grid)[0]) if peak_charge else None
@@ -95,6 +97,7 @@ class Planner:
                     grid,
                     path,
                     limits,
+                    kept,
                     prices,
                     peak,
                     utility_present=present,
@@ -179,14 +182,17 @@ class Planner:
     def _command(
         self,
         estimate: StateEstimate,
+        forecast: Forecast,
+        previous: Plan | None,
         commanded: Mask,
         offered: Array,
-        prices: Prices | None,
-        peak: PeakCharge | None,
         setpoints: Array,
         flows: Array,
-    ) -> tuple[Array, str]:
-        """Fills in the rows of the `commanded` units. Returns the exchange, and any trouble."""
+    ) -> tuple[Array, Array, str]:
+        """Fills in the rows of the `commanded` units. Returns the exchange, `Worth.kept`, and any
+        trouble."""
+        prices = prices_from(forecast, estimate.start, self._site.moves)
+        peak = self._peak_charge(forecast.peak, estimate.start)
         layout = self._layout
         pv, loads, batteries = (
             rows[commanded[rows]] for rows in (layout.pv, layout.load, layout.battery)
@@ -207,6 +213,7 @@ class Planner:
         flows[sheddable], setpoints[sheddable] = served, load_setpoints(served, wanted)
 
         problem = replace(problem, demand=problem.demand + served.sum(axis=0))
+        problem = replace(problem, worth=self._worth(problem, estimate, forecast, previous))
         solution = optimise_one_way(problem.with_storage(drift=drift))
         flows[pv] = setpoints[pv] = flows[pv] + solution.pv
         flows[batteries] = setpoints[batteries] = solution.battery
@@ -216,7 +223,23 @@ class Planner:
             curtailed = flows[pv] < UNCURTAILED * offered[pv]
             limits = pv_limits(self._site, flows[pv], curtailed, layout.power_max[pv], room)
             setpoints[pv] = np.where(needs_no_limit(layout, flows)[pv], np.inf, limits)
-        return solution.grid, self._trouble(problem, solution, names, utility_present=present)
+        kept = problem.worth.kept if problem.worth else np.zeros(problem.moves)
+        return solution.grid, kept, self._trouble(problem, solution, names, utility_present=present)
+
+    def _worth(
+        self, problem: Problem, estimate: StateEstimate, forecast: Forecast, previous: Plan | None
+    ) -> Worth | None:
+        if forecast.prices is None or not (problem.grid.is_free and len(problem.storage)):
+            return None
+        if forecast.outlook is None:
+            return flat_worth(problem)
+        live = np.array([unit.status not in ("tripped", "stopped") for unit in estimate.units[:-1]])
+        elapsed = estimate.start - forecast.start
+        futures = futures_of(self._site, self._layout, problem, forecast.outlook, elapsed, live)
+        if previous and previous.peak is not None:
+            # The plan chooses the peak, so the last one's has to stand in for it.
+            futures = futures.under_peak(previous.peak, self._site.grid.peak_price, problem.moves)
+        return stored_worth(problem, futures)
 
     def _room_for_sun(
         self, exchange: Array, prices: Prices | None, *, utility_present: bool
@@ -241,7 +264,6 @@ class Planner:
         soc = column(estimate.batteries, "next_estimate")
         present = np.full(site.moves, _utility_present(estimate))
         grid = Connection.of(site.grid, present, prices)
-        cheapest = max(float(grid.import_price.min()), 0) if prices and grid.is_free else 0
         return Problem(
             hours=site.hours,
             demand=-layout.sign @ fixed,
@@ -251,7 +273,6 @@ class Planner:
                 layout.batteries, batteries, soc, *self._charge_limits(estimate, soc)
             ),
             grid=grid,
-            leftover_price=LEFTOVER_SHARE * cheapest,
             inverters=SharedInverter.all_of(layout, pv, layout.battery[batteries], fixed),
         )
 

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mg_common.layout import Indices
 from mg_common.messages import Array
 from mg_controller.planning.optimiser import highest_marginal_cost, optimise
+from mg_controller.planning.pool import Pool
 from mg_controller.planning.problem import Problem
 
 FEWEST_LEVELS, MOST_LEVELS = 48, 1000
@@ -24,17 +25,11 @@ class RoughPlan:
 def pooled_plan(problem: Problem) -> RoughPlan:
     """The cheapest path through a grid of charge levels. Of the batteries' own costs it knows
     only their wear."""
-    storage, hours = problem.storage, problem.hours
-    below = np.maximum(storage.soc - np.maximum(storage.floor, problem.reserve)[:, :1], 0)
-    above = np.maximum(storage.ceiling - storage.soc, 0)
-    rating = np.minimum(storage.power_max, (below + above) / hours / storage.charge_efficiency)
-    if not rating.any():
+    storage, hours, pool = problem.storage, problem.hours, Pool.of(problem)
+    if not pool.rating:
         return RoughPlan(np.zeros(problem.moves), _settle(problem, np.zeros((1, 1)), np.inf)[1][0])
-    charging, discharging, wear = (
-        float(np.average(each, weights=rating))
-        for each in (storage.charge_efficiency, storage.discharge_efficiency, storage.wear_cost)
-    )
-    span, most_in = float((below + above).sum()), hours * float(rating.sum()) * charging
+    charging, discharging = pool.charge_efficiency, pool.discharge_efficiency
+    span, most_in = pool.capacity, hours * pool.rating * charging
     # A whole number of levels makes a move at full charging power, which is the commonest.
     size = max(min(span / FEWEST_LEVELS, most_in / LEVELS_IN_A_FULL_MOVE), span / MOST_LEVELS)
     up = int(np.ceil(most_in / size))
@@ -43,17 +38,19 @@ def pooled_plan(problem: Problem) -> RoughPlan:
     power = -rises * size / hours * np.where(rises > 0, 1 / charging, discharging)
     # The levels are too coarse to meet a peak exactly, so it may be passed by half of one.
     costs, exchange = _settle(problem, power[:, None], _likely_peak(problem) + size / hours / 2)
-    costs += wear * np.maximum(power, 0)[:, None]
+    costs += pool.wear_cost * np.maximum(power, 0)[:, None]
 
-    start = round(below.sum() / size)
-    levels = np.arange(start + round(above.sum() / size) + 1)
+    start = round(pool.charge / size)
+    levels = np.arange(start + round((span - pool.charge) / size) + 1, dtype=float)
     # In the units of `costs`, which are those of power for one move.
-    final = -max(problem.leftover_price - wear, 0) * discharging * size / hours * levels
+    final = np.zeros(len(levels))
+    if worth := problem.worth:
+        costs -= np.outer(rises * size / hours, worth.drain_price)
+        parts = np.append(0, np.cumsum(worth.leftover @ pool.spans) / len(worth.leftover))
+        final -= np.interp(size * levels, np.linspace(0, span, len(parts)), parts) / hours
     needed = start + (storage.floor[:, -1:] - storage.soc).sum() / size
     final += _penalty(problem) * size / hours * np.maximum(needed - levels, 0) / 2
-    most_rise = None
-    if storage.taper:
-        most_rise = _most_stored(problem, storage.soc - below, below + above, size * levels) / size
+    most_rise = pool.most_stored(size * levels, hours) / size if storage.taper else None
     chosen = _cheapest_path(costs.T, final, start, down, most_rise)
     return RoughPlan(power[chosen], exchange[chosen, np.arange(problem.moves)])
 
@@ -65,13 +62,6 @@ def _likely_peak(problem: Problem) -> Array | float:
     selling = np.minimum(problem.grid.export_price, problem.grid.import_price)
     convex = optimise(replace(problem, grid=replace(problem.grid, export_price=selling)))
     return np.repeat(peak.levels(convex.grid)[peak.month], peak.moves_in_step)
-
-
-def _most_stored(problem: Problem, lowest: Array, spans: Array, pooled: Array) -> Array:
-    """What the tapers let in during a move from each `pooled` charge, if all batteries are the same
-    share of the way through their `spans`."""
-    charges = lowest.T + spans.T * pooled[:, None] / spans.sum()
-    return np.asarray(problem.storage.taper.most_stored(charges, problem.hours).sum(axis=1))
 
 
 def _settle(problem: Problem, power: Array, peak: Array | float) -> tuple[Array, Array]:

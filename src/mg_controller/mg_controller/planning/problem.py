@@ -224,6 +224,34 @@ class SharedInverter:
 
 
 @dataclass(frozen=True)
+class Worth:
+    """What stored energy is worth beyond what the forecast shows, per unit in the cells."""
+
+    leftover: Array
+    """After the last move: a row for each equal part of a battery's range, from the bottom up,
+    and a column for each battery."""
+    premium: Array
+    """For each move, the reward for holding energy after it; negative where room is wanted."""
+    kept: Array
+    """For each move, the share of the batteries' range that is worth more than import then."""
+    exchange: Array | None
+    """For each move, the one to take among plans that are about as good. None without doubt."""
+
+    @staticmethod
+    def without_doubt(leftover: Array, moves: int) -> "Worth":
+        return Worth(leftover, np.zeros(moves), np.zeros(moves), None)
+
+    @property
+    def drain_price(self) -> Array:
+        """For each move, the premiums that energy forgoes if it leaves the cells then."""
+        return np.cumsum(self.premium[::-1])[::-1]
+
+    def in_units_of(self, power: float) -> "Worth":
+        exchange = None if self.exchange is None else self.exchange / power
+        return Worth(self.leftover * power, self.premium * power, self.kept, exchange)
+
+
+@dataclass(frozen=True)
 class Problem:
     """Only the units that can be commanded appear."""
 
@@ -235,8 +263,7 @@ class Problem:
     reward: Array
     storage: Storage
     grid: Connection
-    leftover_price: float = 0
-    """The worth of energy that the batteries could still deliver after the last move."""
+    worth: Worth | None = None
     inverters: tuple[SharedInverter, ...] = ()
     peak: PeakCharge | None = None
 
@@ -300,7 +327,7 @@ class Problem:
             self.reward * power,
             self.storage.in_units_of(power),
             self.grid.no_wider_than(OUT_OF_REACH * reach).in_units_of(power),
-            self.leftover_price * power,
+            self.worth and self.worth.in_units_of(power),
             tuple(inverter.in_units_of(power) for inverter in self.inverters),
             self.peak and self.peak.in_units_of(power),
         )

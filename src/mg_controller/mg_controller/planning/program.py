@@ -58,14 +58,19 @@ class Program:
         first, self._count = self._count, self._count + block[0].size
         return np.arange(first, self._count).reshape(shape)
 
-    def equal(self, terms: list[Term], value: Array) -> None:
+    def equal(self, terms: list[Term], value: Array) -> Indices:
+        """Adds rows in which the sum of `terms` is `value`, and returns them."""
         first = sum(block.size for block in self._right)
         rows = np.arange(first, first + value.size).reshape(value.shape)
+        self._right.append(value)
+        self.add(rows, terms)
+        return rows
+
+    def add(self, rows: Indices, terms: list[Term]) -> None:
         for coefficient, variables in terms:
             entries = np.empty((3, *variables.shape))
             entries[0], entries[1], entries[2] = rows, variables, coefficient
             self._entries.append(entries.reshape(3, -1))
-        self._right.append(value)
 
     def solve(self) -> Answer:
         """The minimiser, to be indexed with what `variables` returned."""

@@ -26,13 +26,15 @@ def planned_windows(
     exchange: Array,
     charges: Array,
     limits: tuple[Array, Array],
+    kept: Array,
     prices: Prices | None,
     peak: float | None,
     *,
     utility_present: bool,
 ) -> dict[int, WindowSeries]:
     """By the index of each follower. `charges` has each battery's charge before the first move
-    and after every move, and `limits` the range that the plan keeps it in.
+    and after every move, and `limits` the range that the plan keeps it in. `kept` is the share of
+    that range which no unforeseen load may take in each move.
 
     A battery acts as an inverter left alone would, unless the plan uses the grid while that
     battery could do more. Then the grid is the cheaper, and the battery does no more than planned.
@@ -72,6 +74,9 @@ def planned_windows(
         spent, filled = spent | gives_most[index], filled | takes_most[index]
         power = np.where(np.abs(power) > idle, power, 0)
         high = np.where(importing & ~spent, power, rating)
+        spare = (before - floor - kept * (limits[1][row] - floor)) / site.hours
+        spare = np.maximum(spare * batteries.discharge_efficiency[row], np.maximum(power, 0))
+        high = np.where(kept > 0, np.minimum(high, spare), high)
         # What it lacks of its floor is made up whether or not the sun comes.
         lack = (floor - before) / site.hours / batteries.charge_efficiency[row]
         refilling = (before < floor - slack) & (power < 0)

@@ -69,7 +69,8 @@ class RecorderNode(ValueNode):
         self._record(topics.INPUTS, self._split_if_due(decision))
         self._history.learn(decision.inputs)
         self._record_measurements()
-        self._record(topics.FORECAST, forecast)
+        # The outlook would be most of the bag, and a replay works it out again.
+        self._record(topics.FORECAST, replace(forecast, outlook=None))
         if decision.starts_afresh:
             self._record(topics.STATE_ESTIMATE, decision.plan.estimate)
             self._record(topics.PLAN, decision.plan)

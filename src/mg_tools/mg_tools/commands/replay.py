@@ -29,8 +29,9 @@ OPEN_LOOP = (
 )
 BEFORE_WINDOWS = (
     "This was recorded by release 0.1.0, whose policy robust held every set-point for a whole "
-    "step. It now gives windows to the units that follow the meter, and lets PV follow the sun up, "
-    "so its commands are expected to differ."
+    "step, and trusted its forecast. It now gives windows to the units that follow the meter, lets "
+    "PV follow the sun up, and with prices weighs the ways that a day may go. So its commands are "
+    "expected to differ."
 )
 
 

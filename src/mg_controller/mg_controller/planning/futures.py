@@ -1,0 +1,84 @@
+"""A problem as it would be on each way that the time ahead may go, and on the days after."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mg_common.layout import Indices, Layout, Mask
+from mg_common.messages import Array, Outlook, column
+from mg_common.site import Site
+from mg_controller.planning.problem import Connection, Problem
+
+
+@dataclass(frozen=True)
+class Futures:
+    """The periods are the problem's moves, and then longer ones."""
+
+    chances: Array
+    """For each way. The first is the forecast itself, and has none."""
+    hours: Array
+    """For each period."""
+    sun: Array
+    demand: Array
+    """As in `Problem`, by period and way."""
+    grid: Connection
+    """By period."""
+    peak_cost: Array
+    """By period, what import beyond `grid.high` adds to its price if that limit is only the
+    month's peak. Infinite if it is `import_max`."""
+    is_sure: bool
+    """Whether they are all the same within the horizon."""
+
+    def under_peak(self, level: float, price: float, moves: int) -> "Futures":
+        """A surprise within the horizon is taken to last an hour. After it there is time to
+        prepare, and a higher peak serves all day."""
+        hours = np.where(np.arange(len(self.hours)) < moves, np.maximum(self.hours, 1), 24)
+        return replace(
+            self,
+            grid=replace(self.grid, high=np.minimum(self.grid.high, level)),
+            peak_cost=np.where(level < self.grid.high, price / hours, np.inf),
+        )
+
+
+def futures_of(
+    site: Site, layout: Layout, problem: Problem, outlook: Outlook, elapsed: int, live: Mask
+) -> Futures:
+    """`elapsed` steps have passed since the outlook began. `live` marks the connected units."""
+    ways, after = outlook.ways, len(outlook.prices_after.import_price)
+    bins = (elapsed + np.arange(problem.moves)) // outlook.bin_steps
+    sun_error, load_error = (column(ways, f).T[bins] for f in ("sun_error", "load_error"))
+    sun_after, load_after = (column(ways, f).T for f in ("sun_after", "load_after"))
+
+    def share(units: Mask, kind: Indices) -> float:
+        """Arrays count by their rating. Loads have none, and count alike."""
+        sizes = np.nan_to_num(layout.power_max[kind], posinf=1)
+        return float(sizes @ units[kind] / (sizes.sum() or 1))
+
+    limited, forced = (
+        share(live & m, layout.pv) for m in (layout.curtailable, layout.uncurtailable)
+    )
+    loads, chances = share(live, layout.load), column(ways, "chance")
+    offered, demand = problem.offered.sum(axis=0)[:, None], problem.demand[:, None]
+
+    def by_way(forecast: Array, error: Array, later: Array) -> Array:
+        first = np.vstack([forecast, later @ chances[:, None]])
+        return np.hstack([first, np.vstack([forecast + error, later])])
+
+    now, later = problem.grid, Connection.of(site.grid, np.ones(after, bool), outlook.prices_after)
+    return Futures(
+        chances=np.append(0, chances),
+        hours=np.repeat([1, outlook.period_steps], [problem.moves, after]) * problem.hours,
+        sun=np.maximum(by_way(offered, limited * sun_error, limited * sun_after), 0),
+        demand=by_way(
+            demand, loads * load_error - forced * sun_error, loads * load_after - forced * sun_after
+        ),
+        grid=Connection(
+            np.append(now.low, later.low),
+            np.append(now.high, later.high),
+            np.append(now.import_price, later.import_price),
+            np.append(now.export_price, later.export_price),
+            0,
+        ),
+        peak_cost=np.full(problem.moves + after, np.inf),
+        is_sure=not (sun_error.any() or load_error.any()),
+    )

@@ -1,0 +1,107 @@
+"""What the pooled batteries would do in each period, for any worth of the energy in their cells.
+
+They discharge while power on the bus is dearer than that energy, with its losses and wear, and
+charge while it is cheaper. The price on the bus has few levels: the grid's two, that of curtailed
+sun, and a penalty beyond each limit. So the answer is a staircase.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mg_common.layout import Indices
+from mg_common.messages import Array
+from mg_controller.planning.futures import Futures
+from mg_controller.planning.pool import Pool
+from mg_controller.planning.problem import Problem
+
+BEYOND_LIMITS = 3
+"""Times the highest price: what power costs that the grid cannot supply or take."""
+TIE = 1e-7
+"""Of the highest price. Among equals, the batteries go first, then the grid, then curtailment."""
+
+
+@dataclass(frozen=True)
+class Response:
+    """The first axis is over periods. The next is over discharging and charging."""
+
+    edges: Array
+    """The worths at which each answer changes, in rising order."""
+    prices: Array
+    """`edges` without the small shifts that settle ties."""
+    covering: Array
+    """For each period, the edge below which it pays to cover the load rather than import."""
+    drains: Array
+    """The energy that leaves the cells below the first edge and above each, by way."""
+
+    def drained(self, worths: Array, periods: slice, ways: slice = slice(None)) -> Array:
+        """By period, worth and way. `worths` has one row, or one for each period."""
+        edges, drains = self.edges[periods], self.drains[periods, :, :, ways]
+        stair: Indices = (worths[..., None, None, :] > edges[..., None]).sum(axis=2)
+        rows = np.arange(len(edges))[:, None]
+        return np.asarray(drains[rows, 0, stair[:, 0]] + drains[rows, 1, stair[:, 1]])
+
+
+def response_of(problem: Problem, pool: Pool, futures: Futures) -> Response:
+    storage, grid = pool.storage, futures.grid
+    buying, selling = _convex_prices(pool, futures)
+    sun_price = np.full_like(buying, -problem.reward.max(initial=0))
+    highest = float(np.abs([buying, selling, sun_price]).max()) + pool.wear_cost or 1
+    penalty, tie = np.full_like(buying, BEYOND_LIMITS * highest), TIE * highest
+    shortfall = np.where(np.isinf(futures.peak_cost), penalty, buying + futures.peak_cost)
+    stated = np.array([-penalty, sun_price, selling, buying, shortfall])
+    shifted = stated + tie * np.array([-3, -2, -1, 1, 2])[:, None]
+    (_, sun_price, selling, buying, _), levels = shifted, np.sort(shifted.T)
+
+    # By period, price on the bus, and way.
+    price = ((levels[:, 1:] + levels[:, :-1]) / 2).T
+    exchange = np.where(price > buying, grid.high, np.where(price < selling, grid.low, 0)).T
+    sun = (price > sun_price).T[:, :, None] * futures.sun[:, None]
+    wanted = futures.demand[:, None] - sun - exchange[:, :, None]
+    wanted = np.minimum(wanted, _inverter_room(problem, sun))
+    wanted = np.pad(wanted, ((0, 0), (1, 1), (0, 0)))
+    wanted[:, 0], wanted[:, -1] = np.inf, -np.inf
+
+    lack = (futures.demand - futures.sun)[:, None]
+    most_out, most_in = (
+        np.minimum(np.maximum(way * lack, pool.ratings[allowed].sum()), pool.rating)
+        for way, allowed in ((1, storage.discharge_to_grid), (-1, storage.charge_from_grid))
+    )
+    drains = [
+        np.clip(wanted, 0, most_out) / pool.discharge_efficiency,
+        np.clip(wanted, -most_in, 0) * pool.charge_efficiency,
+    ]
+    hours = futures.hours[:, None, None, None]
+    edges, prices = (_in_cells(pool, each) for each in (levels, np.sort(stated.T)))
+    covering = _in_cells(pool, buying)[:, 0]
+    return Response(edges, prices, covering, np.stack(drains, axis=1) * hours)
+
+
+def _in_cells(pool: Pool, prices: Array) -> Array:
+    """The worths below which it pays to discharge at these prices, and above which to charge."""
+    discharging = (prices - pool.wear_cost) * pool.discharge_efficiency
+    return np.stack([discharging, prices / pool.charge_efficiency], axis=1)
+
+
+def _convex_prices(pool: Pool, futures: Futures) -> tuple[Array, Array]:
+    """Where export pays more than import, one price stands for both. A battery that may sell
+    then buys and sells in turn, so it is their mean. Otherwise it is the one that is expected."""
+    grid = futures.grid
+    concave = (grid.export_price > grid.import_price) & (grid.low < 0) & (grid.high > 0)
+    price = np.where(futures.demand[:, 0] < futures.sun[:, 0], grid.export_price, grid.import_price)
+    if (pool.storage.discharge_to_grid & pool.storage.charge_from_grid).any():
+        price = (grid.import_price + grid.export_price) / 2
+    return np.where(concave, price, grid.import_price), np.where(concave, price, grid.export_price)
+
+
+def _inverter_room(problem: Problem, sun: Array) -> Array | float:
+    """The most that the batteries can give beside this `sun`."""
+    if not problem.inverters:
+        return np.inf
+    ratings, offered = problem.storage.power_max, problem.offered.sum(axis=1)
+    room = ratings.sum() + sum(
+        inverter.high.max() - ratings[inverter.batteries].sum() for inverter in problem.inverters
+    )
+    behind = problem.inverter_of_array >= 0
+    share = offered[behind].sum() / offered.sum() if offered.any() else behind.any()
+    return np.asarray(room - share * sun)

@@ -1,0 +1,170 @@
+"""What stored energy is worth, averaged over the ways that the time ahead may go.
+
+The method is dynamic programming on the pooled batteries, for each way with hindsight. It works
+on the inverse of the marginal value: X(t, λ) is the charge up to which energy is worth more than
+λ after period t. With D(t, λ) the energy that period t takes from the cells at that worth,
+
+    X(t - 1, λ) = clip(X(t, λ) + D(t, λ), 0, capacity)
+
+which is exact for convex costs. `docs/money.md` says how the plan uses the result.
+"""
+
+import numpy as np
+
+from mg_common.messages import Array
+from mg_controller.planning.futures import Futures
+from mg_controller.planning.pool import Pool
+from mg_controller.planning.problem import Problem, Worth
+from mg_controller.planning.response import Response, response_of
+
+CELLS = 256
+"""The charge is resolved to this many equal parts."""
+LEFTOVER_PIECES = 16
+MOST_BANDS = 32
+"""The worth is resolved to about this many levels."""
+PERIODS_AT_ONCE = 256
+FLAT_SHARE = 0.99
+ROUNDING = 1e-9
+
+
+def stored_worth(problem: Problem, futures: Futures) -> Worth | None:
+    """None if the batteries can do nothing."""
+    pool = Pool.of(problem)
+    if not pool.rating:
+        return None
+    response = response_of(problem, pool, futures)
+    first = problem.moves - 1 if futures.is_sure else 0
+    curves = _marginal_worth(pool, futures, response, first, problem.moves)
+    leftover = curves[-1].reshape(LEFTOVER_PIECES, -1).mean(axis=1)
+    by_battery = _for_each_battery(pool, leftover)
+    if futures.is_sure:
+        return Worth.without_doubt(by_battery, problem.moves)
+
+    moves = slice(0, problem.moves)
+    edges = np.sort(response.edges[moves].reshape(problem.moves, -1))
+    stairs = np.column_stack(
+        [edges[:, 0] - 1, (edges[:, 1:] + edges[:, :-1]) / 2, edges[:, -1] + 1]
+    )
+    drains = response.drained(stairs, moves, slice(0, 1))[:, :, 0]
+    path = _path(pool, problem.hours, curves, edges, drains)
+    premium = _premium(pool, path, edges, drains, leftover)
+    kept = (curves > response.covering[moves, None]).mean(axis=1)
+    return Worth(by_battery, premium, kept, _exchange(problem, pool, -np.diff(path)))
+
+
+def flat_worth(problem: Problem) -> Worth:
+    """The rule of policy `paper`: enough to store the sun for after the horizon, but not to buy."""
+    storage, price = problem.storage, FLAT_SHARE * problem.grid.import_price.min()
+    leftover = np.maximum(price - storage.wear_cost, 0) * storage.discharge_efficiency
+    return Worth.without_doubt(leftover.T, problem.moves)
+
+
+def _marginal_worth(
+    pool: Pool, futures: Futures, response: Response, first: int, end: int
+) -> Array:
+    """The mean worth of the energy in each cell (column), after periods `first` up to `end`."""
+    levels = _levels(response.prices[first:])
+    worths, weights = (levels[1:] + levels[:-1]) / 2, np.outer(np.diff(levels), futures.chances)
+    charge = pool.capacity * (worths[:, None] < _final_worth(pool, futures, end))
+    lowest_start = _lowest_starts(pool, futures.hours)
+    counts = np.zeros((end - first, CELLS + 1))
+    for stop in range(len(futures.hours), first + 1, -PERIODS_AT_ONCE):
+        start = max(stop - PERIODS_AT_ONCE, first + 1)
+        # Each period's drain is overwritten with the charge before that period.
+        charges = response.drained(worths[None], slice(start, stop))
+        for period in reversed(range(start, stop)):
+            after, charge = charge, charges[period - start]
+            charge += after
+            least = np.interp(after, *lowest_start[futures.hours[period]]) if lowest_start else 0
+            np.maximum(charge, least, out=charge)
+            np.minimum(charge, pool.capacity, out=charge)
+        if len(kept := charges[: max(end + 1 - start, 0)]):
+            cells = (kept * (CELLS / pool.capacity) + 0.5).astype(np.intp)
+            cells += (CELLS + 1) * np.arange(len(kept))[:, None, None]
+            found = np.bincount(
+                cells.ravel(), np.tile(weights.ravel(), len(kept)), len(kept) * (CELLS + 1)
+            )
+            counts[start - 1 - first :][: len(kept)] = found.reshape(len(kept), -1)
+    return np.asarray(levels[0] + np.cumsum(counts[:, :0:-1], axis=1)[:, ::-1])
+
+
+def _levels(edges: Array) -> Array:
+    """The values that a way's worth can take. Of too many it keeps those of the first period, and
+    some that are spread evenly by rank and by size."""
+    levels = np.unique(edges)
+    if len(levels) <= MOST_BANDS:
+        return levels
+    prices, count = np.unique(edges[:, :, 1:-1]), MOST_BANDS // 3
+    by_rank = prices[np.linspace(0, len(prices) - 1, count).round().astype(np.intp)]
+    by_size = np.linspace(prices[0], prices[-1], count)
+    return np.unique(np.concatenate([edges[0].ravel(), by_rank, by_size]))
+
+
+def _final_worth(pool: Pool, futures: Futures, after: int) -> Array:
+    """For each way, of what outlasts all its days. At least it saves the cheapest import, unless
+    the sun would have covered everything."""
+    grid = futures.grid
+    buying, selling = grid.import_price[after:].min(), grid.export_price[after:].min()
+    is_short = (futures.demand - futures.sun)[after:].sum(axis=0) > 0
+    price = np.where(is_short, buying, min(buying, selling))
+    return np.asarray(np.maximum(price - pool.wear_cost, 0) * pool.discharge_efficiency)
+
+
+def _lowest_starts(pool: Pool, hours: Array) -> dict[float, tuple[Array, Array]]:
+    """For each length of period, some charges and the lowest from which the taper reaches each."""
+    charges = np.linspace(0, pool.capacity, CELLS + 1)
+    lengths = np.unique(hours).tolist() if pool.storage.taper else []
+    return {length: (charges + pool.most_stored(charges, length), charges) for length in lengths}
+
+
+def _path(pool: Pool, hours: float, curves: Array, edges: Array, drains: Array) -> Array:
+    """The charge before and after every move, if the forecast comes true, and each move is the
+    best against its curve."""
+    targets = (curves[:, None] > edges[:, :, None]).sum(axis=2) * (pool.capacity / CELLS)
+    targets = np.column_stack([np.full(len(targets), pool.capacity), targets])
+    path = [pool.charge]
+    for stairs, ends in zip(drains.tolist(), targets.tolist(), strict=True):
+        charge = path[-1]
+        reached = max(0.0, *(min(charge - d, end) for d, end in zip(stairs, ends, strict=True)))
+        if pool.storage.taper and reached > charge:
+            reached = min(reached, charge + pool.most_stored(np.array([charge]), hours)[0])
+        path.append(reached)
+    return np.array(path)
+
+
+def _premium(pool: Pool, path: Array, edges: Array, drains: Array, leftover: Array) -> Array:
+    """The least rewards for holding energy that make `path` the best even if the forecast is sure.
+
+    A sure plan has one worth from move to move, which may only fall where it is empty and rise
+    where it is full. Any other change that the path needs is the premium.
+    """
+    rounding, drained = ROUNDING * pool.capacity, -np.diff(path)[:, None]
+    edges = np.pad(edges, ((0, 0), (1, 1)), constant_values=((0, 0), (-np.inf, np.inf)))
+    moves = np.arange(len(edges))
+    lows = edges[moves, np.minimum((drains > drained + rounding).sum(axis=1), drains.shape[1] - 1)]
+    highs = edges[moves, np.maximum((drains >= drained - rounding).sum(axis=1), 1)]
+    worths = [leftover[min(int(path[-1] / pool.capacity * len(leftover)), len(leftover) - 1)]]
+    for low, high in zip(lows[::-1].tolist(), highs[::-1].tolist(), strict=True):
+        worths.append(min(max(worths[-1], low), high))
+    fall = np.diff(worths)[::-1]
+    is_free = np.where(fall > 0, path[1:] < rounding, path[1:] > pool.capacity - rounding)
+    return np.where(is_free, 0, fall)
+
+
+def _exchange(problem: Problem, pool: Pool, drained: Array) -> Array:
+    """With the grid, if the pool gives up these energies and the sun is used wherever that pays."""
+    grid, drain = problem.grid, drained / problem.hours
+    power = np.minimum(drain * pool.discharge_efficiency, drain / pool.charge_efficiency)
+    sun_price = -problem.reward.max(initial=0)
+    best = np.where(grid.export_price < sun_price, 0, grid.low)
+    best = np.where(grid.import_price < sun_price, grid.high, best)
+    least, most = problem.lack - power, problem.demand - power
+    return np.asarray(np.clip(np.clip(best, least, most), grid.low, grid.high))
+
+
+def _for_each_battery(pool: Pool, worths: Array) -> Array:
+    """The pool's `worths` (rows) in the cells of each battery, with its own losses and wear."""
+    storage, worths = pool.storage, worths[:, None]
+    price = worths / pool.discharge_efficiency + pool.wear_cost
+    own = (price - storage.wear_cost.T) * storage.discharge_efficiency.T
+    return np.maximum(own, np.minimum(worths, 0))
