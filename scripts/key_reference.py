@@ -10,7 +10,7 @@ from mg_common.device import Device
 from mg_common.durations import format_duration
 from mg_common.entities import Entities, Mode
 from mg_common.grid import Grid, Meter
-from mg_common.services import PriceService
+from mg_common.services import Face, ForecastEntities, PriceService, WeatherService
 from mg_common.site import Inverter, OutsideForecast
 from mg_common.units import Battery, Load, Pv
 from mg_sim.scenario import ProfileSource, Simulation
@@ -30,6 +30,9 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`device.entities`": Entities,
     "`device.modes.ENTITY`": Mode,
     "`outside_forecast`": OutsideForecast,
+    "`outside_forecast.weather`": WeatherService,
+    "`outside_forecast.weather.roofs.NAME`": Face,
+    "`outside_forecast.entities.NAME`": ForecastEntities,
     "`simulation`": Simulation,
     "`simulation.profiles.NAME` and `outside_forecast.profiles.NAME`": ProfileSource,
 }

@@ -4,28 +4,24 @@
 """
 
 import json
-import re
 import socket
 import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http import HTTPStatus
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
-from pathlib import Path
 from threading import Event, Timer
 from time import monotonic
 from typing import Any
 
-from mg_common.device import Device
-from mg_common.reading.yaml_text import marked_encoding
+from mg_common.device import Device, read_token
+from mg_common.errors import InputError
 from mg_hub.drivers.driver import DeviceError
 
 MOST_REPLY_BYTES = 1_000_000
-MOST_TOKEN_BYTES = 4096
 REFUSED_TOKEN_SECONDS = 60.0
 """Home Assistant logs each wrong token and may ban its sender, so one is not sent again at once."""
 
-_TOKEN_FILE = re.compile(r"""\s*["']?(?:Bearer +)?([\w.~+/=-]{16,})["']?\s*""", re.ASCII)
 _REFUSED = "refuses the token: make a long-lived access token as an administrator"
 _ADVICE: dict[int, str] = {
     HTTPStatus.BAD_REQUEST: "check the entities and values in the site file",
@@ -96,7 +92,10 @@ class Api:
         """The token is read anew, so that a new one needs no restart."""
         if self._connection is None or self._connection.sock is None:
             device = self._device
-            self._token = _read_token(device.token_file)
+            try:
+                self._token = read_token(device.token_file)
+            except InputError as error:
+                raise DeviceError(str(error)) from None
             if self._token == self._refused_token and monotonic() < self._refused_until:
                 raise DeviceError(f"{self._name} {_REFUSED}")
             kind = HTTPSConnection if device.https else HTTPConnection
@@ -148,20 +147,3 @@ def _deadline(connection: socket.socket, seconds: float) -> Iterator[None]:
         timer.cancel()
         if expired.is_set():
             raise TimeoutError
-
-
-def _read_token(path: Path | None) -> str:
-    if path is None:
-        raise DeviceError("it needs a token_file")
-    try:
-        if path.exists() and not path.is_file():
-            raise DeviceError(f"token_file {path} is not a file")
-        with path.open("rb") as file:
-            data = file.read(MOST_TOKEN_BYTES + 1)
-    except OSError as error:
-        raise DeviceError(f"token_file {path} cannot be read: {error.strerror}") from None
-    text = data.decode(marked_encoding(data) or "utf-8", errors="replace")
-    found = _TOKEN_FILE.fullmatch(text.strip("\ufeff\0\x1a"))
-    if len(data) > MOST_TOKEN_BYTES or not found:
-        raise DeviceError(f"token_file {path} should hold the token on one line, and nothing else")
-    return found[1]
