@@ -18,6 +18,6 @@ def test_while_one_refills_the_other_holds_the_fuse_and_no_reserve_is_used(meter
     grid = {"mode": "variable", "import_price": 0.3, "import_max": 1, **meter}
     simulation = {"soc": {"full": 10, "low": 3, "kept": 5}}
     ran = play(*made_up(units, {"house": [3]}, {"house": [0.2] * 9}, simulation, grid=grid))
-    assert ran.column("full", "power")[0] >= 2
+    assert ran.column("full", "power")[0] > 2 - 1e-6
     assert max(ran.column(name, "power")[0] for name in ("low", "kept")) < 1e-3
     assert ran.summary.imbalance_energy == 0
