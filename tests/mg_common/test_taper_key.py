@@ -70,9 +70,19 @@ def test_a_mistake_is_named_with_its_line(tmp_path, typed, message):
         ("charge_taper={85%: 2}", {8.5: 2}),
         ("charge_taper.95%=0.5", {8.5: 1, 9.5: 0.5}),
         ("charge_taper=null", {}),
+        ("charge_taper={}", {}),
+        ("charge_taper={90%: 2}", {9: 2}),
         ("capacity=20", {17: 1}),
     ],
 )
 def test_it_can_be_set_from_the_command_line(tmp_path, change, taper):
     site = site_with(tmp_path, "{85%: 1}", f"units.store.{change}")
     assert site.batteries["store"].charge_taper == taper
+
+
+def test_a_file_that_extends_another_replaces_its_taper(tmp_path):
+    site_with(tmp_path, "{85%: 1}")
+    path = tmp_path / "new.yaml"
+    path.write_text("extends: site.yaml\nunits: {store: {charge_taper: {90%: 2}}}")
+    site = read_document(path, find_scenario).validate(Site)
+    assert site.batteries["store"].charge_taper == {9: 2}

@@ -21,3 +21,14 @@ def test_while_one_refills_the_other_holds_the_fuse_and_no_reserve_is_used(meter
     assert ran.column("full", "power")[0] > 2 - 1e-6
     assert max(ran.column(name, "power")[0] for name in ("low", "kept")) < 1e-3
     assert ran.summary.imbalance_energy == 0
+
+
+@pytest.mark.parametrize("meter", [{}, {"meter": {"hub": "home"}}], ids=["held", "following"])
+@pytest.mark.parametrize("seed", range(2))
+def test_one_that_drifts_below_its_reserve_does_not_stop_the_other(meter, seed):
+    errors = {"noise": 0.05, "disturbance": 0.02, **LOSSY}
+    units = {"full": battery(**errors), "low": battery(reserve=2, **errors), "house": load()}
+    simulation = {"soc": {"full": 10, "low": 2}, "noise": "extreme", "seed": seed}
+    grid = {"mode": "variable", "import_price": 0.3, **meter}
+    ran = play(*made_up(units, {"house": [0.6] * 12}, simulation=simulation, grid=grid))
+    assert ran.column("grid", "power").clip(0).sum() < 0.4

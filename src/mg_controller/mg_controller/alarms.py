@@ -5,7 +5,7 @@ from mg_common.site import Site
 
 SENSOR_ALARMS = {
     "suspect": (
-        "its state-of-charge reading contradicts the bounds, and is not being used; "
+        "its state-of-charge reading contradicts the bounds, so the more cautious is obeyed; "
         "either that reading or its reported power is wrong"
     ),
     "recalibrated": "its sensor is believed again, and the bounds now rest on it",

@@ -51,6 +51,8 @@ class Document:
                 self._drop_replaced_prices(value)
             elif isinstance(parsed.value, dict):
                 self._drop(key)
+            if "charge_taper" not in key[2:-1]:
+                self._drop_replaced_tapers(value)
             _merge(self.data, value, Path.cwd())
 
     def append(self, key: tuple[str, str], item: str, source: str) -> None:
@@ -78,6 +80,7 @@ class Document:
         self.origins |= {key: f"{path}, line {line}" for key, line in parsed.lines.items()}
         self.notes += parsed.notes
         self._drop_replaced_prices(parsed.value)
+        self._drop_replaced_tapers(parsed.value)
         _merge(self.data, parsed.value, path.parent)
 
     def _drop_replaced_prices(self, update: dict[str, Any]) -> None:
@@ -87,6 +90,13 @@ class Document:
             for key in TABLE_KEYS:
                 if isinstance(new.get(key), dict) and not _amends(new[key], grid.get(key)):
                     grid.pop(key, None)
+
+    def _drop_replaced_tapers(self, update: dict[str, Any]) -> None:
+        """So is a taper."""
+        units = update.get("units")
+        for name, unit in units.items() if isinstance(units, dict) else ():
+            if isinstance(unit, dict) and isinstance(unit.get("charge_taper"), dict):
+                self._drop(("units", name, "charge_taper"))
 
     def _drop(self, key: tuple[str, ...]) -> None:
         section: Any = self.data

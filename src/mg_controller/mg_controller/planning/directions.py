@@ -94,9 +94,15 @@ def _without_burning(
 ) -> tuple[Problem, Solution]:
     lacking = problem.demand - problem.offered.sum(axis=0)
     guesses = [np.where(rough.battery == 0, lacking, rough.battery), free.drain.sum(axis=0)]
-    if (refilling := _refilling(problem, free) > problem.tolerance).any():
-        guesses += [np.where(refilling, -1, guess) for guess in guesses]
     narrowed = [problem.with_storage(direction=_sign(guess)[None]) for guess in guesses]
+    if (refilling := _refilling(problem, free) > problem.tolerance).any():
+        # The other batteries go on covering the load, but the refill is bought.
+        for_load = np.where(refilling.any(axis=0), np.maximum(lacking, 0), np.inf)
+        most_out = np.minimum(problem.storage.most_out, for_load)
+        narrowed += [
+            problem.with_storage(direction=np.where(refilling, -1, _sign(guess)), most_out=most_out)
+            for guess in guesses
+        ]
     most = _shortfall(free) + problem.tolerance
     if found := [each for each in attempts(narrowed, optimise) if _shortfall(each[1]) <= most]:
         return best_of(found)
@@ -114,11 +120,11 @@ def _burning(problem: Problem, solution: Solution) -> float:
 
 
 def _refilling(problem: Problem, solution: Solution) -> Array:
-    """The most that a battery regains of its floor or reserve in each move. A pool hides it."""
+    """What each battery regains of its floor or reserve in each move. A pool hides it."""
     storage, drain = problem.storage, solution.drain
     before = storage.soc - problem.hours * (np.cumsum(drain, axis=1) - drain)
     lacking = (np.maximum(storage.floor, problem.reserve) - before) / problem.hours
-    return np.asarray(np.minimum(lacking, -drain).max(axis=0))
+    return np.asarray(np.minimum(lacking, -drain))
 
 
 def _shortfall(solution: Solution) -> float:

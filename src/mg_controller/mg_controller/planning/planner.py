@@ -19,7 +19,7 @@ from mg_common.messages import (
 )
 from mg_common.plans import safe_setpoint, safe_window, stored_setpoints
 from mg_common.site import GRID, Site
-from mg_controller.estimation.belief import Bounds
+from mg_controller.estimation.belief import cautious_bounds
 from mg_controller.forming import forming, keep_alive
 from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.futures import futures_of
@@ -281,7 +281,7 @@ class Planner:
         batteries = self._layout.batteries
         floor, ceiling = batteries.soc_min, batteries.soc_max
         if self._site.parts.limits_on_bounds:
-            bounds, drift = Bounds.of(estimate), self._site.hours * batteries.disturbance
+            bounds, drift = cautious_bounds(estimate), self._site.hours * batteries.disturbance
             middle = (floor + ceiling) / 2
             floor = floor + keep_alive(
                 self._site, self._layout, utility_present=_utility_present(estimate)

@@ -142,6 +142,9 @@ class PeakCharge:
     def cost(self, exchange: Array) -> float:
         return float(self.price @ self.levels(exchange))
 
+    def no_higher_than(self, power: float) -> "PeakCharge":
+        return replace(self, so_far=np.minimum(self.so_far, power))
+
     def in_units_of(self, power: float) -> "PeakCharge":
         return replace(self, price=self.price * power, so_far=self.so_far / power)
 
@@ -329,7 +332,7 @@ class Problem:
             self.grid.no_wider_than(OUT_OF_REACH * reach).in_units_of(power),
             self.worth and self.worth.in_units_of(power),
             tuple(inverter.in_units_of(power) for inverter in self.inverters),
-            self.peak and self.peak.in_units_of(power),
+            self.peak and self.peak.no_higher_than(OUT_OF_REACH * reach).in_units_of(power),
         )
 
 

@@ -137,6 +137,8 @@ def _room(site: Site, row: Row, shortfall: float) -> float:
         low, high = unit.limits
         energy = (row.soc - low if shortfall > 0 else high - row.soc) - 2 * unit.noise
         most = unit.sustainable_power(energy, site.hours, charging=shortfall < 0)
+        if shortfall < 0:
+            most = min(most, unit.steady_charging(row.soc + 2 * unit.noise, site.hours))
         room = most - math.copysign(1, shortfall) * row.power
     elif isinstance(unit, Pv) and unit.curtailable:
         room = min(row.available, unit.power_max) - row.power if shortfall > 0 else row.power

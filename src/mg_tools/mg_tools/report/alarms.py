@@ -15,7 +15,7 @@ from mg_tools.wording import amount, count, lapse, listing, number
 MOST_OF_A_KIND = 5
 _ENERGY = re.compile(r"(?<= of )\d+(?:\.\d+)?(?:e[+-]\d+)?(?= \w+h\b)")
 _SENSOR_ALARMS = {
-    "suspect": "Its reading contradicted the bounds, so the controller used the model alone",
+    "suspect": "Its reading contradicted the bounds, so the more cautious of the two was obeyed",
     "recalibrated": "It was believed again, so the guarantee now rests on that sensor",
 }
 
