@@ -29,14 +29,12 @@ class Futures:
     is_sure: bool
     """Whether they are all the same within the horizon."""
 
-    def under_peak(self, level: float, price: float, moves: int) -> "Futures":
-        """A surprise within the horizon is taken to last an hour. After it there is time to
-        prepare, and a higher peak serves all day."""
-        hours = np.where(np.arange(len(self.hours)) < moves, np.maximum(self.hours, 1), 24)
+    def under_peak(self, level: float, price: float) -> "Futures":
+        """A higher peak is taken to serve for a day, so no plan raises it to fill a battery."""
         return replace(
             self,
             grid=replace(self.grid, high=np.minimum(self.grid.high, level)),
-            peak_cost=np.where(level < self.grid.high, price / hours, np.inf),
+            peak_cost=np.where(level < self.grid.high, price / 24, np.inf),
         )
 
 

@@ -14,15 +14,12 @@ from mg_common.messages import (
     Prices,
     StateEstimate,
     UnitSeries,
-    WindowSeries,
     column,
 )
-from mg_common.plans import safe_setpoint, safe_window, stored_setpoints
 from mg_common.site import GRID, Site
 from mg_controller.estimation.belief import cautious_bounds
 from mg_controller.forming import forming, keep_alive
 from mg_controller.planning.directions import optimise_one_way
-from mg_controller.planning.futures import futures_of
 from mg_controller.planning.problem import (
     Connection,
     PeakCharge,
@@ -30,15 +27,14 @@ from mg_controller.planning.problem import (
     SharedInverter,
     Solution,
     Storage,
-    Worth,
 )
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
+from mg_controller.planning.uncommanded import stored_windows, uncommanded_flows
+from mg_controller.planning.valuation import valued
 from mg_controller.planning.windows import planned_windows
-from mg_controller.planning.worth import flat_worth, stored_worth
 from mg_controller.pv_limits import UNCURTAILED, export_room, needs_no_limit, pv_limits
 from mg_controller.shedding import load_setpoints
-from mg_controller.stored_flows import self_following_flows, stored_flows
 from mg_controller.tables import forecast_table, prices_from
 
 LEAST_REPORTED = 1e-6
@@ -59,22 +55,26 @@ class Planner:
         statuses = np.array([unit.status for unit in estimate.units[:-1]])
         offered = forecast_table(layout, forecast, estimate.start, site.moves)
         prices = prices_from(forecast, estimate.start, site.moves)
-        peak_charge = self._peak_charge(forecast.peak, estimate.start)
         soc = column(estimate.batteries, "next_estimate")
         present = _utility_present(estimate)
         commanded = statuses == "heard"
         if site.acts_within_step:
             commanded |= forming(site, layout, statuses, utility_present=present)
-        setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
+        setpoints, flows = uncommanded_flows(
+            site, layout, statuses, commanded, offered, soc, previous
+        )
         try:
-            grid, kept, degraded = self._command(
+            grid, problem, degraded = self._command(
                 estimate, forecast, previous, commanded, offered, setpoints, flows
             )
+            peak_charge, worth = problem.peak, problem.worth
         except UnsolvedError as error:
             commanded[:] = False
-            setpoints, flows = self._uncommanded(statuses, commanded, offered, soc, previous)
+            setpoints, flows = uncommanded_flows(
+                site, layout, statuses, commanded, offered, soc, previous
+            )
             grid = np.clip(-layout.sign @ flows, *site.grid.exchange_range(present))
-            kept = np.zeros(site.moves)
+            peak_charge, worth = self._peak_charge(forecast.peak, estimate.start), None
             degraded = f"the solver failed ({error}), so the last plan stands"
         setpoints[layout.uncurtailable] = np.inf
         peak = float(peak_charge.levels(grid)[0]) if peak_charge else None
@@ -82,7 +82,7 @@ class Planner:
         drains = layout.batteries.drain(flows[layout.battery].T).T
         charges = soc[:, None] - site.hours * np.cumsum(drains, axis=1)
         windows = {
-            index: self._stored_windows(index, statuses[index], previous, peak)
+            index: stored_windows(site, layout, index, statuses[index], previous, peak)
             for index in layout.follower.tolist()
             if not commanded[index]
         }
@@ -97,7 +97,7 @@ class Planner:
                     grid,
                     path,
                     limits,
-                    kept,
+                    worth.kept if worth else np.zeros(site.moves),
                     prices,
                     peak,
                     utility_present=present,
@@ -134,51 +134,6 @@ class Planner:
         count = month[-1] + 1
         return PeakCharge(np.full(count, site.grid.peak_price), so_far[:count], month)
 
-    def _uncommanded(
-        self, statuses: Array, commanded: Mask, offered: Array, soc: Array, previous: Plan | None
-    ) -> tuple[Array, Array]:
-        """Set-points and flows of the units that are not `commanded`, and the flows of the arrays
-        that cannot be limited. The rest are at zero."""
-        site, layout = self._site, self._layout
-        setpoints, flows = np.zeros_like(offered), np.zeros_like(offered)
-        setpoints[layout.load] = np.inf
-        held = statuses == "held"
-        flows[held] = offered[held]
-        setpoints[layout.pv] = flows[layout.pv]
-        on_stored_plan = ~commanded & ~held & (statuses != "tripped")
-        for index in np.flatnonzero(on_stored_plan):
-            name = layout.names[index]
-            if previous is None:
-                setpoints[index] = safe_setpoint(site, name)
-            else:
-                # The new plan repeats the stored one, so it cannot matter whether it arrives.
-                stored = previous.setpoints[index].power
-                setpoints[index] = stored_setpoints(site, name, stored, 1, site.moves)
-        running = on_stored_plan & (statuses != "stopped")
-        if running.any():
-            flows[running] = stored_flows(site, layout, setpoints, offered, soc)[running]
-        if (alone := held & layout.follows_alone).any():
-            connected = offered * ~np.isin(statuses, ("tripped", "stopped"))[:, None]
-            flows[alone] = self_following_flows(site, layout, alone, connected, soc)
-        # The plan can only take what these give. It may add what their inverters would clip.
-        unlimited = commanded & layout.uncurtailable
-        flows[unlimited] = offered[unlimited]
-        return setpoints, layout.inverters.clipped(flows.T).T
-
-    def _stored_windows(
-        self, index: int, status: str, previous: Plan | None, peak: float | None
-    ) -> WindowSeries:
-        """Those of a follower that is not commanded: the rest of its last plan's, if it ran."""
-        site = self._site
-        safe = safe_window(site, self._layout.names[index])
-        rows = np.repeat([[safe.low], [safe.high], [safe.aim]], site.moves, axis=1)
-        stored = previous and previous.setpoints[index].windows
-        if stored and status not in ("held", "tripped"):
-            left = np.array([stored.low, stored.high, stored.aim])[:, 1 : site.moves + 1]
-            rows[:, : left.shape[1]] = left
-        low, high, aim = rows
-        return WindowSeries(low, high, aim, peak)
-
     def _command(
         self,
         estimate: StateEstimate,
@@ -188,9 +143,9 @@ class Planner:
         offered: Array,
         setpoints: Array,
         flows: Array,
-    ) -> tuple[Array, Array, str]:
-        """Fills in the rows of the `commanded` units. Returns the exchange, `Worth.kept`, and any
-        trouble."""
+    ) -> tuple[Array, Problem, str]:
+        """Fills in the rows of the `commanded` units. Returns the exchange, the problem that was
+        solved, and any trouble."""
         prices = prices_from(forecast, estimate.start, self._site.moves)
         peak = self._peak_charge(forecast.peak, estimate.start)
         layout = self._layout
@@ -213,7 +168,7 @@ class Planner:
         flows[sheddable], setpoints[sheddable] = served, load_setpoints(served, wanted)
 
         problem = replace(problem, demand=problem.demand + served.sum(axis=0))
-        problem = replace(problem, worth=self._worth(problem, estimate, forecast, previous))
+        problem = valued(self._site, layout, problem, estimate, forecast, previous)
         solution = optimise_one_way(problem.with_storage(drift=drift))
         flows[pv] = setpoints[pv] = flows[pv] + solution.pv
         flows[batteries] = setpoints[batteries] = solution.battery
@@ -223,23 +178,8 @@ class Planner:
             curtailed = flows[pv] < UNCURTAILED * offered[pv]
             limits = pv_limits(self._site, flows[pv], curtailed, layout.power_max[pv], room)
             setpoints[pv] = np.where(needs_no_limit(layout, flows)[pv], np.inf, limits)
-        kept = problem.worth.kept if problem.worth else np.zeros(problem.moves)
-        return solution.grid, kept, self._trouble(problem, solution, names, utility_present=present)
-
-    def _worth(
-        self, problem: Problem, estimate: StateEstimate, forecast: Forecast, previous: Plan | None
-    ) -> Worth | None:
-        if forecast.prices is None or not (problem.grid.is_free and len(problem.storage)):
-            return None
-        if forecast.outlook is None:
-            return flat_worth(problem)
-        live = np.array([unit.status not in ("tripped", "stopped") for unit in estimate.units[:-1]])
-        elapsed = estimate.start - forecast.start
-        futures = futures_of(self._site, self._layout, problem, forecast.outlook, elapsed, live)
-        if previous and previous.peak is not None:
-            # The plan chooses the peak, so the last one's has to stand in for it.
-            futures = futures.under_peak(previous.peak, self._site.grid.peak_price, problem.moves)
-        return stored_worth(problem, futures)
+        trouble = self._trouble(problem, solution, names, utility_present=present)
+        return solution.grid, problem, trouble
 
     def _room_for_sun(
         self, exchange: Array, prices: Prices | None, *, utility_present: bool

@@ -13,6 +13,7 @@ import numpy as np
 
 from mg_common.messages import Array
 from mg_controller.planning.futures import Futures
+from mg_controller.planning.peak_margin import PeakMargin
 from mg_controller.planning.pool import Pool
 from mg_controller.planning.problem import Problem, Worth
 from mg_controller.planning.response import Response, response_of
@@ -23,18 +24,17 @@ LEFTOVER_PIECES = 16
 MOST_BANDS = 32
 """The worth is resolved to about this many levels."""
 PERIODS_AT_ONCE = 256
-FLAT_SHARE = 0.99
 ROUNDING = 1e-9
 
 
-def stored_worth(problem: Problem, futures: Futures) -> Worth | None:
-    """None if the batteries can do nothing."""
-    pool = Pool.of(problem)
-    if not pool.rating:
-        return None
+def stored_worth(
+    problem: Problem, pool: Pool, futures: Futures, margin: PeakMargin | None
+) -> Worth:
     response = response_of(problem, pool, futures)
     first = problem.moves - 1 if futures.is_sure else 0
     curves = _marginal_worth(pool, futures, response, first, problem.moves)
+    if margin:
+        curves += margin.worths(pool.capacity, CELLS)
     leftover = curves[-1].reshape(LEFTOVER_PIECES, -1).mean(axis=1)
     by_battery = _for_each_battery(pool, leftover)
     if futures.is_sure:
@@ -50,13 +50,6 @@ def stored_worth(problem: Problem, futures: Futures) -> Worth | None:
     premium = _premium(pool, path, edges, drains, leftover)
     kept = (curves > response.covering[moves, None]).mean(axis=1)
     return Worth(by_battery, premium, kept, _exchange(problem, pool, -np.diff(path)))
-
-
-def flat_worth(problem: Problem) -> Worth:
-    """The rule of policy `paper`: enough to store the sun for after the horizon, but not to buy."""
-    storage, price = problem.storage, FLAT_SHARE * problem.grid.import_price.min()
-    leftover = np.maximum(price - storage.wear_cost, 0) * storage.discharge_efficiency
-    return Worth.without_doubt(leftover.T, problem.moves)
 
 
 def _marginal_worth(
