@@ -126,9 +126,11 @@ class LiveCollectorNode(ValueNode):
         if self._planning_since is None:
             self._planning_since, self._planned = uptime(), inputs.step
         self._silence = silence_alarm(self._site, inputs)
+        peak = self._history.peak
         self._history.learn(inputs)
         self._outside.learn(inputs)
-        if uptime() - self._saved >= SAVE_SECONDS:
+        # The month's peak is paid for already, and no later report would tell of it again.
+        if self._history.peak != peak or uptime() - self._saved >= SAVE_SECONDS:
             self._save()
 
     def _receive_hello(self, hello: Hello) -> None:
