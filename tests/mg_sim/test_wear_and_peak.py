@@ -34,6 +34,17 @@ def test_a_lack_is_bought_if_wear_costs_more(meter, wear, power):
 
 
 @METERS
+@pytest.mark.parametrize(("export_price", "power"), [(0.05, 1), (0.15, 0)])
+def test_a_lack_is_bought_if_wear_and_the_sun_to_refill_cost_more(meter, export_price, power):
+    assert surprised(meter, 0.2, 1, 2, export_price) == pytest.approx(power, abs=1e-3)
+
+
+@METERS
+def test_a_surplus_is_stored_at_any_wear_if_selling_it_costs_money(meter):
+    assert surprised(meter, 0.5, 2, 1, -0.05) == pytest.approx(-1, abs=1e-3)
+
+
+@METERS
 def test_a_surplus_is_sold_if_wear_would_eat_the_gain(meter):
     units = {"store": battery(hub="home", wear_cost=0.1), "roof": pv(), "house": load()}
     forecast, powers = {"roof": [0] * 9, "house": [1] * 9}, []

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mg_common.layout import Batteries, Layout, Mask
+from mg_common.layout import Layout
 from mg_common.messages import Array, Prices, WindowSeries
 from mg_common.site import Site
 from mg_controller.compensation.merit import IDLE
+from mg_controller.compensation.wear import not_worth_the_wear
 from mg_controller.pv_limits import (
     UNCURTAILED,
     export_loses,
@@ -53,6 +54,10 @@ def planned_windows(
     if cheapest < worth_of_sun(site) and not is_steady:
         # Room in a battery is worth more than the sun if the grid will pay to fill it.
         exporting |= curtailed[layout.pv].any(axis=0) & ~importing
+    dear = None
+    if prices and not is_steady:
+        curtailing = np.asarray(curtailed[layout.pv].any(axis=0))
+        dear = not_worth_the_wear(site, batteries, prices, curtailing)
 
     windows = {}
     for index in layout.follower.tolist():
@@ -82,10 +87,9 @@ def planned_windows(
         refilling = (before < floor - slack) & (power < 0)
         high = np.where(refilling, np.minimum(high, np.maximum(power, -lack)), high)
         low = np.where(exporting & ~filled, power, -rating)
-        if prices and batteries.wear_cost[row] and not is_steady:
-            gives, takes = _worth_the_wear(site, batteries, row, prices)
-            high = np.where(gives, high, np.minimum(high, np.maximum(power, 0)))
-            low = np.where(takes, low, np.maximum(low, np.minimum(power, 0)))
+        if dear:
+            high = np.where(dear.from_discharging[row], np.minimum(high, power.clip(min=0)), high)
+            low = np.where(dear.from_charging[row], np.maximum(low, power.clip(max=0)), low)
         low = np.minimum(low, high)
         # The meter leaves its aim only with every follower at one end of its window. So a rule
         # holds if that end is no further than rest, and the aim itself does not break it.
@@ -95,14 +99,3 @@ def planned_windows(
             low, high = np.minimum(low, 0), np.where(aim < -idle, np.minimum(high, 0), high)
         windows[index] = WindowSeries(low, high, aim, peak)
     return windows
-
-
-def _worth_the_wear(
-    site: Site, batteries: Batteries, row: int, prices: Prices
-) -> tuple[Mask, Mask]:
-    """Whether in each move it can pay to cover a lack, and to store a surplus, beyond the plan."""
-    buying, selling = np.array([prices.import_price, prices.export_price]) + site.grid.linear_cost
-    wear = batteries.wear_cost[row]
-    round_trip = batteries.charge_efficiency[row] * batteries.discharge_efficiency[row]
-    best = round_trip * (max(buying.max(), selling.max()) - wear)
-    return buying > wear, best > selling
