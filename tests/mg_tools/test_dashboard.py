@@ -9,14 +9,16 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from http.client import HTTPConnection
 
+import numpy as np
 import pytest
 from playwright.sync_api import Browser, expect
 
 from mg_common.errors import InputError
-from mg_common.messages import Inputs, Telemetry, UnitTelemetry
+from mg_common.messages import Forecast, Inputs, Prices, Telemetry, UnitTelemetry
 from mg_common.site import Site
 from mg_controller.controller import Controller
 from mg_controller.decision import Decision
+from mg_controller.outside.feed import OutsideFeed
 from mg_hub.holds import Hold
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
@@ -333,3 +335,45 @@ def test_the_page_says_why_on_a_phone(browser: Browser, home_at_night):
         sentence = page.locator("#why p")
         expect(sentence).to_contain_text("Charging now at 0.18 to cover 07:00", timeout=60_000)
         expect(sentence).to_be_in_viewport(ratio=1)
+
+
+def test_a_plan_for_another_horizon_waits_for_its_site(home_at_night):
+    site, decisions = home_at_night
+    assert (
+        board_after(site.model_copy(update={"horizon": 2 * site.horizon}), decisions).view().waiting
+    )
+
+
+def with_services(site: Site) -> Site:
+    """Nothing here reads them."""
+    url, data = "http://127.0.0.1/", site.model_dump(mode="json")
+    roofs = {"roof": {"tilt": 30, "azimuth": 180}}
+    data["grid"]["import_price"] = {"service": "energy-charts", "zone": "NL", "url": url}
+    data["outside_forecast"] = {
+        "weather": {"latitude": 52, "longitude": 5, "url": url, "roofs": roofs}
+    }
+    return Site.model_validate(data)
+
+
+def test_a_stand_in_is_called_one_while_its_plan_is_in_force(home_at_night):
+    site, board, said = with_services(home_at_night[0]), Board(), []
+    board.follow(site, "/test")
+    controller, feed = Controller(site), OutsideFeed(site)
+    real = Prices(*np.full((2, site.moves + 1), 0.3))  # The same as the stand-in.
+    for step, decision in enumerate(home_at_night[1][:3]):
+        outside = Forecast(step, [], real) if step else feed.forecast(step)
+        tell(board, controller.decide(replace(decision.inputs, outside=outside)))
+        said.append(board.view().why)
+    warning = "No import price has been read, so the plan uses a stand-in."
+    assert [text.endswith(warning) for text in said] == [True, True, False]
+
+
+def test_fetched_data_is_credited_on_a_phone(browser: Browser, home_at_night):
+    site, decisions = home_at_night
+    assert board_after(site, decisions).view().credits == []
+    board = board_after(with_services(site), decisions[:3])
+    with served(board) as port, browser.new_page(viewport={"width": 390, "height": 800}) as page:
+        page.goto(f"http://127.0.0.1:{port}/")
+        for source in ("Open-Meteo.com", "Energy-Charts.info"):
+            expect(page.locator("#credits")).to_contain_text(source, timeout=60_000)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390

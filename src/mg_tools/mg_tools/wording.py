@@ -1,7 +1,7 @@
 """Numbers and lists as a reader would write them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 MOST_LISTED = 4
@@ -52,3 +52,8 @@ def lapse(seconds: float) -> str:
         if amount or parts:
             parts.append(f"{amount} {unit}" if amount else "")
     return " ".join(parts[:2]).strip() or "0 s"
+
+
+def price_names(keys: Iterable[str]) -> str:
+    """Like `import or export price`."""
+    return f"{' or '.join(key.removesuffix('_price') for key in keys)} price"

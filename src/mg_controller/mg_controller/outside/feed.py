@@ -11,21 +11,20 @@ import numpy as np
 from mg_common.durations import format_duration
 from mg_common.layout import Indices
 from mg_common.messages import Array, Forecast, Inputs, Prices, UnitSeries
-from mg_common.site import DAY, WATTS, Site
+from mg_common.site import DAY, Site
 from mg_common.state_files import DamagedError
 from mg_controller.outside.correction import Correction
 from mg_controller.outside.reading import Readers
 from mg_controller.outside.runs import Runs
 from mg_controller.outside.sources import File, OpenMeteo, Source, sources_of
+from mg_controller.outside.stand_in import import_stand_in
 from mg_controller.outside.watched import Watched
-from mg_controller.tariff import outside_prices, repeat_latest_day, stated_prices
+from mg_controller.tariff import outside_prices, repeat_latest_day
 
 FOLDER = "outside"
 POLL_SECONDS = 1.0
 SLOW_SECONDS = 30.0
 MOST_NAMED = 5
-LEAST_STAND_IN = 0.3
-"""Per kWh. Any flat price would do that is well above what export earns and wear costs."""
 
 
 class OutsideFeed:
@@ -103,7 +102,8 @@ class OutsideFeed:
         if not (outside := outside_prices(self._site)):
             return Forecast(step, units, None, self._spread)
         if "import_price" in outside and np.isnan(prices["import_price"][0]):
-            prices["import_price"][:] = self._stand_in(step, prices["export_price"])
+            time = step * self._seconds
+            prices["import_price"] = import_stand_in(self._site, time, prices["export_price"])
         return Forecast(step, units, Prices(**prices), self._spread)
 
     def learn(self, inputs: Inputs) -> None:
@@ -179,15 +179,6 @@ class OutsideFeed:
             earlier = runs.values[(runs.edges[:-1] <= steps[0]) & ~np.isnan(runs.values)]
             prices[0] = earlier[-1] if len(earlier) else runs.values[0]
         return repeat_latest_day(self._site, prices)
-
-    def _stand_in(self, step: int, export_price: Array) -> float:
-        """For an import price that has never been read. At zero the plan would fill the batteries
-        from the grid, and sell that. At this price they store the sun and cover the load."""
-        site, spot = self._site, np.nan_to_num([export_price, export_price])
-        earned = stated_prices(site, step * self._seconds, len(export_price), spot)[1].max()
-        wear = max((battery.wear_cost for battery in site.batteries.values()), default=0)
-        least = LEAST_STAND_IN * WATTS.get(site.power_unit, WATTS["kW"]) / WATTS["kW"]
-        return max(2 * (max(float(earned), 0) + wear), least)
 
     def _price_lack(self, runs: Runs, step: int) -> str:
         """Tomorrow's prices come during the day, so it is no fault to end within the horizon."""

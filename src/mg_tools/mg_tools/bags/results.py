@@ -7,20 +7,27 @@ from mg_common.layout import Layout
 from mg_common.messages import Outcome, UnitOutcome
 from mg_common.site import GRID, Site
 from mg_controller.decision import Decision
+from mg_controller.outside.stand_in import unknown_prices
 from mg_sim.results.balance import Balance, step_balance
-from mg_sim.results.folder import Results
 from mg_sim.results.rows import Row, step_rows
 from mg_sim.results.summary import Summary
 from mg_tools.bags.recording import RecordedStep, Recording
+from mg_tools.recorded import RecordedResults
 
 
-def recorded_results(recording: Recording, site: Site) -> Results:
+def recorded_results(recording: Recording, site: Site) -> RecordedResults:
     rows: list[Row] = []
     summary, layout, balances = Summary(), Layout(site), list[Balance]()
+    unread: dict[int, list[str]] = {}
+    stand_ins: dict[int, list[str]] = {}
     for step, following in pairwise(chain(recording.steps(site), [RecordedStep(None, None)])):
         outcome = step.outcome
         if outcome is None and step.decision is not None:
             outcome = _as_reported(site, step.decision, following.decision)
+            unread[outcome.step] = unknown_prices(site, step.decision.inputs)
+            # A step has the prices of its plan, which is usually made in the step before.
+            if keys := unread.get(step.decision.plan.estimate.step, unread[outcome.step]):
+                stand_ins[outcome.step] = keys
         if outcome is not None:
             added = step_rows(site, outcome, step.decision)
             if step.outcome is None and following.decision is not None:
@@ -32,7 +39,7 @@ def recorded_results(recording: Recording, site: Site) -> Results:
                 balances.append(balance)
             summary.add(site, added, balance)
             rows += added
-    return Results(site, rows, summary, Balance.joined(balances))
+    return RecordedResults(site, rows, summary, Balance.joined(balances), stand_ins)
 
 
 def _as_reported(site: Site, decision: Decision, following: Decision | None) -> Outcome:

@@ -20,8 +20,10 @@ from mg_common.messages import (
 )
 from mg_common.site import GRID, Site
 from mg_common.topics import hub_node_name
+from mg_controller.outside.stand_in import unknown_prices
 from mg_tools.dashboard.diagnoses import Diagnosis, diagnose
 from mg_tools.dashboard.freshness import QUIET_SECONDS, Freshness, NodeHealth
+from mg_tools.description.services import credits_of
 
 FEWEST_PAST_STEPS, MOST_PAST_STEPS = 12, 360
 UNHEARD = ("silent", "stopped")
@@ -66,6 +68,7 @@ class SiteState:
     def __init__(self, site: Site) -> None:
         self.site = site
         self.layout = Layout(site)
+        self.credits = credits_of(site)
         self.freshness = Freshness(site.step.total_seconds())
         self.inputs: Inputs | None = None
         self.dispatch: Dispatch | None = None
@@ -73,6 +76,8 @@ class SiteState:
         self.plan_in_force: Plan | None = None
         """The plan for the present step, unless it was missed or a status has changed since."""
         self.plans_received = 0
+        # By step. The plan in force can be two steps older than the latest inputs.
+        self._unknown_prices: deque[tuple[int, list[str]]] = deque(maxlen=3)
         self._telemetry: dict[str, tuple[Telemetry, float]] = {}
         self.spells: dict[str, Spell] = {}
         past_steps = min(max(site.moves // 2, FEWEST_PAST_STEPS), MOST_PAST_STEPS)
@@ -87,6 +92,7 @@ class SiteState:
 
     def receive_inputs(self, inputs: Inputs) -> None:
         self.inputs = inputs
+        self._unknown_prices.append((inputs.step, unknown_prices(self.site, inputs)))
         power = {r.name: r.power for r in inputs.reports if r.power is not None}
         if derived := self.site.derived_load:
             power[derived] = self.site.left_over(power)
@@ -112,7 +118,7 @@ class SiteState:
     def receive_plan(self, plan: Plan, sent: float, now: float) -> None:
         """A plan is the last word on its step. `sent` is by the controller's clock."""
         estimate = plan.estimate
-        if not self._describes_site(estimate):
+        if not self._describes_site(plan):
             return
         last = self.plan.estimate.step if self.plan else None
         if last is not None and estimate.step < last:
@@ -165,6 +171,10 @@ class SiteState:
             if episode.diagnosis.finding == "handed back"
         }
 
+    def unknown_prices(self, plan: Plan) -> list[str]:
+        """Those that `plan` has a stand-in for. If its inputs were missed, the latest tell."""
+        return dict(self._unknown_prices).get(plan.estimate.step, self._unknown_prices[-1][1])
+
     def time_of(self, step: int) -> float:
         """When a step begins, in seconds since the epoch."""
         assert self.inputs is not None
@@ -175,10 +185,13 @@ class SiteState:
         kinds = (self.layout.pv, self.layout.load, self.layout.battery)
         return np.array([*(power[rows].sum(axis=0) for rows in kinds), power[-1]])
 
-    def _describes_site(self, estimate: StateEstimate) -> bool:
+    def _describes_site(self, plan: Plan) -> bool:
         """A controller restarted on a changed site may be heard before its new site is."""
+        estimate, moves = plan.estimate, len(plan.flows[-1].power)
         names = [part.name for part in estimate.units] + [b.name for b in estimate.batteries]
-        return names == [*self.layout.names, GRID, *self.site.batteries]
+        return (
+            names == [*self.layout.names, GRID, *self.site.batteries] and moves == self.site.moves
+        )
 
     def _follow_statuses(self, estimate: StateEstimate, unbroken: bool) -> None:
         statuses = {unit.name: unit.status for unit in estimate.units}

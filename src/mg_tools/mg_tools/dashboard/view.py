@@ -14,7 +14,7 @@ from mg_tools.dashboard.alarms import TONES, Alarm, ShownStatus, alarms, shorten
 from mg_tools.dashboard.freshness import NodeHealth
 from mg_tools.dashboard.state import TOTALS, SiteState, power_now
 from mg_tools.dashboard.why import why
-from mg_tools.wording import clock_time, count, lapse, listing
+from mg_tools.wording import clock_time, count, lapse, listing, price_names
 
 MEANINGS: dict[ShownStatus, str] = {
     "handed back": "It did not act as it was told. `microgrid release` takes it back.",
@@ -130,6 +130,8 @@ class View:
     """Those of `totals` that are wholly measured."""
     hubs: list[HubView] = field(default_factory=list)
     nodes: list[NodeHealth] = field(default_factory=list)
+    credits: list[str] = field(default_factory=list)
+    """What the licences of the fetched data ask to be shown with it."""
 
 
 def view_of(state: SiteState, namespace: str, now: float) -> View:
@@ -142,6 +144,7 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
         verdicts=_explained(found),
         alarms=alarms(state, nodes),
         nodes=nodes,
+        credits=state.credits,
     )
     if state.plan is None or state.inputs is None:
         waiting = "The site is there, and its controller has not finished a step yet."
@@ -189,7 +192,10 @@ def _why(state: SiteState, stale: str) -> str:
         return f"The last plan is from {clock_time(made)}, and may no longer hold."
     plan = state.plan_in_force or state.plan
     is_now = plan.start == state.plan.estimate.step
-    return why(state.site, state.layout, plan, state.time_of(plan.start), is_now=is_now)
+    said = why(state.site, state.layout, plan, state.time_of(plan.start), is_now=is_now)
+    if said and (unknown := state.unknown_prices(plan)):
+        said += f" No {price_names(unknown)} has been read, so the plan uses a stand-in."
+    return said
 
 
 def _dry_run(state: SiteState) -> str:

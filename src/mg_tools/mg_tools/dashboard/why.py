@@ -145,7 +145,7 @@ class _ByPrice:
     def _selling(self) -> str:
         price = self._sell[0]
         doing = f"Selling from storage {self._when} at {self._price(price)}"
-        if self._sell.min() + self._same < price >= self._sell.max() - self._same:
+        if price >= self._sell.max() - self._same and price > self._sell.min() + self._same:
             return f"{doing}, the best price in the plan."
         return f"{doing}{self._room(price)}."
 
@@ -223,7 +223,9 @@ class _ByPrice:
         if uses_charge or (totals.charging & totals.importing).any() or any(pays):
             return ""
         if high - low <= self._same:
-            wears = not totals.empty[0] and all(0 < b.wear_cost >= high for b in batteries)
+            wears = not totals.empty[0] and all(
+                b.wear_cost > 0 and b.wear_cost >= high for b in batteries
+            )
             return f"wear would cost more than buying at {self._price(high)}" if wears else ""
         costs = {
             "losses": any(b.charge_efficiency * b.discharge_efficiency < 1 for b in batteries),

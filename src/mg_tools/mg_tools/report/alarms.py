@@ -10,7 +10,7 @@ from mg_common.site import GRID
 from mg_sim.scenario import Scenario
 from mg_tools.report.run import Run
 from mg_tools.report.verdicts import Finding
-from mg_tools.wording import amount, count, lapse, listing, number
+from mg_tools.wording import amount, count, lapse, listing, number, price_names
 
 MOST_OF_A_KIND = 5
 _ENERGY = re.compile(r"(?<= of )\d+(?:\.\d+)?(?:e[+-]\d+)?(?= \w+h\b)")
@@ -28,6 +28,7 @@ def alarms(run: Run) -> list[Finding]:
         *_few(list(_sensors(run)), "sensor alarm", "sensor alarms"),
         *_shed_load(run),
         *_controller_down(run),
+        *_stand_ins(run),
     ]
 
 
@@ -98,6 +99,18 @@ def _controller_down(run: Run) -> Iterator[Finding]:
             "The controller was down",
             f"The hubs were on their own for {count(int(down.sum()), 'step')}, "
             f"and there are no estimates: {run.timeline.when(down)}.",
+        )
+
+
+def _stand_ins(run: Run) -> Iterator[Finding]:
+    if unknown := run.unknown_prices:
+        keys = dict.fromkeys(key for keys in unknown.values() for key in keys)
+        when = run.timeline.when(np.isin(run.numbers(GRID, "step"), list(unknown)))
+        yield Finding(
+            "warning",
+            "The bill is not real",
+            f"No {price_names(keys)} had been read for {count(len(unknown), 'step')}, so the "
+            f"costs and the chart of prices have a stand-in: {when}.",
         )
 
 
