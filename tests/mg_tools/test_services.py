@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from mcap.reader import make_reader
 
+from live_home import Home
 from made_up_services import TOKEN, Server, day_ahead, entity, local, raw, weather
 from mg_common import topics
 from mg_common.errors import InputError
 from mg_common.state_files import read_state
 from mg_tools.loading import load_site
-from support import microgrid, needs_ros
+from support import microgrid, needs_ros, wait_for
 
 SITE = """
 timezone: Europe/Berlin
@@ -135,8 +136,8 @@ def test_a_live_controller_asks_once_keeps_the_answers_and_replays_without_them(
     }
     (tmp_path / "ha.token").write_text(TOKEN)
     with Bench.small(tmp_path, step="3s", horizon="30s") as bench:
-        bench.start("plant")  # First, as a simulation takes no price from a service.
         bench.file.write_text(bench.file.read_text() + services_at(server))
+        bench.start("plant")
         inputs, forecasts, record = [], [], ("--record", tmp_path / "bags")
         bench.listen(topics.INPUTS, inputs.append)
         bench.listen(topics.FORECAST, forecasts.append)
@@ -171,6 +172,8 @@ def test_a_live_controller_asks_once_keeps_the_answers_and_replays_without_them(
     server.asked.clear()
     bags = list((tmp_path / "bags").iterdir())
     assert [microgrid("replay", bag, "--check").returncode for bag in bags] == [0, 0]
+    assert microgrid("report", max(bags), "--out", tmp_path).returncode == 0
+    assert "stand-in" not in (tmp_path / "report.html").read_text()
     assert server.asked == []
     written = [path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()]
     for path in tmp_path.rglob("*.mcap"):
@@ -190,3 +193,41 @@ def test_a_simulation_asks_for_no_weather(tmp_path, server):
     )
     ran = microgrid("simulate", tmp_path / "site.yaml", "--out", tmp_path / "out")
     assert (ran.returncode, server.asked) == (0, []), ran.stdout + ran.stderr
+
+
+def test_a_price_service_stops_a_simulation_but_not_its_check(tmp_path, server):
+    price = f"{{service: energy-charts, zone: NL, url: {server.url}/price}}"
+    ran = microgrid("simulate", "home", f"--set=grid.import_price={price}", "--out", tmp_path)
+    assert (ran.returncode, "asks no service" in ran.stdout + ran.stderr) == (2, True)
+    said = check("home", f"grid.import_price={price}")
+    assert "It sends the zone, NL." in said
+    assert ("Note: grid.import_price: a simulation asks no" in said, server.asked) == (True, [])
+
+
+def test_a_price_too_large_for_a_float_is_named(site):
+    with pytest.raises(InputError, match="import_fees: should be a plain number"):
+        load_site(str(site), [f"grid.import_fees={10**400}"])
+
+
+@needs_ros
+@pytest.mark.slow
+def test_a_home_whose_price_service_never_answers_is_rehearsed_and_told_so(tmp_path, server):
+    price = f"{{service: energy-charts, zone: NL, url: {server.url}/price}}"
+    more = f"step: 5s\nhorizon: 1min\ngrid: {{import_price: {price}}}"
+    with Home(tmp_path, more=more) as home:
+        home.serve(1, [2.5])
+        assert microgrid("probe", home.file).returncode == 0
+        status, said = home.commission("--unit", "battery")
+        assert (status, server.asked) == (0, []), said
+
+        home.start()
+        home.says("In control.")
+        first = home.status()["step"]
+        wait_for(lambda: home.status()["step"] >= first + 3, "some steps")
+        assert "No import price has been read" in home.status()["why"]
+        assert "Energy-Charts.info" in home.status()["credits"][0]
+        assert home.stop() == 0
+    (bag,) = (tmp_path / "state" / "recordings").iterdir()
+    server.asked.clear()
+    assert (microgrid("report", bag, "--out", tmp_path).returncode, server.asked) == (0, [])
+    assert "No import price had been read" in (tmp_path / "report.html").read_text()

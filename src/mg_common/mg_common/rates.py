@@ -77,7 +77,7 @@ def read_number(value: Any, key: Key, other_forms: str = "") -> float:
     try:
         if abs(number := float(written)) <= LARGEST_VALUE:
             return number
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pass
     if value is None:
         raise KeyProblemError(key, 'has no price; inside {}, quote a list of days: "Sat, Sun"')

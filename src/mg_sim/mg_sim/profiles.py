@@ -21,8 +21,14 @@ from mg_sim.weather import Weather
 SECOND = timedelta(seconds=1)
 
 
-def read_weather(scenario: Scenario) -> tuple[Weather, list[str]]:
-    """The weather, and what the user should be told about how it was read."""
+def read_weather(scenario: Scenario, *, needs_prices: bool = True) -> tuple[Weather, list[str]]:
+    """The weather, and what the user should be told about how it was read.
+
+    A price from a service is refused or, unless the caller `needs_prices`, left as NaN.
+    """
+    for key, problem in unsimulated_prices(scenario).items():
+        if needs_prices:
+            raise KeyProblemError(("grid", key), problem)
     reader, mode = _Reader(scenario), scenario.simulation.forecast
     foreseen = scenario.steps + scenario.moves if mode in ("perfect", "given") else 0
     before = {"yesterday": (1, 1), "learned": (REMEMBERED_DAYS, steps_per_bin(scenario))}
@@ -35,10 +41,20 @@ def read_weather(scenario: Scenario) -> tuple[Weather, list[str]]:
         actual=np.reshape([series.values for series in actual], (-1, scenario.steps)),
         forecast=forecast,
         past=past,
-        prices=stated_prices(scenario, start, count, spot[:, -count:]),
+        prices=stated_prices(scenario, start, count, spot[:, -count:] if spot.size else None),
         by_tick=reader.by_tick(actual),
         spot=spot,
     ), reader.notes()
+
+
+def unsimulated_prices(scenario: Scenario) -> dict[str, str]:
+    """The keys of the prices that come from services, and what to do about each."""
+    return {
+        key: "a simulation asks no service. Give it the prices of its days in a file: "
+        f'--set "grid.{key}={{file: prices.csv, column: price}}"'
+        for key in outside_prices(scenario)
+        if key not in price_columns(scenario)
+    }
 
 
 class _Reader:
@@ -124,13 +140,6 @@ class _Reader:
     def spot(self) -> Array:
         """As in `Weather`."""
         scenario, day = self._scenario, DAY // self._scenario.step
-        for key in outside_prices(scenario):
-            if key not in price_columns(scenario):
-                raise KeyProblemError(
-                    ("grid", key),
-                    "a simulation asks no service. Give it the prices of its days in a file: "
-                    f'--set "grid.{key}={{file: prices.csv, column: price}}"',
-                )
         if not price_columns(scenario):
             return np.empty((2, 0))
         start, count = scenario.time_of(0), scenario.steps + scenario.moves

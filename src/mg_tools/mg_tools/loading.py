@@ -28,12 +28,18 @@ class Loaded:
     notes: list[str]
 
 
-def load_scenario(name: str, settings: Sequence[str] = (), faults: Sequence[str] = ()) -> Loaded:
+def load_scenario(
+    name: str,
+    settings: Sequence[str] = (),
+    faults: Sequence[str] = (),
+    *,
+    needs_prices: bool = True,
+) -> Loaded:
     """Checks everything that can be checked, before anything is started or written."""
     document = open_document(name, settings)
     for fault in faults:
         document.append(("simulation", "faults"), fault, "--fault")
-    return load_document(document)
+    return load_document(document, needs_prices=needs_prices)
 
 
 def load_site(name: str, settings: Sequence[str] = ()) -> Site:
@@ -46,12 +52,12 @@ def open_document(name: str, settings: Sequence[str]) -> Document:
     return document
 
 
-def load_document(document: Document) -> Loaded:
+def load_document(document: Document, *, needs_prices: bool = True) -> Loaded:
     from mg_sim.profiles import read_weather
 
     try:
         scenario = _with_start_and_duration(document)
-        weather, notes = read_weather(scenario)
+        weather, notes = read_weather(scenario, needs_prices=needs_prices)
     except KeyProblemError as problem:
         raise document.error(problem.key, str(problem)) from None
     if weather.by_tick.size and not scenario.simulation.tick:

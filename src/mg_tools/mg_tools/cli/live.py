@@ -140,7 +140,7 @@ def plant(
     ] = None,
 ) -> None:
     """Serve a scenario's units as SunSpec devices, in real time, to rehearse against."""
-    loaded = load(scenario, None, None, fault, settings)
+    loaded = load(scenario, None, None, fault, settings, needs_prices=False)
     from mg_tools.commands.plant import plant
 
     plant(loaded, log)

@@ -111,10 +111,13 @@ def load(
     policy: PolicyChoice | None,
     faults: list[str] | None,
     settings: list[str] | None,
+    *,
+    needs_prices: bool = True,
 ) -> "Loaded":
     from mg_tools.loading import load_scenario
 
-    loaded = load_scenario(scenario, assignments(settings, policy, seed), faults or [])
+    settings = assignments(settings, policy, seed)
+    loaded = load_scenario(scenario, settings, faults or [], needs_prices=needs_prices)
     for note in loaded.notes:
         typer.echo(f"Note: {note}")
     return loaded

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from mg_common.site import DAY, Site
 from mg_controller.tariff import stated_prices
+from mg_sim.profiles import unsimulated_prices
 from mg_tools.description.readiness import describe_readiness
 from mg_tools.description.services import describe_services, service_slips
 from mg_tools.description.simulation import describe_simulation
@@ -23,9 +24,11 @@ def check(name: str, settings: Sequence[str]) -> None:
         notes = [*document.notes, *site_slips(site, stated_prices(in_hours, 0, 365 * 24))]
         simulation = {"Run": ["There is no simulation section, so it can only run live."]}
     else:
-        loaded = load_document(document)
+        loaded = load_document(document, needs_prices=False)
         site, kind, notes = loaded.scenario, "scenario", loaded.notes
         simulation = describe_simulation(loaded.scenario, loaded.weather)
+        for key, problem in unsimulated_prices(loaded.scenario).items():
+            notes.append(f"grid.{key}: {problem}")
     console.print(f"{name} is a valid {kind}: {site.name}")
     print_topics(
         describe_site(site) | simulation | describe_services(site) | describe_readiness(site)
