@@ -39,6 +39,16 @@ def test_a_lack_is_bought_if_wear_and_the_sun_to_refill_cost_more(meter, export_
     assert surprised(meter, 0.2, 1, 2, export_price) == pytest.approx(power, abs=1e-3)
 
 
+@pytest.mark.parametrize(("export_price", "power"), [(0.05, 1), (0.15, 0)])
+def test_a_lack_that_comes_within_a_step_goes_the_same_way(export_price, power):
+    units = {"store": battery(hub="home", wear_cost=0.2), "roof": pv(), "house": load()}
+    grid = {"mode": "variable", "import_price": 0.3, "export_price": export_price}
+    actual, forecast = {"roof": [1, 1], "house": [1, 2]}, {"roof": [1] * 9, "house": [1] * 9}
+    metered = grid | {"meter": {"hub": "home"}}
+    ran = play(*made_up(units, actual, forecast, {"tick": "30min"}, grid=metered))
+    assert ran.ticks("store").ravel() == pytest.approx([0, power], abs=1e-3)
+
+
 @METERS
 def test_a_surplus_is_stored_at_any_wear_if_selling_it_costs_money(meter):
     assert surprised(meter, 0.5, 2, 1, -0.05) == pytest.approx(-1, abs=1e-3)
