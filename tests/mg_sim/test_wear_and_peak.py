@@ -40,13 +40,14 @@ def test_a_lack_is_bought_if_wear_and_the_sun_to_refill_cost_more(meter, export_
 
 
 @pytest.mark.parametrize(("export_price", "power"), [(0.05, 1), (0.15, 0)])
-def test_a_lack_that_comes_within_a_step_goes_the_same_way(export_price, power):
+def test_a_hub_that_is_cut_off_treats_a_lack_the_same_way(export_price, power):
     units = {"store": battery(hub="home", wear_cost=0.2), "roof": pv(), "house": load()}
     grid = {"mode": "variable", "import_price": 0.3, "export_price": export_price}
     actual, forecast = {"roof": [1, 1], "house": [1, 2]}, {"roof": [1] * 9, "house": [1] * 9}
     metered = grid | {"meter": {"hub": "home"}}
-    ran = play(*made_up(units, actual, forecast, {"tick": "30min"}, grid=metered))
-    assert ran.ticks("store").ravel() == pytest.approx([0, power], abs=1e-3)
+    simulation = {"soc": {"store": "90%"}, "faults": ["link home 1h 2h"]}
+    ran = play(*made_up(units, actual, forecast, simulation, grid=metered))
+    assert ran.column("store", "power") == pytest.approx([0, power], abs=1e-3)
 
 
 @METERS
