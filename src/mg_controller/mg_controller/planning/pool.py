@@ -1,6 +1,7 @@
 """All of a problem's batteries as one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,27 +28,27 @@ class Pool:
         ratings = np.minimum(storage.power_max, spans / problem.hours / storage.charge_efficiency)
         return Pool(storage, lowest, spans, ratings)
 
-    @property
+    @cached_property
     def charge(self) -> float:
         return float((self.storage.soc - self.lowest).sum())
 
-    @property
+    @cached_property
     def capacity(self) -> float:
         return float(self.spans.sum())
 
-    @property
+    @cached_property
     def rating(self) -> float:
         return float(self.ratings.sum())
 
-    @property
+    @cached_property
     def charge_efficiency(self) -> float:
         return self._mean(self.storage.charge_efficiency)
 
-    @property
+    @cached_property
     def discharge_efficiency(self) -> float:
         return self._mean(self.storage.discharge_efficiency)
 
-    @property
+    @cached_property
     def wear_cost(self) -> float:
         return self._mean(self.storage.wear_cost)
 

@@ -23,23 +23,27 @@ TIE = 1e-7
 
 @dataclass(frozen=True)
 class Response:
-    """The first axis is over periods. The next is over discharging and charging."""
-
     edges: Array
-    """The worths at which each answer changes, in rising order."""
+    """The worths at which an answer changes, in rising order: by period, for discharging and for
+    charging."""
     prices: Array
     """`edges` without the small shifts that settle ties."""
     covering: Array
     """For each period, the edge below which it pays to cover the load rather than import."""
     drains: Array
-    """The energy that leaves the cells below the first edge and above each, by way."""
+    """The energy that leaves the cells below the first edge and above each: for discharging and
+    for charging, by period, stair and way."""
 
     def drained(self, worths: Array, periods: slice, ways: slice = slice(None)) -> Array:
         """By period, worth and way. `worths` has one row, or one for each period."""
-        edges, drains = self.edges[periods], self.drains[periods, :, :, ways]
-        stair: Indices = (worths[..., None, None, :] > edges[..., None]).sum(axis=2)
-        rows = np.arange(len(edges))[:, None]
-        return np.asarray(drains[rows, 0, stair[:, 0]] + drains[rows, 1, stair[:, 1]])
+        edges, drains = self.edges[periods], self.drains[:, periods, :, ways]
+        passed = worths[:, None, None] > edges[..., None]
+        rows: Indices = passed.sum(axis=2) + drains.shape[2] * np.arange(len(edges))[:, None, None]
+        out, into = (
+            table.reshape(-1, table.shape[2]).take(rows[:, way], axis=0)
+            for way, table in enumerate(drains)
+        )
+        return np.add(out, into, out=out)
 
 
 def response_of(problem: Problem, pool: Pool, futures: Futures) -> Response:
@@ -57,24 +61,24 @@ def response_of(problem: Problem, pool: Pool, futures: Futures) -> Response:
     price = ((levels[:, 1:] + levels[:, :-1]) / 2).T
     exchange = np.where(price > buying, grid.high, np.where(price < selling, grid.low, 0)).T
     sun = (price > sun_price).T[:, :, None] * futures.sun[:, None]
-    wanted = futures.demand[:, None] - sun - exchange[:, :, None]
-    wanted = np.minimum(wanted, _inverter_room(problem, sun))
-    wanted = np.pad(wanted, ((0, 0), (1, 1), (0, 0)))
+    wanted = np.empty((len(sun), levels.shape[1] + 1, len(futures.chances)))
     wanted[:, 0], wanted[:, -1] = np.inf, -np.inf
+    wanted[:, 1:-1] = np.minimum(
+        futures.demand[:, None] - sun - exchange[:, :, None], _inverter_room(problem, sun)
+    )
 
     lack = (futures.demand - futures.sun)[:, None]
     most_out, most_in = (
         np.minimum(np.maximum(way * lack, pool.ratings[allowed].sum()), pool.rating)
         for way, allowed in ((1, storage.discharge_to_grid), (-1, storage.charge_from_grid))
     )
-    drains = [
-        np.clip(wanted, 0, most_out) / pool.discharge_efficiency,
-        np.clip(wanted, -most_in, 0) * pool.charge_efficiency,
-    ]
-    hours = futures.hours[:, None, None, None]
+    drains, hours = np.empty((2, *wanted.shape)), futures.hours[:, None, None]
+    np.minimum(np.maximum(wanted, 0), most_out, out=drains[0])
+    np.maximum(np.minimum(wanted, 0), -most_in, out=drains[1])
+    drains *= [hours / pool.discharge_efficiency, hours * pool.charge_efficiency]
     edges, prices = (_in_cells(pool, each) for each in (levels, np.sort(stated.T)))
     covering = _in_cells(pool, buying)[:, 0]
-    return Response(edges, prices, covering, np.stack(drains, axis=1) * hours)
+    return Response(edges, prices, covering, drains)
 
 
 def _in_cells(pool: Pool, prices: Array) -> Array:

@@ -23,7 +23,8 @@ CELLS = 256
 LEFTOVER_PIECES = 16
 MOST_BANDS = 32
 """The worth is resolved to about this many levels."""
-PERIODS_AT_ONCE = 256
+PERIODS_AT_ONCE = 32
+"""So that the tables stay in the processor's cache."""
 ROUNDING = 1e-9
 
 
@@ -60,6 +61,7 @@ def _marginal_worth(
     worths, weights = (levels[1:] + levels[:-1]) / 2, np.outer(np.diff(levels), futures.chances)
     charge = pool.capacity * (worths[:, None] < _final_worth(pool, futures, end))
     lowest_start = _lowest_starts(pool, futures.hours)
+    least, full = np.zeros_like(charge), np.full_like(charge, pool.capacity)
     counts = np.zeros((end - first, CELLS + 1))
     for stop in range(len(futures.hours), first + 1, -PERIODS_AT_ONCE):
         start = max(stop - PERIODS_AT_ONCE, first + 1)
@@ -68,9 +70,9 @@ def _marginal_worth(
         for period in reversed(range(start, stop)):
             after, charge = charge, charges[period - start]
             charge += after
-            least = np.interp(after, *lowest_start[futures.hours[period]]) if lowest_start else 0
-            np.maximum(charge, least, out=charge)
-            np.minimum(charge, pool.capacity, out=charge)
+            if lowest_start:
+                least = np.interp(after, *lowest_start[futures.hours[period]])
+            np.minimum(np.maximum(charge, least, out=charge), full, out=charge)
         if len(kept := charges[: max(end + 1 - start, 0)]):
             cells = (kept * (CELLS / pool.capacity) + 0.5).astype(np.intp)
             cells += (CELLS + 1) * np.arange(len(kept))[:, None, None]
@@ -113,12 +115,15 @@ def _lowest_starts(pool: Pool, hours: Array) -> dict[float, tuple[Array, Array]]
 def _path(pool: Pool, hours: float, curves: Array, edges: Array, drains: Array) -> Array:
     """The charge before and after every move, if the forecast comes true, and each move is the
     best against its curve."""
-    targets = (curves[:, None] > edges[:, :, None]).sum(axis=2) * (pool.capacity / CELLS)
-    targets = np.column_stack([np.full(len(targets), pool.capacity), targets])
+    # For each stair, the charge up to which the curve is above its lower edge.
+    cells = np.array(
+        [(-curve).searchsorted(row) for curve, row in zip(curves, -edges, strict=True)]
+    )
+    targets = np.column_stack([np.ones(len(cells)), cells / CELLS]) * pool.capacity
     path = [pool.charge]
-    for stairs, ends in zip(drains.tolist(), targets.tolist(), strict=True):
+    for stairs, ends in zip(drains, targets, strict=True):
         charge = path[-1]
-        reached = max(0.0, *(min(charge - d, end) for d, end in zip(stairs, ends, strict=True)))
+        reached = max(*np.minimum(charge - stairs, ends).tolist(), 0.0)
         if pool.storage.taper and reached > charge:
             reached = min(reached, charge + pool.most_stored(np.array([charge]), hours)[0])
         path.append(reached)
