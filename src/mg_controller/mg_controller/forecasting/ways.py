@@ -25,17 +25,22 @@ SHORT_HISTORY_DAYS = 4
 """With this many past days, the made-up ones have half of the chance. Then they fade quickly."""
 MADE_UP = np.array(
     [
-        # chance; sun and load, as shares of the forecast; the sun of the days after
-        [0.32, 1.0, 1.0, 1.0],
-        [0.05, 0.1, 1.0, 0.1],
-        [0.15, 0.8, 1.0, 0.1],
-        [0.20, 1.2, 1.0, 1.0],
-        [0.13, 1.0, 1.3, 0.5],
-        [0.13, 1.0, 0.7, 0.5],
-        [0.02, 1.0, 1.0, 1.0],
+        # chance with no history, and with any; sun and load as shares; the sun of the days after
+        [0.32, 0.00, 1.0, 1.0, 1.0],
+        [0.15, 0.00, 0.8, 1.0, 0.1],
+        [0.20, 0.00, 1.2, 1.0, 1.0],
+        [0.13, 0.00, 1.0, 1.3, 0.5],
+        [0.13, 0.00, 1.0, 0.7, 0.5],
+        [0.05, 0.02, 0.0, 1.0, 0.1],
+        [0.02, 0.01, 1.0, 1.0, 1.0],
     ]
 )
-"""On the last, other loads take all the room under `import_max`."""
+"""The last two are a dark day, and one on which other loads take all the room under `import_max`.
+No history of a few weeks rules those out, and no forecast that has any spread."""
+PRICES_REPEATED = 0.5
+"""The share of one day's pattern of outside prices that is expected on the days after."""
+ODD_HOURS = 0.1
+"""This share of a day's cheapest and of its dearest hours is not taken for a pattern."""
 
 
 class Ways:
@@ -73,12 +78,14 @@ class Ways:
             errors = spread * (errors - errors[:, :, :1] * self._fading)
 
         made_up_errors, made_up_after = self._made_up(forecast, usual)
-        errors = np.hstack([errors, np.minimum(spread / DEFAULT_SPREAD, 1) * made_up_errors])
+        depths = np.where(MADE_UP[:, 1:2] > 0, spread > 0, np.minimum(spread / DEFAULT_SPREAD, 1))
+        errors = np.hstack([errors, depths * made_up_errors])
         errors = np.maximum(errors, -forecast[:, None])
         after = np.hstack([past[:, :, self._bins :], made_up_after])
         after = after.reshape(2, after.shape[1], -1, self._period_bins).mean(axis=3)
-        made_up = 1 / (1 + (len(weights) / SHORT_HISTORY_DAYS) ** 3)
-        chances = np.append((1 - made_up) * weights / weights.sum(), made_up * MADE_UP[:, 0])
+        short = 1 / (1 + (len(weights) / SHORT_HISTORY_DAYS) ** 3)
+        made_up = short * MADE_UP[:, 0] + (1 - short) * MADE_UP[:, 1]
+        chances = np.append((1 - made_up.sum()) * weights / weights.sum(), made_up)
         ways = zip(chances.tolist(), *errors, *after, strict=True)
         return Outlook(
             history.bin_steps,
@@ -106,7 +113,7 @@ class Ways:
     def _made_up(self, forecast: Array, usual: Array | None) -> tuple[Array, Array]:
         """Their errors, and the days after them: the forecast's last day, again and again."""
         grid, day = self._site.grid, self._history.bins_a_day
-        errors = (MADE_UP.T[1:3, :, None] - 1) * forecast[:, None]
+        errors = (MADE_UP.T[2:4, :, None] - 1) * forecast[:, None]
         if grid.import_max is not None:
             errors[1, -1] = np.maximum(grid.import_max + forecast[0] - forecast[1], 0)
 
@@ -114,16 +121,21 @@ class Ways:
         latest = np.arange(self._bins)[-day:]
         last_day[:, latest % day] = forecast[:, latest]
         after = last_day[:, None, (self._bins + np.arange(DAYS_AFTER * day)) % day]
-        return errors, after * MADE_UP.T[[3, 2], :, None]
+        return errors, after * MADE_UP.T[[4, 3], :, None]
 
     def _prices_after(self, time: float, spot: Array, periods: int) -> Prices:
-        """Those from outside are taken to repeat their last day."""
+        """Those from outside are guessed from their last day."""
         site, steps = self._site, self._by_period.step // self._site.step
         day, known = DAY // site.step, spot.shape[1]
         middles = known - day + (steps * np.arange(periods) + steps // 2) % day
         end = time + known * site.step.total_seconds()
-        repeated = spot[:, np.where(middles < 0, known - 1, middles)]
-        return Prices(*stated_prices(self._by_period, end, periods, repeated))
+        ranked = np.sort(spot[:, -day:])
+        odd = int(ODD_HOURS * ranked.shape[1])
+        usual = np.clip(spot, ranked[:, odd, None], ranked[:, -1 - odd, None])
+        mean = usual[:, -day:].mean(axis=1, keepdims=True)
+        pattern = np.where(middles < 0, 0, usual[:, np.maximum(middles, 0)] - mean)
+        guess = mean + PRICES_REPEATED * pattern
+        return Prices(*stated_prices(self._by_period, end, periods, guess))
 
     def _by_bin(self, by_step: Array) -> Array:
         starts = np.arange(0, by_step.shape[1], self._history.bin_steps)

@@ -6,7 +6,7 @@ on the inverse of the marginal value: X(t, λ) is the charge up to which energy 
 
     X(t - 1, λ) = clip(X(t, λ) + D(t, λ), 0, capacity)
 
-which is exact for convex costs. `docs/money.md` says how the plan uses the result.
+which is exact for convex costs. Tapers are left to the plan itself. `docs/doubt.md` has the rest.
 """
 
 import numpy as np
@@ -47,7 +47,7 @@ def stored_worth(
         [edges[:, 0] - 1, (edges[:, 1:] + edges[:, :-1]) / 2, edges[:, -1] + 1]
     )
     drains = response.drained(stairs, moves, slice(0, 1))[:, :, 0]
-    path = _path(pool, problem.hours, curves, edges, drains)
+    path = _path(pool, curves, edges, drains)
     premium = _premium(pool, path, edges, drains, leftover)
     kept = (curves > response.covering[moves, None]).mean(axis=1)
     return Worth(by_battery, premium, kept, _exchange(problem, pool, -np.diff(path)))
@@ -60,8 +60,7 @@ def _marginal_worth(
     levels = _levels(response.prices[first:])
     worths, weights = (levels[1:] + levels[:-1]) / 2, np.outer(np.diff(levels), futures.chances)
     charge = pool.capacity * (worths[:, None] < _final_worth(pool, futures, end))
-    lowest_start = _lowest_starts(pool, futures.hours)
-    least, full = np.zeros_like(charge), np.full_like(charge, pool.capacity)
+    empty, full = np.zeros_like(charge), np.full_like(charge, pool.capacity)
     counts = np.zeros((end - first, CELLS + 1))
     for stop in range(len(futures.hours), first + 1, -PERIODS_AT_ONCE):
         start = max(stop - PERIODS_AT_ONCE, first + 1)
@@ -70,9 +69,7 @@ def _marginal_worth(
         for period in reversed(range(start, stop)):
             after, charge = charge, charges[period - start]
             charge += after
-            if lowest_start:
-                least = np.interp(after, *lowest_start[futures.hours[period]])
-            np.minimum(np.maximum(charge, least, out=charge), full, out=charge)
+            np.minimum(np.maximum(charge, empty, out=charge), full, out=charge)
         if len(kept := charges[: max(end + 1 - start, 0)]):
             cells = (kept * (CELLS / pool.capacity) + 0.5).astype(np.intp)
             cells += (CELLS + 1) * np.arange(len(kept))[:, None, None]
@@ -105,14 +102,7 @@ def _final_worth(pool: Pool, futures: Futures, after: int) -> Array:
     return np.asarray(np.maximum(price - pool.wear_cost, 0) * pool.discharge_efficiency)
 
 
-def _lowest_starts(pool: Pool, hours: Array) -> dict[float, tuple[Array, Array]]:
-    """For each length of period, some charges and the lowest from which the taper reaches each."""
-    charges = np.linspace(0, pool.capacity, CELLS + 1)
-    lengths = np.unique(hours).tolist() if pool.storage.taper else []
-    return {length: (charges + pool.most_stored(charges, length), charges) for length in lengths}
-
-
-def _path(pool: Pool, hours: float, curves: Array, edges: Array, drains: Array) -> Array:
+def _path(pool: Pool, curves: Array, edges: Array, drains: Array) -> Array:
     """The charge before and after every move, if the forecast comes true, and each move is the
     best against its curve."""
     # For each stair, the charge up to which the curve is above its lower edge.
@@ -122,11 +112,7 @@ def _path(pool: Pool, hours: float, curves: Array, edges: Array, drains: Array) 
     targets = np.column_stack([np.ones(len(cells)), cells / CELLS]) * pool.capacity
     path = [pool.charge]
     for stairs, ends in zip(drains, targets, strict=True):
-        charge = path[-1]
-        reached = max(*np.minimum(charge - stairs, ends).tolist(), 0.0)
-        if pool.storage.taper and reached > charge:
-            reached = min(reached, charge + pool.most_stored(np.array([charge]), hours)[0])
-        path.append(reached)
+        path.append(max(*np.minimum(path[-1] - stairs, ends).tolist(), 0.0))
     return np.array(path)
 
 
