@@ -53,3 +53,15 @@ class Taper:
         """
         ends = np.vstack([self.begins[1:], np.full(len(soc), np.inf)])
         return np.asarray(np.minimum(self.rates, (ends - soc) / hours).max(axis=0))
+
+    def hours_to(self, charge: Array) -> Array:
+        """The least time from empty to each `charge`, which has a row for each battery."""
+        begins, rates = self.begins[:, :, None], self.rates[:, :, None]
+        widths = np.diff(begins, axis=0, append=np.inf)
+        return np.asarray((np.clip(charge - begins, 0, widths) / rates).sum(axis=0))
+
+    def charge_after(self, hours: Array) -> Array:
+        """The inverse of `hours_to`."""
+        rates, begun = self.rates[:, :, None], self.hours_to(self.begins.T).T[:, :, None]
+        lasts = np.diff(begun, axis=0, append=np.inf)
+        return np.asarray((np.clip(hours - begun, 0, lasts) * rates).sum(axis=0))

@@ -8,11 +8,12 @@ import numpy as np
 from mg_common.messages import Array
 from mg_controller.planning.problem import Problem, Storage
 
+MOST_BENDS = 64
+
 
 @dataclass(frozen=True)
 class Pool:
-    """Its charge counts from the floors and reserves. Each battery is taken to be the same share
-    of the way from there to its ceiling."""
+    """Its charge counts from the floors and reserves."""
 
     storage: Storage
     lowest: Array
@@ -54,8 +55,20 @@ class Pool:
 
     def most_stored(self, charges: Array, hours: float) -> Array:
         """What the tapers let in within `hours`, from each of some `charges`."""
-        each = self.lowest.T + self.spans.T * charges[:, None] / self.capacity
-        return np.asarray(self.storage.taper.most_stored(each, hours).sum(axis=1))
+        times, reached = self._filling
+        later = np.interp(np.interp(charges, reached, times) + hours, times, reached)
+        return np.asarray(np.where(later < reached[-1], later - charges, hours * self.rating))
+
+    @cached_property
+    def _filling(self) -> tuple[Array, Array]:
+        """Some hours, and the charge after them, if each battery takes all that it can."""
+        taper, highest = self.storage.taper, self.lowest + self.spans
+        begun = taper.hours_to(self.lowest)
+        bends = np.clip(np.hstack([taper.begins.T, highest]), self.lowest, highest)
+        times = np.unique(np.append(taper.hours_to(bends) - begun, 0))
+        times = times[np.unique(np.linspace(0, len(times) - 1, MOST_BENDS).astype(np.intp))]
+        each = np.clip(taper.charge_after(begun + times), self.lowest, highest)
+        return times, (each - self.lowest).sum(axis=0)
 
     def _mean(self, values: Array) -> float:
         return float((values * self.ratings).sum() / self.ratings.sum())

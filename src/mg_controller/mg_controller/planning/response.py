@@ -43,7 +43,7 @@ class Response:
             table.reshape(-1, table.shape[2]).take(rows[:, way], axis=0)
             for way, table in enumerate(drains)
         )
-        return np.add(out, into, out=out)
+        return np.asarray(np.add(out, into, out=out))
 
 
 def response_of(problem: Problem, pool: Pool, futures: Futures) -> Response:

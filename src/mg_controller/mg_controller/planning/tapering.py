@@ -13,7 +13,6 @@ import numpy as np
 
 from mg_common.layout import Indices
 from mg_common.messages import Array
-from mg_common.taper import Taper
 from mg_controller.planning.attempts import Schedule, Solved, attempts, best_of
 from mg_controller.planning.pooled import RoughPlan
 from mg_controller.planning.problem import Problem, Slowing
@@ -91,7 +90,7 @@ def _slowing(problem: Problem, stretch: Indices, before: Array) -> Slowing:
     )
     pairs = np.array([stretch[battery, move], later])
     (fast, slow), (begin, end) = taper.rates[pairs, battery], taper.begins[pairs, battery]
-    begun, ended = _hours_to(taper, taper.begins.T)[battery, pairs]
+    begun, ended = taper.hours_to(taper.begins.T)[battery, pairs]
     slope = 1 - slow / fast
     most = end + slow * (problem.hours - (ended - begun) - begin / fast)
     # A battery that is guessed to be a rounding error beyond its stretch may still rest.
@@ -128,28 +127,14 @@ def _shared_out(problem: Problem, power: Array) -> Array:
 def _in_time(problem: Problem, wanted: Array) -> Array:
     """The lowest path that reaches each `wanted` charge by its move, as far as any can."""
     taper, elapsed = problem.storage.taper, problem.hours * np.arange(problem.moves)
-    lead = _hours_to(taper, np.minimum(wanted, _fastest(problem))) - elapsed
-    return _charge_after(taper, np.maximum.accumulate(lead[:, ::-1], axis=1)[:, ::-1] + elapsed)
+    lead = taper.hours_to(np.minimum(wanted, _fastest(problem))) - elapsed
+    return taper.charge_after(np.maximum.accumulate(lead[:, ::-1], axis=1)[:, ::-1] + elapsed)
 
 
 def _fastest(problem: Problem) -> Array:
     """The charge after each move, if a battery takes all that it can from the start."""
     storage, elapsed = problem.storage, problem.hours * np.arange(1, problem.moves + 1)
-    return _charge_after(storage.taper, _hours_to(storage.taper, storage.soc) + elapsed)
-
-
-def _hours_to(taper: Taper, charge: Array) -> Array:
-    """The least time from empty to each `charge`, which has a row for each battery."""
-    begins, rates = taper.begins[:, :, None], taper.rates[:, :, None]
-    widths = np.diff(begins, axis=0, append=np.inf)
-    return np.asarray((np.clip(charge - begins, 0, widths) / rates).sum(axis=0))
-
-
-def _charge_after(taper: Taper, hours: Array) -> Array:
-    """The inverse of `_hours_to`."""
-    rates, begun = taper.rates[:, :, None], _hours_to(taper, taper.begins.T).T[:, :, None]
-    lasts = np.diff(begun, axis=0, append=np.inf)
-    return np.asarray((np.clip(hours - begun, 0, lasts) * rates).sum(axis=0))
+    return storage.taper.charge_after(storage.taper.hours_to(storage.soc) + elapsed)
 
 
 def _before(problem: Problem, after: Array) -> Array:

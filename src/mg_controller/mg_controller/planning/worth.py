@@ -6,7 +6,7 @@ on the inverse of the marginal value: X(t, λ) is the charge up to which energy 
 
     X(t - 1, λ) = clip(X(t, λ) + D(t, λ), 0, capacity)
 
-which is exact for convex costs. Tapers are left to the plan itself. `docs/doubt.md` has the rest.
+which is exact for convex costs. `docs/doubt.md` says how the plan uses the result.
 """
 
 import numpy as np
@@ -47,8 +47,8 @@ def stored_worth(
         [edges[:, 0] - 1, (edges[:, 1:] + edges[:, :-1]) / 2, edges[:, -1] + 1]
     )
     drains = response.drained(stairs, moves, slice(0, 1))[:, :, 0]
-    path = _path(pool, curves, edges, drains)
-    premium = _premium(pool, path, edges, drains, leftover)
+    path = _path(pool, problem.hours, curves, edges, drains)
+    premium = _premium(pool, problem.hours, path, edges, drains, leftover)
     kept = (curves > response.covering[moves, None]).mean(axis=1)
     return Worth(by_battery, premium, kept, _exchange(problem, pool, -np.diff(path)))
 
@@ -60,7 +60,8 @@ def _marginal_worth(
     levels = _levels(response.prices[first:])
     worths, weights = (levels[1:] + levels[:-1]) / 2, np.outer(np.diff(levels), futures.chances)
     charge = pool.capacity * (worths[:, None] < _final_worth(pool, futures, end))
-    empty, full = np.zeros_like(charge), np.full_like(charge, pool.capacity)
+    lowest_start = _lowest_starts(pool, futures.hours)
+    least, full = np.zeros_like(charge), np.full_like(charge, pool.capacity)
     counts = np.zeros((end - first, CELLS + 1))
     for stop in range(len(futures.hours), first + 1, -PERIODS_AT_ONCE):
         start = max(stop - PERIODS_AT_ONCE, first + 1)
@@ -69,7 +70,9 @@ def _marginal_worth(
         for period in reversed(range(start, stop)):
             after, charge = charge, charges[period - start]
             charge += after
-            np.minimum(np.maximum(charge, empty, out=charge), full, out=charge)
+            if lowest_start:
+                least = np.interp(after, *lowest_start[futures.hours[period]])
+            np.minimum(np.maximum(charge, least, out=charge), full, out=charge)
         if len(kept := charges[: max(end + 1 - start, 0)]):
             cells = (kept * (CELLS / pool.capacity) + 0.5).astype(np.intp)
             cells += (CELLS + 1) * np.arange(len(kept))[:, None, None]
@@ -102,7 +105,14 @@ def _final_worth(pool: Pool, futures: Futures, after: int) -> Array:
     return np.asarray(np.maximum(price - pool.wear_cost, 0) * pool.discharge_efficiency)
 
 
-def _path(pool: Pool, curves: Array, edges: Array, drains: Array) -> Array:
+def _lowest_starts(pool: Pool, hours: Array) -> dict[float, tuple[Array, Array]]:
+    """For each length of period, some charges and the lowest from which the taper reaches each."""
+    charges = np.linspace(0, pool.capacity, CELLS + 1)
+    lengths = np.unique(hours).tolist() if pool.storage.taper else []
+    return {length: (charges + pool.most_stored(charges, length), charges) for length in lengths}
+
+
+def _path(pool: Pool, hours: float, curves: Array, edges: Array, drains: Array) -> Array:
     """The charge before and after every move, if the forecast comes true, and each move is the
     best against its curve."""
     # For each stair, the charge up to which the curve is above its lower edge.
@@ -112,11 +122,17 @@ def _path(pool: Pool, curves: Array, edges: Array, drains: Array) -> Array:
     targets = np.column_stack([np.ones(len(cells)), cells / CELLS]) * pool.capacity
     path = [pool.charge]
     for stairs, ends in zip(drains, targets, strict=True):
-        path.append(max(*np.minimum(path[-1] - stairs, ends).tolist(), 0.0))
+        charge = path[-1]
+        reached = max(*np.minimum(charge - stairs, ends).tolist(), 0.0)
+        if pool.storage.taper and reached > charge:
+            reached = min(reached, charge + pool.most_stored(np.array([charge]), hours)[0])
+        path.append(reached)
     return np.array(path)
 
 
-def _premium(pool: Pool, path: Array, edges: Array, drains: Array, leftover: Array) -> Array:
+def _premium(
+    pool: Pool, hours: float, path: Array, edges: Array, drains: Array, leftover: Array
+) -> Array:
     """The least rewards for holding energy that make `path` the best even if the forecast is sure.
 
     A sure plan has one worth from move to move, which may only fall where it is empty and rise
@@ -127,6 +143,9 @@ def _premium(pool: Pool, path: Array, edges: Array, drains: Array, leftover: Arr
     moves = np.arange(len(edges))
     lows = edges[moves, np.minimum((drains > drained + rounding).sum(axis=1), drains.shape[1] - 1)]
     highs = edges[moves, np.maximum((drains >= drained - rounding).sum(axis=1), 1)]
+    if pool.storage.taper:
+        # Where it takes all that it can, any higher worth would do as well.
+        highs[-drained[:, 0] > pool.most_stored(path[:-1], hours) - rounding] = np.inf
     worths = [leftover[min(int(path[-1] / pool.capacity * len(leftover)), len(leftover) - 1)]]
     for low, high in zip(lows[::-1].tolist(), highs[::-1].tolist(), strict=True):
         worths.append(min(max(worths[-1], low), high))
