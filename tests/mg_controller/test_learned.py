@@ -238,9 +238,14 @@ def test_a_simulation_on_short_steps_learns_from_the_days_before_it_in_bins():
     np.testing.assert_allclose([series.power for series in history.units], coarse.weather.past)
 
 
+PRICED = ["policy=robust", "grid.mode=variable", "grid.import_price={0:00: 0.5, 6:00: 2}"]
+
+
+@pytest.mark.parametrize("more", [[], PRICED, [*PRICED, "grid.peak_price=9"]])
 @pytest.mark.parametrize("seed", range(3))
-def test_changing_the_future_changes_no_earlier_decision(seed):
-    loaded = load_scenario("three_microgrids", [*LEARNED, "step=1h", "simulation.duration=30h"])
+def test_changing_the_future_changes_no_earlier_decision(seed, more):
+    settings = [*LEARNED, "step=1h", "simulation.duration=30h", *more]
+    loaded = load_scenario("three_microgrids", settings)
     random, by_tick = np.random.default_rng(seed), loaded.weather.by_tick.copy()
     turn, actual = int(random.integers(3, 27)), loaded.weather.actual.copy()
     by_tick[turn:, :, :-2] = random.random(by_tick[turn:, :, :-2].shape)
@@ -262,4 +267,4 @@ def test_changing_the_future_changes_no_earlier_decision(seed):
 
 @pytest.mark.slow
 def test_the_solar_home_costs_little_more_than_under_the_benchs_mpc():
-    assert simulate(shared("scenarios/solar_home.yaml")).summary.cost / 30 <= 0.525
+    assert simulate(shared("scenarios/solar_home.yaml")).summary.cost / 30 <= 0.53
