@@ -25,6 +25,9 @@ MOST_BANDS = 32
 """The worth is resolved to about this many levels."""
 PERIODS_AT_ONCE = 32
 """So that the tables stay in the processor's cache."""
+LEAST_GAIN = 0.02
+"""A battery covers the load unless holding its charge promises this share more. The mean of a few
+weeks cannot be trusted any closer."""
 ROUNDING = 1e-9
 
 
@@ -47,9 +50,12 @@ def stored_worth(
         [edges[:, 0] - 1, (edges[:, 1:] + edges[:, :-1]) / 2, edges[:, -1] + 1]
     )
     drains = response.drained(stairs, moves, slice(0, 1))[:, :, 0]
-    path = _path(pool, problem.hours, curves, edges, drains)
+    is_covering = edges == response.covering[moves, None]
+    raised = edges + is_covering * LEAST_GAIN * np.abs(edges)
+    raised = np.minimum.accumulate(raised[:, ::-1], axis=1)[:, ::-1]
+    path = _path(pool, problem.hours, curves, raised, drains)
     premium = _premium(pool, problem.hours, path, edges, drains, leftover)
-    kept = (curves > response.covering[moves, None]).mean(axis=1)
+    kept = (curves > np.where(is_covering, raised, -np.inf).max(axis=1, keepdims=True)).mean(axis=1)
     return Worth(by_battery, premium, kept, _exchange(problem, pool, -np.diff(path)))
 
 
