@@ -5,7 +5,7 @@ import json
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -106,6 +106,8 @@ class Results:
     summary: Summary
     balance: Balance | None = None
     """None if a step is one tick."""
+    unknown_prices: dict[int, list[str]] = field(default_factory=dict)
+    """On a real site: by step, the keys of the prices that its rows have a stand-in for."""
 
     @property
     def complete(self) -> bool:

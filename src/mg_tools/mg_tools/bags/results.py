@@ -9,13 +9,13 @@ from mg_common.site import GRID, Site
 from mg_controller.decision import Decision
 from mg_controller.outside.stand_in import unknown_prices
 from mg_sim.results.balance import Balance, step_balance
+from mg_sim.results.folder import Results
 from mg_sim.results.rows import Row, step_rows
 from mg_sim.results.summary import Summary
 from mg_tools.bags.recording import RecordedStep, Recording
-from mg_tools.recorded import RecordedResults
 
 
-def recorded_results(recording: Recording, site: Site) -> RecordedResults:
+def recorded_results(recording: Recording, site: Site) -> Results:
     rows: list[Row] = []
     summary, layout, balances = Summary(), Layout(site), list[Balance]()
     unread: dict[int, list[str]] = {}
@@ -39,7 +39,7 @@ def recorded_results(recording: Recording, site: Site) -> RecordedResults:
                 balances.append(balance)
             summary.add(site, added, balance)
             rows += added
-    return RecordedResults(site, rows, summary, Balance.joined(balances), stand_ins)
+    return Results(site, rows, summary, Balance.joined(balances), stand_ins)
 
 
 def _as_reported(site: Site, decision: Decision, following: Decision | None) -> Outcome:

@@ -11,7 +11,6 @@ from mg_common.site import GRID, NEGLIGIBLE
 from mg_sim.results.folder import Results
 from mg_sim.results.rows import Row
 from mg_sim.results.summary import ROUNDING
-from mg_tools.recorded import RecordedResults
 from mg_tools.report.timeline import Timeline
 
 
@@ -21,7 +20,7 @@ class Run:
         self.site = results.scenario
         self.summary = results.summary
         self.bills = results.bills
-        self.unknown_prices = results.unknown_prices if isinstance(results, RecordedResults) else {}
+        self.unknown_prices = results.unknown_prices
         self._balance = results.balance
         self.complete = results.complete
         self.power_unit = self.site.power_unit
