@@ -115,6 +115,13 @@ def test_a_night_is_bought_only_if_dull_days_are_common_enough(dull_days, is_bou
     assert (ran.column("b", "soc")[6] > 5) == is_bought
 
 
+def test_a_first_night_does_not_fill_the_battery_as_if_there_were_no_sun():
+    grid = {"import_price": {"00:00": 0.18, "06:00": 0.32}, "export_price": 0.08, **METER}
+    unknown = [np.full(24, np.nan)] * 2
+    ran = home(grid, battery(5, 10, **LOSSY), 0, 5 * BELL, EVENINGS, past=unknown)
+    assert ran.column("b", "soc")[6] < 1.5
+
+
 @few_then_many("seeds", 3, 30)
 def test_on_a_flat_tariff_no_doubt_makes_it_hoard(seeds):
     for seed in range(seeds):

@@ -4,6 +4,7 @@ A past day supplies an error, which is how it differed from the usual, and the d
 The made-up days stand in for a history that is short, and keep a small chance for what it lacks.
 """
 
+from datetime import datetime
 from itertools import count
 
 import numpy as np
@@ -37,6 +38,8 @@ MADE_UP = np.array(
 )
 """The last two are a dark day, and one on which other loads take all the room under `import_max`.
 No history of a few weeks rules those out, and no forecast that has any spread."""
+FAIR_SUN = 0.6
+"""The share of its rating that an array gives at noon on a fair day."""
 PRICES_REPEATED = 0.5
 """The share of one day's pattern of outside prices that is expected on the days after."""
 ODD_HOURS = 0.1
@@ -65,7 +68,10 @@ class Ways:
         forecast = self._by_bin(self._kinds @ values)
         units = np.maximum(self._kinds.sum(axis=1, keepdims=True), 1)
         spread = self._by_bin(self._kinds @ spreads / units)[:, None]
-        days, weights = self._past_days()
+        closed, given = history.closed_bins()
+        closed[history.is_pv] = restore_sun(closed[history.is_pv], given, day)
+        by_day = closed.reshape(len(closed), REMEMBERED_DAYS, day)
+        days, weights = self._past_days(by_day)
         usual = weights @ days / weights.sum() if len(weights) else None
 
         # Each past day is followed by the next that is known, and the newest by the oldest.
@@ -77,7 +83,10 @@ class Ways:
             errors = errors - usual[:, None, leads[: self._bins] % day]
             errors = spread * (errors - errors[:, :, :1] * self._fading)
 
-        made_up_errors, made_up_after = self._made_up(forecast, usual)
+        # Where no sun has ever been measured, a learned forecast takes it to be night.
+        is_unseen = np.isnan(by_day[history.is_pv]).all(axis=(0, 1))
+        unseen = self._fair_sun(time) * is_unseen * (spread[0].min() == 1)
+        made_up_errors, made_up_after = self._made_up(forecast, usual, unseen)
         depths = np.where(MADE_UP[:, 1:2] > 0, spread > 0, np.minimum(spread / DEFAULT_SPREAD, 1))
         errors = np.hstack([errors, depths * made_up_errors])
         errors = np.maximum(errors, -forecast[:, None])
@@ -94,13 +103,9 @@ class Ways:
             self._prices_after(time, spot, after.shape[2]),
         )
 
-    def _past_days(self) -> tuple[Array, Array]:
+    def _past_days(self, past: Array) -> tuple[Array, Array]:
         """The days, oldest first, that began at this time and were mostly measured, by day and
         bin; and their weights. A gap is filled with what its unit usually did then."""
-        history, day = self._history, self._history.bins_a_day
-        past, given = history.closed_bins()
-        past[history.is_pv] = restore_sun(past[history.is_pv], given, day)
-        past = past.reshape(len(past), REMEMBERED_DAYS, day)
         known = ~np.isnan(past)
         amounts = known.sum(axis=(0, 2))
         kept = (amounts > amounts.max() / 2) & (known.any(axis=0).mean(axis=1) > 1 / 2)
@@ -110,16 +115,29 @@ class Ways:
         ages = np.arange(REMEMBERED_DAYS)[::-1][kept]
         return days, 0.5 ** (ages / HALF_LIFE_DAYS)
 
-    def _made_up(self, forecast: Array, usual: Array | None) -> tuple[Array, Array]:
-        """Their errors, and the days after them: the forecast's last day, again and again."""
+    def _fair_sun(self, time: float) -> Array:
+        """In each bin of the day that begins at `time`."""
+        site, day = self._site, self._history.bins_a_day
+        now = datetime.fromtimestamp(time, site.zone)
+        hours = (now.hour + now.minute / 60 + (np.arange(day) + 0.5) * 24 / day) % 24
+        return np.asarray(FAIR_SUN * site.pv_rating * np.sin((hours - 6) * np.pi / 12).clip(0))
+
+    def _made_up(self, forecast: Array, usual: Array | None, unseen: Array) -> tuple[Array, Array]:
+        """Their errors, and the days after them: the forecast's last day, again and again.
+        `unseen` is the sun to reckon with, by bin of the day, where nothing is known."""
         grid, day = self._site.grid, self._history.bins_a_day
         errors = (MADE_UP.T[2:4, :, None] - 1) * forecast[:, None]
+        lacking = np.maximum(unseen[np.arange(self._bins) % day] - forecast[0], 0)
+        lacking[0] = 0
+        errors[0] += np.outer(MADE_UP[:, 4], lacking)
         if grid.import_max is not None:
-            errors[1, -1] = np.maximum(grid.import_max + forecast[0] - forecast[1], 0)
+            room = grid.import_max + forecast[0] + errors[0, -1] - forecast[1]
+            errors[1, -1] = np.maximum(room, 0)
 
         last_day = np.tile([[0], [forecast[1].mean()]], day) if usual is None else usual.copy()
         latest = np.arange(self._bins)[-day:]
         last_day[:, latest % day] = forecast[:, latest]
+        last_day[0] = np.maximum(last_day[0], unseen)
         after = last_day[:, None, (self._bins + np.arange(DAYS_AFTER * day)) % day]
         return errors, after * MADE_UP.T[[4, 3], :, None]
 
