@@ -325,6 +325,15 @@ def test_why_is_of_the_present_step_only_while_its_plan_is_known_to_hold(home_at
     assert stale == "The last plan is from 06:45, and may no longer hold."
 
 
+def test_why_begins_with_a_measured_flow_that_goes_against_the_plan(home_at_night):
+    site, decisions = home_at_night
+    with board_after(site, decisions[:3]).state() as state:
+        units = [UnitTelemetry("battery", 1.0, 1.0)]
+        state.receive_telemetry(Telemetry("home", units), now := time.monotonic())
+        said = view_of(state, "", now).why
+    assert "battery is discharging. The plan was: charging at 0.18" in said
+
+
 def test_the_page_says_why_on_a_phone(browser: Browser, home_at_night):
     site, decisions = home_at_night
     board = board_after(site, decisions[:3])
@@ -333,7 +342,7 @@ def test_the_page_says_why_on_a_phone(browser: Browser, home_at_night):
     with served(board) as port, browser.new_page(viewport={"width": 390, "height": 800}) as page:
         page.goto(f"http://127.0.0.1:{port}/")
         sentence = page.locator("#why p")
-        expect(sentence).to_contain_text("Charging now at 0.18 to cover 07:00", timeout=60_000)
+        expect(sentence).to_contain_text("Charging now at 0.18 to cover the load", timeout=60_000)
         expect(sentence).to_be_in_viewport(ratio=1)
 
 

@@ -27,8 +27,8 @@ def first_step(grid, sun=NONE, demand=(1,) * 8, soc=0, faults=(), more=None, **k
     return ran.scenario, ran.decisions[0]
 
 
-def said(site, plan):
-    text = why(site, Layout(site), plan, site.time_of(0).timestamp(), is_now=True)
+def said(site, plan, shown=None):
+    text = why(site, Layout(site), plan, site.time_of(0).timestamp(), is_now=True, shown=shown)
     return text.replace("\N{NO-BREAK SPACE}", " ")
 
 
@@ -40,7 +40,10 @@ def case(name, expected, grid, **keys):
     ("expected", "grid", "keys"),
     [
         case(
-            "buying", "Charging now at 0.12 to cover 01:00 to 04:00 at 0.20 to 0.32.", DEAR_MORNING
+            "buying",
+            "Charging now at 0.12 to cover the load from 01:00 to 04:00, "
+            "when buying costs between 0.20 and 0.32.",
+            DEAR_MORNING,
         ),
         case(
             "buying to sell",
@@ -59,7 +62,7 @@ def case(name, expected, grid, **keys):
         ),
         case(
             "storing",
-            "Storing spare sun now to cover 01:00 to 03:00 at 0.30.",
+            "Storing spare sun now to cover the load from 01:00 to 03:00, when buying costs 0.30.",
             FLAT,
             sun=[3, *NONE],
         ),
@@ -71,7 +74,8 @@ def case(name, expected, grid, **keys):
         ),
         case(
             "holding",
-            "Buying now at 0.28, and holding the charge to cover 02:00 to 04:00 at 0.32.",
+            "Buying now at 0.28, and holding the charge "
+            "to cover the load from 02:00 to 04:00, when buying costs 0.32.",
             {"import_price": {"00:00": 0.28, "02:00": 0.32, "04:00": 0.1}},
             soc=2,
         ),
@@ -135,7 +139,8 @@ def case(name, expected, grid, **keys):
         ),
         case(
             "outage",
-            "Covering the load from storage now. The plan takes the utility to stay away.",
+            "Covering the load from storage now. "
+            "The grid is down, and the plan assumes that it stays down.",
             {**DEAR_MORNING, "meter": {"hub": "gate"}},
             demand=[0.2] * 8,
             soc=3,
@@ -144,7 +149,7 @@ def case(name, expected, grid, **keys):
         ),
         case(
             "fixed",
-            "Charging now to cover 01:00 to 02:00. The exchange is fixed at 2 kW.",
+            "Charging now to cover the load from 01:00 to 02:00. The exchange is fixed at 2 kW.",
             {"mode": "fixed", "power": 2},
             demand=[1, 2.5, *[2] * 6],
         ),
@@ -183,7 +188,7 @@ def replanned(power, soc, grid=DEAR_MORNING, **changes):
 
 
 def test_what_the_forecast_does_not_need_is_called_a_margin():
-    covers = "Charging now at 0.12 to cover 02:00 to 04:00 at 0.32."
+    covers = "Charging now at 0.12 to cover the load from 02:00 to 04:00, when buying costs 0.32."
     margin = "as a margin or for the days after"
     assert replanned([-2, 0, 1, 1], 0) == covers
     assert replanned([-3, 0, 1, 1], 0) == (
@@ -213,4 +218,40 @@ def test_a_time_that_could_be_taken_for_today_names_its_day():
     units = {"house": load(), "b": battery(3, 2, **LOSSY)}
     forecast = {"house": [1] * 35}
     ran = play(*made_up(units, {"house": [1]}, forecast, grid=grid, horizon="35h"))
-    assert "to cover 09:00 tomorrow onwards at 1.00" in said(ran.scenario, ran.decisions[0].plan)
+    assert "to cover the load from 09:00 tomorrow onwards, when buying costs 1.00" in said(
+        ran.scenario, ran.decisions[0].plan
+    )
+
+
+def test_a_spell_tomorrow_names_the_day_first():
+    prices = {"Mon": 0.3, "Tue-Sun": {"0:00": 0.3, "6:00": 1, "7:00": 1.1, "8:00": 0.3}}
+    grid = {"mode": "variable", "import_price": prices, "currency": "EUR"}
+    units = {"house": load(), "b": battery(3, 3, **LOSSY)}
+    ran = play(*made_up(units, {"house": [1]}, {"house": [1] * 35}, grid=grid, horizon="35h"))
+    assert "tomorrow from 06:00 to 08:00, when buying costs between 1.00 and 1.10 EUR" in said(
+        ran.scenario, ran.decisions[0].plan
+    )
+
+
+@pytest.mark.parametrize(("later", "is_reason"), [(0.303, False), (0.31, True)])
+def test_a_gain_under_two_percent_is_no_reason_to_hold(later, is_reason):
+    grid = {"import_price": {"00:00": 0.3, "02:00": later}}
+    assert ("holding the charge" in replanned([0, 0, 1, 1], 2, grid)) == is_reason
+
+
+@pytest.mark.parametrize(
+    ("battery_power", "grid_power", "first"),
+    [
+        (0, -1.5, "There is more sun or less load than forecast, so the site is exporting."),
+        (-1, 1, "There is more sun or less load than forecast, so the battery is charging."),
+        (2, 1, "There is less sun or more load than forecast, so the battery is discharging."),
+        (1, 0, "The battery is discharging and the site is neither importing nor exporting."),
+        (0, 3, ""),
+        (0.03, 1, ""),
+        (np.nan, np.nan, ""),
+    ],
+)
+def test_flows_against_the_plan_are_said_first(battery_power, grid_power, first):
+    site, decision = first_step({"import_price": {"0:00": 0.28, "2:00": 0.32, "4:00": 0.1}}, soc=2)
+    text = said(site, decision.plan, np.array([np.nan, np.nan, battery_power, grid_power]))
+    assert text.startswith(f"{first} The plan was: buying at 0.28," if first else "Buying now")

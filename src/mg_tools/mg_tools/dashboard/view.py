@@ -7,7 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from mg_common.messages import BatteryEstimate, StateEstimate, UnitTelemetry
+from mg_common.messages import Array, BatteryEstimate, StateEstimate, UnitTelemetry
 from mg_common.site import GRID
 from mg_common.topics import hub_node_name
 from mg_tools.dashboard.alarms import TONES, Alarm, ShownStatus, alarms, shorten, without_blame
@@ -173,7 +173,7 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
     return replace(
         view,
         stale=stale,
-        why=_why(state, stale),
+        why=_why(state, stale, flows),
         power_unit=site.power_unit,
         step=step,
         time=datetime.fromtimestamp(state.time_of(step), site.zone),
@@ -185,14 +185,16 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
     )
 
 
-def _why(state: SiteState, stale: str) -> str:
+def _why(state: SiteState, stale: str, flows: Array) -> str:
     assert state.plan is not None
     if stale and state.site.batteries:
         made = datetime.fromtimestamp(state.time_of(state.plan.estimate.step), state.site.zone)
         return f"The last plan is from {clock_time(made)}, and may no longer hold."
     plan = state.plan_in_force or state.plan
     is_now = plan.start == state.plan.estimate.step
-    said = why(state.site, state.layout, plan, state.time_of(plan.start), is_now=is_now)
+    said = why(
+        state.site, state.layout, plan, state.time_of(plan.start), is_now=is_now, shown=flows
+    )
     if said and (unknown := state.unknown_prices(plan)):
         said += f" No {price_names(unknown)} has been read, so the plan uses a stand-in."
     return said

@@ -1,7 +1,7 @@
 """Says what a plan does with the batteries in its first move, and why.
 
 A plan holds no reasons, so each one is read from what it does later. Where that shows none, the
-sentence gives none.
+sentence gives none. Where the batteries or the grid do something else, that is said first.
 """
 
 from collections.abc import Iterator
@@ -12,11 +12,14 @@ import numpy as np
 from mg_common.layout import Layout, Mask
 from mg_common.messages import Array, Plan, Prices, Status
 from mg_common.site import DAY, Site
+from mg_controller.planning.worth import LEAST_GAIN
 from mg_tools.dashboard.plan_totals import PlanTotals
 from mg_tools.wording import amount, clock_time, listing, number
 
 SAME_PRICE = 1e-3
 """Prices within this share of the highest count as the same."""
+LEAST_DEPARTURE = 4
+"""A power departs from the plan only by more than this many times what counts as none."""
 MARGIN = "as a margin or for the days after"
 UNCOMMANDED: dict[Status, str] = {
     "held": "does without {}, which {} held",
@@ -27,19 +30,71 @@ UNCOMMANDED: dict[Status, str] = {
 }
 
 
-def why(site: Site, layout: Layout, plan: Plan, begins: float, *, is_now: bool) -> str:
-    """`begins` is the time of its first move. Empty for a site without batteries."""
+def why(
+    site: Site,
+    layout: Layout,
+    plan: Plan,
+    begins: float,
+    *,
+    is_now: bool,
+    shown: Array | None = None,
+) -> str:
+    """`begins` is the time of its first move. Empty for a site without batteries.
+
+    `shown` is the present power of every unit and then the grid, with NaN where it is not known.
+    """
     if not site.batteries:
         return ""
     totals, clock = PlanTotals(site, layout, plan), _Clock(site, begins)
-    when, prices = "now" if is_now else f"from {clock.at(0)}", plan.forecast.prices
+    instead = _departure(layout, plan, totals, shown) if is_now and shown is not None else ""
+    when = "" if instead else " now" if is_now else f" from {clock.at(0)}"
+    prices = plan.forecast.prices
     if not totals.names:
         first = ""
     elif prices and totals.has_utility and site.grid.mode == "variable":
         first = _ByPrice(site, plan, prices, totals, clock, when).sentence()
     else:
         first = _by_balance(site, totals, clock, when)
+    if instead:
+        first = f"{instead} The plan was: {first[0].lower()}{first[1:]}"
     return " ".join(filter(None, [first, _shares(totals), *_uncommanded(totals)]))
+
+
+def _departure(layout: Layout, plan: Plan, totals: PlanTotals, shown: Array) -> str:
+    """What the batteries and the grid do, where its direction is not that of the first move."""
+    if not totals.names:
+        return ""
+    planned = np.array([series.power[0] for series in plan.flows])
+    least = LEAST_DEPARTURE * totals.idle
+    batteries = "the batteries are" if totals.names[1:] else "the battery is"
+    parts = (
+        (
+            batteries,
+            [layout.index[n] for n in totals.names],
+            ("charging", "resting", "discharging"),
+        ),
+        ("the site is", [-1], ("exporting", "neither importing nor exporting", "importing")),
+    )
+    clauses, changes = [], []
+    for subject, rows, words in parts:
+        real, meant = shown[rows].sum(), planned[rows].sum()
+        does, should = (
+            words[0 if power < -totals.idle else 2 if power > totals.idle else 1]
+            for power in (real, meant)
+        )
+        if does != should and abs(real - meant) > least:
+            clauses.append(f"{subject} {does}")
+            changes.append(real - meant)
+    if not clauses:
+        return ""
+    doing = " and ".join(clauses)
+    # The batteries and the grid together supply the load less the sun.
+    lack = (shown - planned)[[*layout.battery, -1]].sum()
+    if lack > least and min(changes) > 0:
+        return f"There is less sun or more load than forecast, so {doing}."
+    if lack < -least and max(changes) < 0:
+        return f"There is more sun or less load than forecast, so {doing}."
+    return f"{doing.capitalize()}."
 
 
 class _Clock:
@@ -48,17 +103,23 @@ class _Clock:
 
     def at(self, move: int, since: int = 0) -> str:
         """Names the day if a reader who is at move `since` could take it for another."""
-        time, today = self._time(move), self._time(0).date()
-        if time.date() == self._time(since).date() or (move - since) * self._site.step < DAY / 2:
-            return clock_time(time)
-        day = "tomorrow" if time.date() == today + DAY else f"on {time:%A}"
-        return f"{clock_time(time)} {day}"
+        return f"{clock_time(self._time(move))} {self._day(move, since)}".strip()
 
     def span(self, moves: slice) -> str:
         """What lasts to the plan's end may last longer."""
         if moves.stop == self._site.moves:
-            return f"{self.at(moves.start)} onwards"
-        return f"{self.at(moves.start)} to {self.at(moves.stop, since=moves.start)}"
+            return f"from {self.at(moves.start)} onwards"
+        end = self.at(moves.stop, since=moves.start)
+        if self._day(moves.stop, since=moves.start):
+            return f"from {self.at(moves.start)} to {end}"
+        start = clock_time(self._time(moves.start))
+        return f"{self._day(moves.start)} from {start} to {end}".strip()
+
+    def _day(self, move: int, since: int = 0) -> str:
+        time, today = self._time(move), self._time(0).date()
+        if time.date() == self._time(since).date() or (move - since) * self._site.step < DAY / 2:
+            return ""
+        return "tomorrow" if time.date() == today + DAY else f"on {time:%A}"
 
     def _time(self, move: int) -> datetime:
         seconds = self._begins + move * self._site.step.total_seconds()
@@ -70,19 +131,19 @@ def _by_balance(site: Site, totals: PlanTotals, clock: _Clock, when: str) -> str
     if totals.has_utility and totals.is_refilling:
         doing = _refilling(totals, when)
     elif totals.charging[0]:
-        doing = f"{_storing(totals)} {when}"
+        doing = f"{_storing(totals)}{when}"
         if use := totals.next_use(~totals.exporting, past_refills=True):
-            doing += f" to cover {clock.span(use)}"
+            doing += f" to cover the load {clock.span(use)}"
     elif totals.discharging[0]:
-        doing = f"{'Exporting from storage' if totals.exporting[0] else _covering(totals)} {when}"
+        doing = f"{'Exporting from storage' if totals.exporting[0] else _covering(totals)}{when}"
         if not totals.has_utility and totals.empty.any():
             doing += f", until the charge runs out by {clock.at(int(totals.empty.argmax()) + 1)}"
     else:
-        doing = f"Resting {when}{_level(totals)}"
+        doing = f"Resting{when}{_level(totals)}"
     if site.grid.mode == "islanded":
         return f"{doing}."
     if not totals.has_utility:
-        return f"{doing}. The plan takes the utility to stay away."
+        return f"{doing}. The grid is down, and the plan assumes that it stays down."
     if site.grid.mode == "fixed":
         return f"{doing}. The exchange is fixed at {amount(site.grid.power, site.power_unit)}."
     return f"{doing}. There are no prices to plan by."
@@ -123,11 +184,11 @@ class _ByPrice:
             return self._leaving_sun()
         if totals.importing[0]:
             return self._holding()
-        return f"Resting {self._when}{_level(totals)}."
+        return f"Resting{self._when}{_level(totals)}."
 
     def _buying(self) -> str:
         price = self._buy[0]
-        doing = f"Charging {self._when} at {self._price(price)}"
+        doing = f"Charging{self._when} at {self._price(price)}"
         if price < 0:
             return f"{doing}: the grid pays for what is taken."
         spare = self._spare()
@@ -137,14 +198,14 @@ class _ByPrice:
         return f"{doing}, {MARGIN}: the forecast does not need it." if spare else f"{doing}."
 
     def _storing(self) -> str:
-        doing = f"{_storing(self._totals)} {self._when}"
+        doing = f"{_storing(self._totals)}{self._when}"
         if purpose := self._purpose(self._sell[0], past_refills=True):
             return f"{doing} {purpose}."
         return f"{doing}, {MARGIN}." if self._spare() else f"{doing}."
 
     def _selling(self) -> str:
         price = self._sell[0]
-        doing = f"Selling from storage {self._when} at {self._price(price)}"
+        doing = f"Selling from storage{self._when} at {self._price(price)}"
         if price >= self._sell.max() - self._same and price > self._sell.min() + self._same:
             return f"{doing}, the best price in the plan."
         return f"{doing}{self._room(price)}."
@@ -152,30 +213,31 @@ class _ByPrice:
     def _covering(self) -> str:
         for limit, reached in self._limits.items():
             if reached[0]:
-                return f"Discharging {self._when} to keep import within {limit}."
+                return f"Discharging{self._when} to keep import within {limit}."
         price = self._price(self._buy[0])
-        return f"{_covering(self._totals)} {self._when}, instead of buying at {price}."
+        return f"{_covering(self._totals)}{self._when}, instead of buying at {price}."
 
     def _leaving_sun(self) -> str:
         totals, price = self._totals, self._sell[0]
-        doing = f"Selling spare sun {self._when} at {self._price(price)}"
+        doing = f"Selling spare sun{self._when} at {self._price(price)}"
         if not totals.exporting[0]:
-            doing, price = f"Curtailing the sun {self._when}", 0
+            doing, price = f"Curtailing the sun{self._when}", 0
         if totals.full[0]:
             return f"{doing}: storage is full."
         if room := self._room(price):
             return f"{doing}{room}."
         if fill := totals.next_fill(~totals.importing):
-            return f"{doing}, and charging later, from {self._clock.span(fill)}."
+            return f"{doing}, and charging later, {self._clock.span(fill)}."
         return f"{doing}, rather than storing it."
 
     def _holding(self) -> str:
         totals, price = self._totals, self._buy[0]
-        doing = f"Buying {self._when} at {self._price(price)}"
-        if not totals.empty[0] and (purpose := self._purpose(price)):
+        doing = f"Buying{self._when} at {self._price(price)}"
+        # The planner holds no charge for a smaller gain, so that cannot be the reason.
+        if not totals.empty[0] and (purpose := self._purpose(price + LEAST_GAIN * abs(price))):
             return f"{doing}, and holding the charge {purpose}."
         if too_small := self._spread_too_small():
-            return f"Resting {self._when}: {too_small}."
+            return f"Resting{self._when}: {too_small}."
         if totals.empty[0]:
             fill = np.flatnonzero(totals.charging)
             then = f" It charges from {self._clock.at(int(fill[0]))}." if fill.size else ""
@@ -187,17 +249,23 @@ class _ByPrice:
         """What is done with stored energy that is worth more than `price`, if anything is."""
         totals, clock = self._totals, self._clock
         uses: dict[str, tuple[Mask, Array | None]] = {
-            "cover": (~totals.exporting & (self._buy > price + self._same), self._buy),
-            "sell from": (totals.exporting & (self._sell > price + self._same), self._sell),
+            "cover the load {}, when buying costs": (
+                ~totals.exporting & (self._buy > price + self._same),
+                self._buy,
+            ),
+            "sell {} at": (totals.exporting & (self._sell > price + self._same), self._sell),
         }
         for limit, reached in self._limits.items():
-            uses[f"keep import within {limit} from"] = reached, None
+            uses[f"keep import within {limit} {{}}"] = reached, None
         found = [
-            (totals.battery[use].sum(), f"to {verb} {clock.span(use)}{self._at(prices, use)}")
-            for verb, (moves, prices) in uses.items()
+            (
+                totals.battery[use].sum(),
+                f"to {aim.format(clock.span(use))} {self._range(prices, use)}",
+            )
+            for aim, (moves, prices) in uses.items()
             if (use := totals.next_use(moves, past_refills=past_refills))
         ]
-        return max(found)[1] if found else ""
+        return max(found)[1].strip() if found else ""
 
     def _room(self, price: float) -> str:
         """What is stored later that costs less than `price`, if anything is."""
@@ -206,9 +274,9 @@ class _ByPrice:
         unsellable = totals.curtailing | (totals.grid <= lowest + totals.idle)
         cheaper = unsellable | (self._sell < price - self._same)
         if fill := totals.next_fill(cheaper & ~totals.importing & (totals.sun > totals.idle)):
-            return f", to leave room for the sun from {clock.span(fill)}"
+            return f", to leave room for the sun {clock.span(fill)}"
         if fill := totals.next_fill(totals.importing & (self._buy < price - self._same)):
-            return f", and charging from {clock.span(fill)}{self._at(self._buy, fill)}"
+            return f", and charging {clock.span(fill)} at {self._range(self._buy, fill)}"
         return ""
 
     def _spread_too_small(self) -> str:
@@ -243,11 +311,12 @@ class _ByPrice:
             return ""
         return amount(round(totals.usable.min(), 6), f"{self._site.power_unit}h")
 
-    def _at(self, prices: Array | None, moves: slice) -> str:
+    def _range(self, prices: Array | None, moves: slice) -> str:
         if prices is None:
             return ""
-        ends = (self._price(end) for end in (prices[moves].min(), prices[moves].max()))
-        return f" at {' to '.join(dict.fromkeys(ends))}"
+        low, high = self._price(prices[moves].min()), self._price(prices[moves].max())
+        figure = low.partition("\N{NO-BREAK SPACE}")[0]
+        return high if low == high else f"between {figure} and {high}"
 
     def _price(self, price: float) -> str:
         """In hundredths, unless three significant digits need more."""
@@ -258,8 +327,8 @@ class _ByPrice:
 
 def _refilling(totals: PlanTotals, when: str) -> str:
     if totals.keeps_reserve:
-        return f"Refilling the reserve {when}"
-    return f"Charging {when} to get back above soc_min"
+        return f"Refilling the reserve{when}"
+    return f"Charging{when} to get back above soc_min"
 
 
 def _storing(totals: PlanTotals) -> str:
