@@ -84,6 +84,32 @@ def test_only_a_likely_slip_in_the_prices_gets_a_note(settings, note):
     assert note in load_scenario("lab", ["grid.mode=variable", *settings.split()]).notes[-1]
 
 
+ROOF = "outside_forecast.weather={latitude: 50, longitude: 4, roofs: {roof: {tilt: 30, azimuth: 180, %s}}}"
+MARKET = "grid.import_price={service: energy-charts, zone: BE}"
+
+
+@pytest.mark.parametrize(
+    ("slip", "sound", "note"),
+    [
+        (["units.b.wear_cost=3"], ["units.b.wear_cost=0.03"], "in cents, write 0.03"),
+        (["grid.peak_price=0.48"], ["grid.peak_price=4.4"], "A rate for peak hours"),
+        (["units.b.charge_taper={0.85: 1}"], ["units.b.charge_taper={85%: 1}"], "like 85%"),
+        ([ROOF % "peak_power: 7000"], [ROOF % "peak_power: 7"], "Is it in watts?"),
+        ([MARKET], [MARKET, "grid.import_tax=6%"], "the bare market price"),
+    ],
+)
+def test_a_figure_in_the_wrong_terms_gets_a_note(tmp_path, slip, sound, note):
+    (path := tmp_path / "site.yaml").write_text(
+        "power_unit: kW\n"
+        "grid: {mode: variable, import_price: 0.3}\n"
+        "units:\n"
+        "  roof: {kind: pv, hub: home, power_max: 6}\n"
+        "  b: {kind: battery, hub: home, power_max: 5, capacity: 10}\n"
+    )
+    assert note in check(path, *(f"--set={setting}" for setting in slip))
+    assert note not in check(path, *(f"--set={setting}" for setting in sound))
+
+
 def test_help_shows_no_type_beside_a_flag():
     assert "bool" not in microgrid("run", "--help").stdout
 

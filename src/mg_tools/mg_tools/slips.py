@@ -8,6 +8,7 @@ from mg_common.columns import Column
 from mg_common.messages import Array
 from mg_common.prices import FEE_KEYS
 from mg_common.rates import levels
+from mg_common.services import PriceService
 from mg_common.site import WATTS, Site
 from mg_common.units import Pv
 from mg_controller.tariff import price_columns
@@ -19,6 +20,11 @@ LARGE_CURRENCIES = {"", "€", "$", "£", "EUR", "USD", "GBP", "CHF", "AUD", "CA
 DEAREST_KWH = 3
 CHEAPEST_KWH = 0.002
 MOST_CLIPPED = 0.05
+LEAST_PEAK_PRICE = 4
+"""In usual import prices. A month's charge for a kW is that of ten kWh or more."""
+MOST_PANELS = 3
+"""Times an array's `power_max`. Panels are seldom rated at more than twice their inverter."""
+SEVERAL_KWH = 3
 
 
 def site_slips(site: Site, prices: Array) -> Iterator[str]:
@@ -41,7 +47,17 @@ def site_slips(site: Site, prices: Array) -> Iterator[str]:
         yield from list(_price_slips(site, fee_key, fees)) or _price_slips(site, key, row)
     if (prices[1] > np.maximum(prices[0], 0)).any():
         yield "grid.export_price is at times above grid.import_price. Are they the right way round?"
+    yield from _tariff_slips(site, prices[0])
+    yield from _roof_slips(site)
     for name, battery in site.batteries.items():
+        charges = battery.charge_taper.keys()
+        kwh = battery.capacity * WATTS.get(site.power_unit, 0) / WATTS["kW"]
+        # In MWh, a charge of at most 1 may be most of a large battery.
+        if charges and 0 < max(charges) <= 1 and min(kwh, battery.capacity) >= SEVERAL_KWH:
+            yield (
+                f"The charge_taper of {name} slows it from {min(charges):g} {site.power_unit}h of "
+                f"{battery.capacity:g}. A share is written like 85%."
+            )
         if 0 < battery.reserve <= battery.soc_min:
             yield (
                 f"The reserve of {name} is {battery.reserve:g} {site.power_unit}h, no more than "
@@ -71,6 +87,46 @@ def simulation_slips(scenario: Scenario, weather: Weather) -> Iterator[str]:
     for fault in scenario.faults:
         if fault.steps(scenario).start >= scenario.steps:
             yield f"The fault '{fault}' begins after the run has ended."
+
+
+def _tariff_slips(site: Site, import_prices: Array) -> Iterator[str]:
+    grid, unit = site.grid, site.power_unit
+    price = grid.import_price
+    is_market = isinstance(price, PriceService) and price.service == "energy-charts"
+    if is_market and not grid.import_tax and not any(levels(grid.import_fees)):
+        yield (
+            "grid.import_price from energy-charts is the bare market price. "
+            "Add what your bill puts on top as grid.import_fees and grid.import_tax."
+        )
+    known = import_prices[np.isfinite(import_prices)]
+    # Beside a price that is itself in doubt, a sound figure would look wrong too.
+    if not (known > 0).any() or any(_price_slips(site, "import_price", known)):
+        return
+    if 0 < grid.peak_price < LEAST_PEAK_PRICE * np.median(known):
+        yield (
+            f"grid.peak_price is {grid.peak_price:g}, near the price of a {unit}h, but is charged "
+            f"per {unit} of each month's highest import. A rate for peak hours goes in "
+            "grid.import_price, by time of day."
+        )
+    for name, battery in site.batteries.items():
+        if battery.wear_cost > known.max():
+            yield (
+                f"The wear_cost of {name} is {battery.wear_cost:g} per {unit}h, above the highest "
+                f"import price of {known.max():.3g}, so covering the load never pays. "
+                f"If that is in cents, write {battery.wear_cost / 100:g}."
+            )
+
+
+def _roof_slips(site: Site) -> Iterator[str]:
+    weather, unit = site.outside_forecast.weather, site.power_unit
+    for name, faces in weather.roofs.items() if weather else ():
+        array, panels = site.units[name], sum(face.peak_power or 0 for face in faces)
+        if isinstance(array, Pv) and panels > MOST_PANELS * array.power_max:
+            yield (
+                f"The peak_power of {name} comes to {panels:g} {unit}, far above its power_max of "
+                f"{array.power_max:g}. Is it in {'watts' if unit != 'W' else 'another unit'}? "
+                f"It should be in {unit}."
+            )
 
 
 def _price_slips(site: Site, key: str, prices: Array) -> Iterator[str]:
