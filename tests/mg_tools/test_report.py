@@ -308,8 +308,10 @@ def test_a_real_sites_bill_stands_beside_its_yardsticks_and_skips_unknown_steps(
 
 def test_bills_with_a_peak_price_are_compared_in_all(path: Path) -> None:
     text = words(path, recorded(change=battery_covers_the_load, grid=TARIFF | {"peak_price": 4}))
-    assert "With peak cost, the bill was 0.00 <b>€: 9.20 <b>€ less than with no battery" in text
-    assert "In all" in text
+    assert "In all, with peak cost, it came to 0.00 <b>€: 9.20 <b>€ less than with no" in text
+    assert "each month that the run touches is billed in full" in text
+    assert "A day, without peak" in text
+    assert "14.40" in text  # 2 kW at 0.30 for 24 hours.
 
 
 @pytest.mark.parametrize(

@@ -23,11 +23,13 @@ def bill_table(run: Run) -> BillTable | None:
         return None
     currency, days = run.site.grid.currency, bills.steps * run.site.step / DAY
     without = bills.of["no battery"].total
+    has_peak = any(bill.peak_cost for bill in bills.of.values())
+    daily = "A day, without peak" if has_peak else "A day"
     rows = {
         strategy.capitalize(): {
             "Bill": money(bill.cost, currency),
             **{name: money(cost, currency) for name, cost in _besides(bills, bill).items()},
-            "A day": money(bill.total / days, currency),
+            daily: money((bill.total - bill.peak_cost) / days, currency),
             "Saved": money(without - bill.total, currency),
             "Unmet demand": amount(round(bill.unmet_energy, 3), run.energy_unit),
             "Left in store": amount(round(bill.stored_energy, 3), run.energy_unit),
@@ -39,6 +41,8 @@ def bill_table(run: Run) -> BillTable | None:
         "rule that stores any surplus and covers any lack. The batteries began with "
         f"{amount(bills.initial_energy, run.energy_unit)}, which no bill pays for. "
     )
+    if has_peak:
+        caption += "The peak of each month that the run touches is billed in full. "
     if "perfect foresight" in bills.of:
         caption += (
             "Perfect foresight sees the whole run, outages too, and puts meeting demand first."
@@ -66,8 +70,8 @@ def _headline(bills: Bills, currency: str) -> str:
             return "about the same as"
         return f"{money(abs(own - other), currency)} {'less' if own < other else 'more'} than"
 
-    subject = f"With {' and '.join(bills.besides)}, the bill" if bills.besides else "The bill"
+    subject = f"In all, with {' and '.join(bills.besides)}, it" if bills.besides else "The bill"
     return (
-        f"{subject} was {money(own, currency)}: {against(bills.of['no battery'].total)} with no "
+        f"{subject} {'came to' if bills.besides else 'was'} {money(own, currency)}: {against(bills.of['no battery'].total)} with no "
         f"battery, and {against(bills.of['battery first'].total)} with the plain rule"
     )
