@@ -110,6 +110,16 @@ def test_a_figure_in_the_wrong_terms_gets_a_note(tmp_path, slip, sound, note):
     assert note not in check(path, *(f"--set={setting}" for setting in sound))
 
 
+def test_a_key_of_the_simulation_is_sent_there():
+    result = microgrid("check", "home", "--set", "grid.prices_published=13:00")
+    assert "it belongs under simulation" in result.stderr
+
+
+def test_one_step_is_not_a_plural(tmp_path):
+    result = microgrid("simulate", "home", "--set", "simulation.duration=15min", "--out", tmp_path)
+    assert "Balance: held in the only step" in result.stdout
+
+
 def test_help_shows_no_type_beside_a_flag():
     assert "bool" not in microgrid("run", "--help").stdout
 

@@ -1,15 +1,17 @@
 """Rates that a site file states in full: a number, or tables by season, weekday and time of day."""
 
+import calendar
 import re
 from collections.abc import Iterator
 from datetime import date
+from difflib import get_close_matches
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, WithJsonSchema
 
 from mg_common.fields import LARGEST_VALUE, Number
 from mg_common.numerals import plain_number
-from mg_common.periods import MONTHS, WEEKDAYS, Cycle, period
+from mg_common.periods import MONTHS, WEEK, WEEKDAYS, YEAR, Cycle, period
 from mg_common.reading.yaml_file import Key
 from mg_common.validation import KeyProblemError
 
@@ -91,8 +93,31 @@ def _kind(label: object, key: Key) -> Cycle | None:
     if named := period(str(label)):
         return named.cycle
     if not _TIME_OF_DAY.fullmatch(str(label)):
-        raise KeyProblemError((*key, str(label)), f"should be {_KEYS}")
+        raise KeyProblemError((*key, str(label)), _slip(str(label)) or f"should be {_KEYS}")
     return None
+
+
+def _slip(label: str) -> str:
+    """What is wrong with a label that nearly names days. Empty if that cannot be told."""
+    ends = [end.strip() for end in re.split(r"[-–—,&+/]| to | and ", label.lower())]
+    cycles = [named.cycle for end in ends if (named := period(end))]
+    for end in ends:
+        if period(end) or not (word := re.search(r"[a-z]{3,}", end)):
+            continue
+        day = re.search(r"\d+", end)
+        for number, month in enumerate(MONTHS, 1):
+            last = calendar.monthrange(2000, number)[1]
+            if day and month.lower().startswith(word[0]) and last < int(day[0]) < 100:
+                return f"{month} has no day {day[0]}; its last is {last}"
+        if period(word[0]):
+            continue
+        names = [*WEEKDAYS * (YEAR not in cycles), *MONTHS * (WEEK not in cycles)]
+        spellings = [name.lower()[:length] for name in names for length in (3, None)]
+        close = get_close_matches(word[0], spellings, n=1)
+        if close or cycles:
+            hint = f"did you mean '{close[0].title()}'?" if close else "names are in English"
+            return f"'{word[0].title():.60}' is no day or month; {hint}"
+    return ""
 
 
 def _by_time_of_day(written: dict[str, Any], key: Key) -> dict[str, float]:

@@ -37,7 +37,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Key, str]:
     context = first.get("ctx", {})
     match first["type"]:
         case "extra_forbidden":
-            return key, f"unknown key; {_hint(str(key[-1]), section)}"
+            return key, f"unknown key; {_hint(str(key[-1]), section, model)}"
         case "missing":
             return key, "is required" if isinstance(key[-1], str) else "needs [low, high]"
         case "union_tag_not_found":
@@ -60,8 +60,30 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Key, str]:
     return key, f"{expected}, not {repr(first['input'])[:LONGEST_QUOTE]}"
 
 
-def _hint(key: str, section: type[BaseModel]) -> str:
-    return "put a space after the colon" if ":" in key else choices(key, section.model_fields)
+def _hint(key: str, section: type[BaseModel], model: type[BaseModel]) -> str:
+    if ":" in key:
+        return "put a space after the colon"
+    hint, homes = choices(key, section.model_fields), list(_homes(key, model))
+    if hint.startswith("did you mean") or len(homes) != 1:
+        return hint
+    return f"it belongs {homes[0]}"
+
+
+def _homes(key: str, model: type[BaseModel]) -> Iterator[str]:
+    """Where `key` is known, at the top or in a section directly below it."""
+    if key in model.model_fields:
+        yield "at the top level"
+    for name, info in model.model_fields.items():
+        for section in sections_in(info.annotation):
+            if key not in section.model_fields:
+                continue
+            kind = section.model_fields.get("kind")
+            if kinds := get_args(kind.annotation) if kind else ():
+                yield f"to a {kinds[0]} under {name}"
+            elif getattr(info.annotation, "__origin__", None) in (dict, list):
+                yield f"to an entry under {name}"
+            else:
+                yield f"under {name}"
 
 
 def _follow(location: Key, model: type[BaseModel]) -> tuple[Key, type[BaseModel]]:

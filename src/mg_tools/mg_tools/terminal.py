@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from mg_sim.results.bills import Strategy
 from mg_sim.results.folder import Results
-from mg_tools.wording import lapse, money
+from mg_tools.wording import count, every_step, lapse, money
 
 LONGEST_TITLE = 52
 TOPIC_WIDTH, LINE_WIDTH = 12, 100
@@ -47,19 +47,19 @@ def print_summary(results: Results) -> None:
     summary, unit = results.summary, results.scenario.power_unit
     if summary.unbalanced_steps:
         console.print(
-            f"  Balance: lost in {summary.unbalanced_steps} of {summary.steps} steps, "
+            f"  Balance: lost in {summary.unbalanced_steps} of {count(summary.steps, 'step')}, "
             f"{summary.imbalance_energy:.4g} {unit}h in all and "
             f"{summary.worst_imbalance:.4g} {unit} at worst",
             style="red",
         )
     else:
-        console.print(f"  Balance: held in all {summary.steps} steps", style="green")
+        console.print(f"  Balance: held in {every_step(summary.steps)}", style="green")
     if summary.blackout_hours:
         console.print(
             f"  Blackout: {lapse(round(3600 * summary.blackout_hours))} in all", style="red"
         )
     if summary.bound_violations:
-        console.print(f"  Bounds:  broken {summary.bound_violations} times", style="red")
+        console.print(f"  Bounds:  broken {count(summary.bound_violations, 'time')}", style="red")
     elif all(math.isnan(row.soc_low) for row in results.rows):
         console.print("  Bounds:  there were none to check")
     else:
@@ -91,7 +91,8 @@ def print_summary(results: Results) -> None:
     if summary.degraded_steps:
         why = next(row.degraded for row in results.rows if row.degraded)
         console.print(
-            f"  Degraded: no plan met every limit in {summary.degraded_steps} steps (first: {why})",
+            f"  Degraded: no plan met every limit in {count(summary.degraded_steps, 'step')} "
+            f"(first: {why})",
             style="yellow",
         )
     if suspects := dict.fromkeys(row.unit for row in results.rows if row.sensor == "suspect"):

@@ -31,6 +31,10 @@ def count(how_many: int, noun: str, plural: str = "") -> str:
     return f"{how_many:,} {noun if how_many == 1 else plural or noun + 's'}"
 
 
+def every_step(steps: int) -> str:
+    return "the only step" if steps == 1 else f"all {steps} steps"
+
+
 def listing(items: Sequence[str], total: int | None = None) -> str:
     """`a, b and c`, cut short if long. `total` counts items that were left out already."""
     shown = list(items[:MOST_LISTED])

@@ -21,6 +21,7 @@ from mg_tools.graph.supervisor import supervise
 from mg_tools.graph.venue import sandbox
 from mg_tools.interruption import interruption
 from mg_tools.terminal import LineCounter, console, progress_bar
+from mg_tools.wording import count, every_step
 
 MOST_UNITS_LISTED = 20
 OPEN_LOOP = (
@@ -132,10 +133,11 @@ def _write_csv(site: Site, answers: Path, out: Path) -> None:
 
 def _print(site: Site, verdict: _Verdict) -> None:
     if not verdict.differing:
-        console.print(f"Set-points and plans match in all {verdict.steps} steps.", style="green")
+        console.print(f"Set-points and plans match in {every_step(verdict.steps)}.", style="green")
         return
     console.print(
-        f"Set-points or plans differ in {verdict.differing} of {verdict.steps} steps.", style="red"
+        f"Set-points or plans differ in {verdict.differing} of {count(verdict.steps, 'step')}.",
+        style="red",
     )
     largest = f"largest, {site.power_unit}"
     table = Table("unit", "first at step", "time", "set-points", largest, "plans", box=None)
