@@ -31,6 +31,14 @@ def test_the_example_runs_as_it_is_from_another_folder(tmp_path):
     assert (stored["start"][:16], stored["duration"]) == ("2025-05-05T00:00", "7d")
 
 
+def test_the_disturbance_is_marked_and_the_wear_cost_is_ready_to_use(tmp_path):
+    assert "disturbance: " in microgrid("init", cwd=tmp_path).stdout
+    path = tmp_path / "site.yaml"
+    path.write_text(path.read_text().replace("# wear_cost", "wear_cost"))
+    loaded = load_scenario(str(path))
+    assert (loaded.scenario.batteries["battery"].wear_cost, loaded.notes) == (0.03, [])
+
+
 def test_nothing_is_overwritten(tmp_path):
     (tmp_path / "example.csv").write_text("mine")
     assert microgrid("init", cwd=tmp_path).returncode == 0
