@@ -103,7 +103,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, message):
         ),
         ("grid.mode=off", "should be 'islanded', 'variable' or 'fixed', not 'off'"),
         ("grid.charge_from_grid=false", "unknown key; it belongs to a battery under units"),
-        ("units.pv1.import_max=3", "unknown key; it belongs under grid"),
+        ("units.pv1.currency=EUR", "unknown key; it belongs under grid"),
         ("grid", "write it as KEY=VALUE"),
         ("units.battery1.capasity=3", "units.battery1.capasity: unknown key; did you mean 'capac"),
         ("units.battery9.capacity=3", "units.battery9: needs a kind"),

@@ -104,7 +104,7 @@ def test_a_tariff_survives_a_recording_and_is_nothing_to_a_hub():
         ("import_price={Mon-Fri: 1, Sat, Sun: 2}", "quote a list of days"),
         ("import_price={Apr 31-Apr 30: 1}", "April has no day 31; its last is 30"),
         ("import_price={Jun 15-Sep 31: 1}", "September has no day 31"),
-        ("import_price={Mon-Fry: 1}", "'Fry' is no day or month; did you mean 'Fri'"),
+        ("import_price={Mon-Fry: 1}", "'Fry' is no day or month; did you mean 'Friday'"),
         ("import_price={peak: 1}", "or a season like Oct-May"),
         ("import_price={Mon-Sun: {}}", "Mon-Sun: needs a price"),
         ("import_price={zone: NL}", "import_price.service: is required"),

@@ -84,7 +84,10 @@ def test_only_a_likely_slip_in_the_prices_gets_a_note(settings, note):
     assert note in load_scenario("lab", ["grid.mode=variable", *settings.split()]).notes[-1]
 
 
-ROOF = "outside_forecast.weather={latitude: 50, longitude: 4, roofs: {roof: {tilt: 30, azimuth: 180, %s}}}"
+ROOF = (
+    "outside_forecast.weather={latitude: 50, longitude: 4, "
+    "roofs: {roof: {tilt: 30, azimuth: 180, %s}}}"
+)
 MARKET = "grid.import_price={service: energy-charts, zone: BE}"
 
 

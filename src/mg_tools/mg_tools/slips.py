@@ -118,8 +118,10 @@ def _tariff_slips(site: Site, import_prices: Array) -> Iterator[str]:
 
 
 def _roof_slips(site: Site) -> Iterator[str]:
-    weather, unit = site.outside_forecast.weather, site.power_unit
-    for name, faces in weather.roofs.items() if weather else ():
+    outside, unit = site.outside_forecast, site.power_unit
+    if outside is None or outside.weather is None:
+        return
+    for name, faces in outside.weather.roofs.items():
         array, panels = site.units[name], sum(face.peak_power or 0 for face in faces)
         if isinstance(array, Pv) and panels > MOST_PANELS * array.power_max:
             yield (

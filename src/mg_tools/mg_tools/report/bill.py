@@ -70,8 +70,9 @@ def _headline(bills: Bills, currency: str) -> str:
             return "about the same as"
         return f"{money(abs(own - other), currency)} {'less' if own < other else 'more'} than"
 
-    subject = f"In all, with {' and '.join(bills.besides)}, it" if bills.besides else "The bill"
+    besides = " and ".join(bills.besides)
+    lead = f"In all, with {besides}, it came to" if besides else "The bill was"
     return (
-        f"{subject} {'came to' if bills.besides else 'was'} {money(own, currency)}: {against(bills.of['no battery'].total)} with no "
+        f"{lead} {money(own, currency)}: {against(bills.of['no battery'].total)} with no "
         f"battery, and {against(bills.of['battery first'].total)} with the plain rule"
     )
