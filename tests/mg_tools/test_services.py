@@ -72,7 +72,7 @@ def test_check_says_what_is_fetched_and_sent_and_fetches_nothing(site, server):
         "SMARD.de, CC BY 4.0",
     ):
         assert words in said
-    assert ("Note:" in said, server.asked) == (False, [])
+    assert (said.count("Note:"), "bare market price" in said, server.asked) == (1, True, [])
 
 
 def test_check_notes_the_slips_that_other_programs_invite(site):
