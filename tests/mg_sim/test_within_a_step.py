@@ -249,7 +249,7 @@ def test_the_graph_agrees_by_the_tick_and_its_recording_replays_and_reports(site
     assert microgrid("replay", tmp_path / "run", "--check").returncode == 0
     recording = Recording(tmp_path / "run")
     drawn = recorded_results(recording, recorded_site(recording, None))
-    assert vars(drawn.summary) == pytest.approx(vars(read_results(tmp_path / "run").summary))
+    assert asdict(drawn.summary) == pytest.approx(asdict(read_results(tmp_path / "run").summary))
 
 
 @pytest.mark.parametrize(

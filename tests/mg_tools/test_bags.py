@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import threading
+from dataclasses import asdict
 
 import pytest
 from mcap.reader import make_reader
@@ -138,7 +139,7 @@ def test_the_bag_alone_gives_the_runs_results_and_report(night, tmp_path):
         recorded_results(recording, recorded_site(recording, None)),
         read_results(night),
     )
-    assert vars(drawn.summary) == pytest.approx(vars(written.summary), abs=1e-6)
+    assert asdict(drawn.summary) == pytest.approx(asdict(written.summary), abs=1e-6)
     assert microgrid("report", night / "bag", "--out", tmp_path / "page.html").returncode == 0
     assert "The bounds held" in (tmp_path / "page.html").read_text()
 
@@ -176,7 +177,9 @@ def test_damage_anywhere_loses_only_what_follows_it(night, tmp_path, harm):
     whole = (night / "bag" / "bag_1.mcap").read_bytes()
     _, intact = steps_of(night / "bag" / "bag_1.mcap")
     counts = []
-    for at in range(len(whole) // 5, len(whole) * 4 // 5, len(whole) // 13):
+    # The footer says where the messages end. What follows is an index, which we do not read.
+    end = int.from_bytes(whole[-28:-20], "little")
+    for at in range(end // 5, end * 9 // 10, end // 12):
         tail = {
             "cut": b"",
             "zeros": bytes(4096),
