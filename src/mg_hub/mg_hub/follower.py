@@ -54,6 +54,10 @@ class Follower:
         self.safe: Array = np.zeros((2, len(names)))
         """A row of each unit's least safe set-point, and one of its most."""
 
+    def forget(self) -> None:
+        """Starts afresh, with no memory of what was measured or commanded."""
+        self._recent, self._setpoints = deque(), None
+
     def take_over(self, earlier: "Follower | None", power: Array) -> None:
         """Goes on from what `earlier` commanded, and for other units from their `power`."""
         told: dict[str, float] = {}

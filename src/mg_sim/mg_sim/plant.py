@@ -46,6 +46,7 @@ class Plant:
         self._weather = weather
         self._layout = layout = Layout(scenario)
         self._hours = scenario.hours / scenario.ticks_per_step
+        self._loop: Follower | None = None
         self._soc = np.array([scenario.initial_soc(name) for name in scenario.batteries])
         self._disturbance, self._noise, self._meter_noise = site_noises(scenario, layout.batteries)
         self._errors = np.zeros(len(layout) + 1)
@@ -190,9 +191,12 @@ class Plant:
         ]
         if not moving:
             return None
-        follower = Follower(self._scenario, [order.name for order in moving], memory=0)
-        follower.order(moving)
-        return follower
+        names = [order.name for order in moving]
+        if self._loop is None or self._loop.names != names:
+            self._loop = Follower(self._scenario, names, memory=0)
+        self._loop.forget()
+        self._loop.order(moving)
+        return self._loop
 
     def _follow(
         self,

@@ -29,7 +29,9 @@ class SharingCompensator:
         self._layout = Layout(site)
         self._lossy = any(battery.round_trip < 1 for battery in site.batteries.values())
         self._estimator = IntervalEstimator(site)
-        has_held_arrays = not np.isin(self._layout.pv, self._layout.follower).all()
+        self._array_follows = np.isin(self._layout.pv, self._layout.follower)
+        self._following_batteries = np.intersect1d(self._layout.follower, self._layout.battery)
+        has_held_arrays = not self._array_follows.all()
         self._paces_charging = has_held_arrays and bool(self._layout.batteries.taper)
         wear = self._layout.batteries.wear_cost
         self._by_wear = [wear == cost for cost in np.unique(wear)]
@@ -133,11 +135,10 @@ class SharingCompensator:
         if bus.low[-1] == bus.high[-1]:
             # A limit at its present power would hide from a real array's hub how much sun there is.
             return np.array([np.inf])
-        followers = np.intersect1d(self._layout.follower, self._layout.battery)
-        followers = followers[may_follow[followers]]
+        followers = self._following_batteries[may_follow[self._following_batteries]]
         stored = (bus.power[followers] - bus.reach(followers, bus.low[followers])).sum()
         # An array that follows the meter holds its set-point only when nothing else follows.
-        stored = np.where(np.isin(self._layout.pv, self._layout.follower), 0, stored)[:, None]
+        stored = np.where(self._array_follows, 0, stored)[:, None]
         return np.asarray(export_room(self._site, bus.power[-1:], plan.forecast.prices) + stored)
 
     def _windows(

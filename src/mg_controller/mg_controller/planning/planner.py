@@ -56,7 +56,7 @@ class Planner:
         offered = forecast_table(layout, forecast, estimate.start, site.moves)
         prices = prices_from(forecast, estimate.start, site.moves)
         soc = column(estimate.batteries, "next_estimate")
-        present = _utility_present(estimate)
+        present, limits = _utility_present(estimate), self._charge_limits(estimate, soc)
         commanded = statuses == "heard"
         if site.acts_within_step:
             commanded |= forming(site, layout, statuses, utility_present=present)
@@ -65,7 +65,7 @@ class Planner:
         )
         try:
             grid, problem, degraded = self._command(
-                estimate, forecast, previous, commanded, offered, setpoints, flows
+                estimate, forecast, previous, limits, commanded, offered, setpoints, flows
             )
             peak_charge, worth = problem.peak, problem.worth
         except UnsolvedError as error:
@@ -87,7 +87,7 @@ class Planner:
             if not commanded[index]
         }
         if len(windows) < len(layout.follower):
-            path, limits = np.column_stack([soc, charges]), self._charge_limits(estimate, soc)
+            path = np.column_stack([soc, charges])
             windows = (
                 planned_windows(
                     site,
@@ -139,6 +139,7 @@ class Planner:
         estimate: StateEstimate,
         forecast: Forecast,
         previous: Plan | None,
+        limits: tuple[Array, Array],
         commanded: Mask,
         offered: Array,
         setpoints: Array,
@@ -155,7 +156,7 @@ class Planner:
         may_shed = ~np.isnan(layout.priority) & self._site.parts.sheds_load
         sheddable, firm = loads[may_shed[loads]], loads[~may_shed[loads]]
         flows[firm] = offered[firm]
-        problem = replace(self._problem(estimate, commanded, offered, prices, flows), peak=peak)
+        problem = self._problem(estimate, limits, commanded, offered, prices, peak, flows)
 
         wanted = offered[sheddable]
         served, drift = ration(
@@ -176,8 +177,8 @@ class Planner:
         if self._site.acts_within_step:
             room = self._room_for_sun(solution.grid, prices, utility_present=present)
             curtailed = flows[pv] < UNCURTAILED * offered[pv]
-            limits = pv_limits(self._site, flows[pv], curtailed, layout.power_max[pv], room)
-            setpoints[pv] = np.where(needs_no_limit(layout, flows)[pv], np.inf, limits)
+            most = pv_limits(self._site, flows[pv], curtailed, layout.power_max[pv], room)
+            setpoints[pv] = np.where(needs_no_limit(layout, flows)[pv], np.inf, most)
         trouble = self._trouble(problem, solution, names, utility_present=present)
         return solution.grid, problem, trouble
 
@@ -193,9 +194,11 @@ class Planner:
     def _problem(
         self,
         estimate: StateEstimate,
+        limits: tuple[Array, Array],
         commanded: Mask,
         offered: Array,
         prices: Prices | None,
+        peak: PeakCharge | None,
         fixed: Array,
     ) -> Problem:
         """`fixed` has the flows that the plan cannot change."""
@@ -209,11 +212,10 @@ class Planner:
             demand=-layout.sign @ fixed,
             offered=offered[pv] - fixed[pv],
             reward=layout.reward[pv],
-            storage=Storage.of(
-                layout.batteries, batteries, soc, *self._charge_limits(estimate, soc)
-            ),
+            storage=Storage.of(layout.batteries, batteries, soc, *limits),
             grid=grid,
             inverters=SharedInverter.all_of(layout, pv, layout.battery[batteries], fixed),
+            peak=peak,
         )
 
     def _charge_limits(self, estimate: StateEstimate, soc: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The MPC's optimisation problem (4.1) as numbers, with prices and losses, and its answer."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -287,7 +288,7 @@ class Problem:
         """Falls from 1 at the first move towards 0, for putting off what is unwelcome."""
         return 1 - np.arange(self.moves) / self.moves
 
-    @property
+    @cached_property
     def typical_power(self) -> float:
         forced = np.clip(0, self.grid.low, self.grid.high)
         sizes = (self.storage.power_max, self.offered, np.abs(self.demand), np.abs(forced))

@@ -27,7 +27,9 @@ class Entries(NamedTuple):
         order = np.argsort(self.columns * height + self.rows, kind="stable")
         starts = np.searchsorted(self.columns[order], np.arange(width + 1))
         indices = self.rows[order].astype(np.int32), starts.astype(np.int32)
-        return sparse.csc_matrix((self.values[order], *indices), (height, width))
+        matrix = sparse.csc_matrix((self.values[order], *indices), (height, width))
+        matrix.has_canonical_format = True
+        return matrix
 
 
 @dataclass(frozen=True)

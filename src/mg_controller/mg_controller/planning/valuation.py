@@ -25,8 +25,7 @@ def valued(
     forecast: Forecast,
     previous: Plan | None,
 ) -> Problem:
-    pool = Pool.of(problem)
-    if forecast.prices is None or not (problem.grid.is_free and pool.rating):
+    if forecast.prices is None or not (problem.grid.is_free and (pool := Pool.of(problem)).rating):
         return problem
     if forecast.outlook is None:
         return replace(problem, worth=_flat_worth(problem))
