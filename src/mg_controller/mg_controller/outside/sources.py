@@ -1,6 +1,7 @@
 """Where a site's outside values come from, and how often each may be read."""
 
 import hashlib
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +21,7 @@ Version = tuple[int, ...] | None
 
 
 @dataclass(frozen=True)
-class Source:
+class Source(ABC):
     """What is read in one go: a file, or a service."""
 
     series: Mapping[str, object]
@@ -31,9 +32,9 @@ class Source:
     """The wait after a failure doubles from a minute up to this."""
 
     @property
+    @abstractmethod
     def label(self) -> str:
         """Names it in a problem."""
-        raise NotImplementedError
 
     def place(self, name: str) -> str:
         """Names one of its series in a problem."""
@@ -43,9 +44,9 @@ class Source:
         """When this changes, it is read at once."""
         return None
 
+    @abstractmethod
     def rest_seconds(self, seconds_left: float) -> float:
         """How long to leave it after a good reading, whose values last `seconds_left`."""
-        raise NotImplementedError
 
     def digest(self, site: Site) -> str:
         """Changes with whatever would make its kept values wrong."""
