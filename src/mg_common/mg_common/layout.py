@@ -83,7 +83,7 @@ class Layout:
         self.pv: Indices = np.flatnonzero(kinds == "pv")
         self.load: Indices = np.flatnonzero(kinds == "load")
         self.battery: Indices = np.flatnonzero(kinds == "battery")
-        self.forecast: Indices = np.flatnonzero(kinds != "battery")
+        self.forecast: Indices = np.flatnonzero([unit.has_profile for unit in units])
         self.batteries = Batteries(site.batteries)
         self.former: Indices = self.battery[self.batteries.grid_forming]
         self.may_lose_utility = site.grid.mode != "islanded"
@@ -95,11 +95,9 @@ class Layout:
         self.follows_alone: Mask = np.isin(self.names, site.self_followers)
         """The batteries that follow a meter of their own when they are left alone."""
 
-        self.sign: Array = np.where(kinds == "load", -1.0, 1.0)
+        self.sign: Array = np.array([unit.sign for unit in units], dtype=float)
         """Turns a unit's power into what it puts on the bus."""
-        self.power_max: Array = np.array(
-            [np.inf if isinstance(unit, Load) else unit.power_max for unit in units], dtype=float
-        )
+        self.power_max: Array = np.array([unit.rated_range[1] for unit in units], dtype=float)
         self.reward: Array = np.array(
             [unit.reward if isinstance(unit, Pv) else 0 for unit in units], dtype=float
         )

@@ -18,7 +18,7 @@ from mg_common.fields import Name, NonNegative, Positive, Section, ZoneName
 from mg_common.grid import TARIFF_KEYS, Grid
 from mg_common.policy import POLICIES, Policy, PolicyName
 from mg_common.services import ForecastEntities, FromEntities, WeatherService
-from mg_common.units import Battery, Load, Pv, Unit
+from mg_common.units import Battery, Pv, Unit
 from mg_common.validation import KeyProblemError
 
 FORMAT = 1
@@ -139,7 +139,7 @@ class Site(Section):
     @cached_property
     def forecast_units(self) -> list[str]:
         """The PV arrays and loads."""
-        return [name for name in self.units if name not in self.batteries]
+        return [name for name, unit in self.units.items() if unit.has_profile]
 
     @cached_property
     def hubs(self) -> dict[str, list[str]]:
@@ -154,10 +154,10 @@ class Site(Section):
     @cached_property
     def home_assistants(self) -> list[Device]:
         """A device for each Home Assistant that its units and its meter name."""
-        devices = [unit.device for unit in self.units.values()]
-        devices += [unit.switch for unit in self.units.values() if isinstance(unit, Load)]
-        devices += [self.grid.meter.device] if self.grid.meter else []
-        theirs = [device for device in devices if device and device.driver == HOME_ASSISTANT]
+        devices = [device for unit in self.units.values() for device in unit.devices]
+        if self.grid.meter and self.grid.meter.device:
+            devices.append(self.grid.meter.device)
+        theirs = [device for device in devices if device.driver == HOME_ASSISTANT]
         return list({device.line: device for device in reversed(theirs)}.values())
 
     @cached_property
@@ -174,7 +174,7 @@ class Site(Section):
     def left_over(self, powers: Mapping[str, float]) -> float:
         """The power of `derived_load`, given the other units' and the meter's. NaN if one lacks."""
         return sum(
-            (-1 if unit.kind == "load" else 1) * powers.get(name, math.nan)
+            unit.sign * powers.get(name, math.nan)
             for name, unit in self.units.items()
             if name != self.derived_load
         ) + (powers.get(GRID, math.nan) if self.grid.meter else 0.0)
@@ -299,8 +299,8 @@ class Site(Section):
                 )
             key = ("inverters", name, "units")
             for unit in inverter.units:
-                if unit not in self.units or self.units[unit].kind == "load":
-                    known = [n for n, each in self.units.items() if each.kind != "load"]
+                if unit not in self.units or not self.units[unit].may_share_inverter:
+                    known = [n for n, each in self.units.items() if each.may_share_inverter]
                     raise KeyProblemError(
                         key, f"'{unit}' is no PV array or battery; {choices(unit, known)}"
                     )

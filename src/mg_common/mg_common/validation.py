@@ -41,9 +41,9 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Key, str]:
         case "missing":
             return key, "is required" if isinstance(key[-1], str) else "needs [low, high]"
         case "union_tag_not_found":
-            return key, "needs a kind: pv, load or battery"
+            return key, f"needs a kind: {_kinds(model)}"
         case "union_tag_invalid":
-            return (*key, "kind"), f"should be pv, load or battery, not '{context['tag']}'"
+            return (*key, "kind"), f"should be {_kinds(model)}, not '{context['tag']}'"
         case "value_error":
             cause = context["error"]
             return key + getattr(cause, "key", ()), str(cause)
@@ -58,6 +58,12 @@ def explain(error: ValidationError, model: type[BaseModel]) -> tuple[Key, str]:
         case _:
             expected = first["msg"].removeprefix("Input ")
     return key, f"{expected}, not {repr(first['input'])[:LONGEST_QUOTE]}"
+
+
+def _kinds(model: type[BaseModel]) -> str:
+    units = sections_in(model.model_fields["units"].annotation)
+    *others, last = (get_args(unit.model_fields["kind"].annotation)[0] for unit in units)
+    return f"{', '.join(others)} or {last}"
 
 
 def _hint(key: str, section: type[BaseModel], model: type[BaseModel]) -> str:

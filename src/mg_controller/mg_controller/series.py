@@ -43,7 +43,7 @@ def read_power(site: Site, name: str, source: PowerColumn, start: datetime, coun
     if isinstance(unit, Pv):
         least, most = -NIGHT_DRAW * unit.power_max, ABSURD_FOR_PV * unit.power_max
     else:
-        ratings = sum(u.power_max for u in site.units.values() if not isinstance(u, Load))
+        ratings = sum(u.rated_range[1] for u in site.units.values() if not isinstance(u, Load))
         least, most = 0, ABSURD_FOR_LOAD * ratings or LARGEST_VALUE
     if profile.unit is not None:
         most = LARGEST_VALUE

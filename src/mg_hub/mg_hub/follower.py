@@ -18,7 +18,6 @@ from mg_common.inverters import Inverters
 from mg_common.layout import Batteries
 from mg_common.limits import safe_power
 from mg_common.messages import Array, UnitSetpoint, column
-from mg_common.plans import rated_range
 from mg_common.shares import moved_towards
 from mg_common.site import Site
 
@@ -43,7 +42,7 @@ class Follower:
         self._count = len(self._batteries)
         self._arrays = np.flatnonzero([site.is_curtailable(name) for name in names])
         """Those that can be limited. The others are only watched, for their inverter's sake."""
-        self._ratings = np.array([rated_range(site, name)[1] for name in names])
+        self._ratings = np.array([site.units[name].rated_range[1] for name in names])
         self._is_array = np.arange(len(names)) >= self._count
         self._watched = np.setdiff1d(np.flatnonzero(self._is_array), self._arrays)
         self._inverters = Inverters(site, names)

@@ -17,7 +17,7 @@ from mg_common.messages import (
     UnitSeries,
     UnitSetpoint,
 )
-from mg_common.plans import safe_setpoint, safe_window, stored_setpoints, stored_window
+from mg_common.plans import safe_window, stored_setpoints, stored_window
 from mg_common.site import GRID, Site
 
 
@@ -112,7 +112,7 @@ class Hub:
         site, follows = self._site, unit in self._site.followers
         if not NO_STEP < self._plan_start(unit) <= self._step:
             window = safe_window(site, unit) if follows else None
-            return UnitSetpoint(unit, safe_setpoint(site, unit), window)
+            return UnitSetpoint(unit, site.units[unit].safe_setpoint(site), window)
         start, plan = self._plans[unit]
         setpoint = float(stored_setpoints(site, unit, plan.power, self._step - start, 1)[0])
         window = stored_window(site, plan, self._step - start) if follows else None

@@ -4,7 +4,7 @@ import numpy as np
 
 from mg_common.layout import Layout, Mask
 from mg_common.messages import Array, Plan, WindowSeries
-from mg_common.plans import safe_setpoint, safe_window, stored_setpoints
+from mg_common.plans import safe_window, stored_setpoints
 from mg_common.site import Site
 from mg_controller.stored_flows import self_following_flows, stored_flows
 
@@ -29,7 +29,7 @@ def uncommanded_flows(
     for index in np.flatnonzero(on_stored_plan):
         name = layout.names[index]
         if previous is None:
-            setpoints[index] = safe_setpoint(site, name)
+            setpoints[index] = site.units[name].safe_setpoint(site)
         else:
             # The new plan repeats the stored one, so it cannot matter whether it arrives.
             stored = previous.setpoints[index].power

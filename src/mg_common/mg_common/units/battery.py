@@ -1,8 +1,8 @@
-"""The three kinds of unit, as a site file describes them."""
+"""`kind: battery`"""
 
 import math
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import (
     AfterValidator,
@@ -14,17 +14,17 @@ from pydantic import (
     model_validator,
 )
 
-from mg_common.device import Device
 from mg_common.fields import (
-    ANY_LOCALE,
     OR_PERCENT,
     Charge,
-    Name,
     NonNegative,
     Positive,
-    Section,
     from_percent,
 )
+from mg_common.units.base import BaseUnit
+
+if TYPE_CHECKING:
+    from mg_common.site import Site
 
 LOWEST_EFFICIENCY = 0.1
 MOST_TAPERS = 8
@@ -47,42 +47,7 @@ Efficiency = Annotated[
 ]
 
 
-class _Unit(Section):
-    hub: Name
-    """The hub that reports and commands it."""
-    device: Device | None = None
-    """Its inverter or, for a load, its meter. One load may go without, and is what is left over."""
-
-
-class Pv(_Unit):
-    kind: Literal["pv"]
-    """`pv`"""
-    power_max: Positive
-    """Its rating, P_s^max."""
-    reward: NonNegative = 0
-    """The worth of its power in the plan, C_s."""
-    curtailable: bool = True
-    """False if it cannot be limited."""
-
-
-class Load(_Unit):
-    kind: Literal["load"]
-    """`load`"""
-    priority: Annotated[int, Field(ge=-(10**6), le=10**6), ANY_LOCALE] | None = None
-    """Policy `robust` may shed a load that has one, lowest first."""
-    dimmable: bool = False
-    """Whether it can be shed in part."""
-    switch: Device | None = None
-    """The relay that sheds it, with `driver: relay`."""
-
-    @model_validator(mode="after")
-    def _dimmable_needs_priority(self) -> "Load":
-        if self.dimmable and self.priority is None:
-            raise ValueError("a dimmable load needs a priority, or it is never shed")
-        return self
-
-
-class Battery(_Unit):
+class Battery(BaseUnit):
     kind: Literal["battery"]
     """`battery`"""
     power_max: Positive
@@ -129,6 +94,15 @@ class Battery(_Unit):
     """While there is no utility, it takes whatever balances the bus, as far as it can."""
     left_alone: Literal["rest", "follow"] = "rest"
     """What it does without its hub: `rest`, or `follow` its own meter."""
+
+    sign, has_profile, may_share_inverter = 1, False, True
+
+    @property
+    def rated_range(self) -> tuple[float, float]:
+        return -self.power_max, self.power_max
+
+    def safe_setpoint(self, site: "Site") -> float:
+        return 0.0
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -217,14 +191,3 @@ class Battery(_Unit):
         if self.noise > self.capacity:
             raise ValueError(f"noise {self.noise:g} is more than capacity {self.capacity:g}")
         return self
-
-
-def _kind_in_any_case(unit: object) -> object:
-    if isinstance(unit, dict) and isinstance(unit.get("kind"), str):
-        return unit | {"kind": unit["kind"].lower()}
-    return unit
-
-
-Unit = Annotated[
-    Pv | Load | Battery, Field(discriminator="kind"), BeforeValidator(_kind_in_any_case)
-]
