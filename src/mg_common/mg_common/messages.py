@@ -194,6 +194,15 @@ class StateEstimate:
     batteries: list[BatteryEstimate]
     units: list[UnitState]
 
+    @property
+    def site_units(self) -> list[UnitState]:
+        """Without the grid, which the message lists last."""
+        return self.units[:-1]
+
+    @property
+    def utility_present(self) -> bool:
+        return self.units[-1].status != "tripped"
+
 
 @dataclass(frozen=True, slots=True)
 class Plan:
@@ -205,6 +214,15 @@ class Plan:
     forecast: Forecast
     degraded: str
     peak: float | None = None
+
+    @property
+    def unit_flows(self) -> Array:
+        """By unit and move. Without the grid, which the message lists last."""
+        return column(self.flows[:-1], "power")
+
+    @property
+    def exchange(self) -> Array:
+        return self.flows[-1].power
 
 
 @dataclass(frozen=True, slots=True)

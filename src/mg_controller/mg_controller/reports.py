@@ -69,6 +69,6 @@ class Reports:
         stays gone until one of them says otherwise."""
         if self.meter is not None:
             return "heard" if self.meter.connected else "tripped"
-        was_gone = previous is not None and previous.units[-1].status == "tripped"
+        was_gone = previous is not None and not previous.utility_present
         said = self._said_of_utility
         return "tripped" if "absent" in said or (was_gone and "present" not in said) else "silent"

@@ -309,7 +309,7 @@ class Referee:
             self._plan_held[report.name] = report.plan_start
 
         troubled = self._troubled(outcome.step)
-        for state in decision.next_plan.estimate.units[:-1]:
+        for state in decision.next_plan.estimate.site_units:
             obeys = state.status == "heard" and truth[state.name].setpoint == fresh.get(state.name)
             if not obeys and state.name not in troubled:
                 yield "recovery", state.name

@@ -12,27 +12,45 @@ from mg_common.shares import share_out
 
 @dataclass
 class Bus:
-    """What each unit, and then the grid, puts on the bus, and the range it can be moved in."""
+    """What each unit and the grid put on the bus, and the range that each can be moved in."""
 
     power: Array
     low: Array
     high: Array
     above_reserve: Array
     """Where a battery stops while the grid, or in an island another battery, can do more."""
+    grid: float
+    grid_low: float
+    grid_high: float
     unexplained: float
     inverters: Inverters
 
     @property
     def shortfall(self) -> float:
-        return float(-self.power.sum() - self.unexplained)
+        return float(-self.power.sum() - self.grid - self.unexplained)
 
     @property
     def exchange(self) -> float:
         """What the meter will show, imbalance included."""
-        return float(self.power[-1]) + self.shortfall
+        return self.grid + self.shortfall
 
-    def leave_the_rest_to_the_grid(self) -> None:
-        self.power[-1] = np.clip(self.exchange, self.low[-1], self.high[-1])
+    @property
+    def grid_is_free(self) -> bool:
+        return self.grid_low < self.grid_high
+
+    @property
+    def largest_flow(self) -> float:
+        return max(float(np.abs(self.power).max()), abs(self.grid))
+
+    def allowed(self, exchange: float) -> float:
+        return float(min(max(exchange, self.grid_low), self.grid_high))
+
+    def lean_on_grid(self, stop: float | None = None) -> None:
+        """Moves the exchange against the imbalance, as far as it goes, but not past `stop`."""
+        goal = self.exchange
+        if stop is not None:
+            goal = sorted((self.grid, stop, goal))[1]
+        self.grid = self.allowed(goal)
 
     def reach(self, rows: Indices, goal: Array) -> Array:
         """How far `rows` can go together towards their `goal`, within the inverters' limits."""

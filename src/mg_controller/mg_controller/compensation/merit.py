@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from mg_common.messages import Plan
 from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
@@ -54,18 +52,18 @@ def merit_order(site: Site, plan: Plan, bus: Bus, *, curtailing: bool, keeps_roo
 
     `keeps_room` says that it curtails now for the sake of arrays that cannot be limited.
     """
-    prices, exchange = plan.forecast.prices, float(bus.power[-1])
-    if prices is None or bus.low[-1] == bus.high[-1]:
+    prices, exchange = plan.forecast.prices, bus.grid
+    if prices is None or not bus.grid_is_free:
         return _KEEPING_ROOM if keeps_room else _WITHOUT_PRICES
     sun = worth_of_sun(site)
     buying = float(prices.import_price[0]) + site.grid.linear_cost
     selling = float(prices.export_price[0]) + site.grid.linear_cost
-    idle = IDLE * float(np.abs(bus.power).max())
+    idle = IDLE * bus.largest_flow
     if exchange < -idle:
         buying = max(buying, selling)
         discharging, charging = (selling, 3), (selling, 1)
     elif exchange > idle or buying < sun:
-        at_limit = exchange > bus.high[-1] - idle
+        at_limit = exchange > bus.grid_high - idle
         discharging, charging = (buying, 5), (buying, 5 if at_limit else 3)
     else:
         discharging = charging = (buying, 3)

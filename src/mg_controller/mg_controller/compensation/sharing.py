@@ -7,7 +7,7 @@ import numpy as np
 from mg_common.grid_rules import allowed_while
 from mg_common.layout import Indices, Layout, Mask
 from mg_common.limits import safe_power, steady_charge
-from mg_common.messages import Array, Dispatch, Inputs, Plan, Window, column
+from mg_common.messages import Array, Dispatch, Inputs, Plan, Window
 from mg_common.plans import safe_window, stored_window
 from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
@@ -49,12 +49,12 @@ class SharingCompensator:
         bus = self._as_planned(plan, reports, belief, obeying | deaf)
         self._fit_inverters(bus, obeying & self._site.compensation)
         curtailed, dear = self._planned_curtailment(plan), None
-        if bus.low[-1] < bus.high[-1]:
+        if bus.grid_is_free:
             dear = spared(self._site, layout, plan, curtailing=bool(curtailed.any()))
         if self._site.compensation:
             self._compensate(bus, plan, obeying, deaf, curtailed, dear)
 
-        flows = layout.sign * bus.power[:-1] + 0.0
+        flows = layout.sign * bus.power + 0.0
         setpoints = flows.copy()
         loads, pv = layout.load, layout.pv
         wanted = reports.available[loads] * ~reports.tripped[loads]
@@ -71,15 +71,15 @@ class SharingCompensator:
             step=inputs.step,
             setpoints=reports.answers(setpoints, self._windows(plan, belief, bus, dear)),
             flows=flows,
-            grid=float(bus.power[-1]),
-            imbalance=float(exchange - np.clip(exchange, bus.low[-1], bus.high[-1])),
+            grid=bus.grid,
+            imbalance=exchange - bus.allowed(exchange),
         )
 
     def _compensate(
         self, bus: Bus, plan: Plan, obeying: Mask, deaf: Mask, curtailed: Mask, dear: Spared | None
     ) -> None:
-        planned = bus.power.copy()
-        planned_pv = np.where(curtailed, bus.power[:-1], bus.high[:-1])
+        planned, planned_exchange = bus.power.copy(), bus.grid
+        planned_pv = np.where(curtailed, bus.power, bus.high)
         curtailing = bool(curtailed.any())
         merit = merit_order(
             self._site,
@@ -90,12 +90,12 @@ class SharingCompensator:
         )
         merit = merit.with_spared() if dear else merit
         self._balance(bus, obeying, planned_pv, merit, dear)
-        largest = float(np.abs(bus.power).max())
+        largest = bus.largest_flow
         if deaf.any() and not self._site.is_negligible(bus.shortfall, largest):
             # A command to a deaf unit is likely to be lost, but it is better than none. A whole
             # load may be more than was lacking, so the others are then balanced round it afresh.
             self._balance(bus, deaf, planned_pv, merit, dear)
-            bus.power[:] = np.where(np.append(deaf, False), bus.power, planned)
+            bus.power[:], bus.grid = np.where(deaf, bus.power, planned), planned_exchange
             self._balance(bus, obeying, planned_pv, merit, dear)
         if plan.peak is not None:
             self._hold_peak(bus, obeying, plan.peak)
@@ -105,13 +105,13 @@ class SharingCompensator:
     def _hold_peak(self, bus: Bus, commanded: Mask, peak: float) -> None:
         """Takes import beyond `peak` from the sun and the batteries, but not from a reserve."""
         layout = self._layout
-        if bus.power[-1] <= max(peak, bus.low[-1]):
+        if bus.grid <= max(peak, bus.grid_low):
             return
-        bus.power[-1] = max(peak, bus.low[-1])
+        bus.grid = max(peak, bus.grid_low)
         pv = layout.pv[commanded[layout.pv]]
         bus.lean_on(pv, bus.high[pv])
         self._lean_on_batteries(bus, commanded, np.maximum(bus.above_reserve[layout.battery], 0))
-        bus.leave_the_rest_to_the_grid()
+        bus.lean_on_grid()
 
     def _keep_grid_rules(self, bus: Bus, commanded: Mask) -> None:
         """Moves each battery that breaks its rule towards rest, until the exchange is zero."""
@@ -119,27 +119,29 @@ class SharingCompensator:
         power = bus.power[layout.battery]
         barred = allowed_while(layout.batteries, power, exchange) != power
         barred &= commanded[layout.battery]
-        if not barred.any() or bus.low[-1] == bus.high[-1] == 0:
+        if not barred.any() or bus.grid_low == bus.grid_high == 0:
             return
-        rows, largest = layout.battery[barred], float(np.abs(bus.power).max())
-        bus.power[-1] = 0
+        rows, largest = layout.battery[barred], bus.largest_flow
+        bus.grid = 0
         bus.lean_on(rows, layout.batteries.share[barred], 0.0)
         if layout.inverters and not self._site.is_negligible(bus.exchange, largest):
             # The rule goes before storing what an inverter would clip.
             bus.power[rows] = 0
-            bus.power[:-1] = layout.inverters.clipped(bus.power[:-1])
-        bus.leave_the_rest_to_the_grid()
+            bus.power[:] = layout.inverters.clipped(bus.power)
+        bus.lean_on_grid()
 
     def _room_for_sun(self, bus: Bus, plan: Plan, may_follow: Mask) -> Array:
         """For more sun than there is now, with a row for each array."""
-        if bus.low[-1] == bus.high[-1]:
+        if not bus.grid_is_free:
             # A limit at its present power would hide from a real array's hub how much sun there is.
             return np.array([np.inf])
         followers = self._following_batteries[may_follow[self._following_batteries]]
         stored = (bus.power[followers] - bus.reach(followers, bus.low[followers])).sum()
         # An array that follows the meter holds its set-point only when nothing else follows.
         stored = np.where(self._array_follows, 0, stored)[:, None]
-        return np.asarray(export_room(self._site, bus.power[-1:], plan.forecast.prices) + stored)
+        return np.asarray(
+            export_room(self._site, np.array([bus.grid]), plan.forecast.prices) + stored
+        )
 
     def _windows(
         self, plan: Plan, belief: Belief, bus: Bus, dear: Spared | None
@@ -157,7 +159,7 @@ class SharingCompensator:
                 least, most = safe_power(layout.batteries, bounds.low, bounds.high, site.hours)
                 window = _narrowed(windows[index], -np.inf, max(bus.above_reserve[index], 0))
                 windows[index] = replace(window, safe_low=least[row], safe_high=most[row])
-        if self._paces_charging and bus.low[-1] > -np.inf:
+        if self._paces_charging and bus.grid_low > -np.inf:
             # Charging faster would reach the taper early, while the other hubs' arrays go on.
             for index in windows.keys() & layout.battery[bus.low[layout.battery] < 0].tolist():
                 windows[index] = _narrowed(windows[index], bus.low[index], np.inf)
@@ -215,9 +217,8 @@ class SharingCompensator:
         )
 
         ends = layout.sign * [least, most]
-        low, high = np.append(ends.min(axis=0), grid_low), np.append(ends.max(axis=0), grid_high)
-        power = np.append(layout.sign * setpoints, plan.flows[-1].power[0])
-        power, above_reserve = np.clip(power, low, high), high.copy()
+        low, high = ends.min(axis=0), ends.max(axis=0)
+        power, above_reserve = np.clip(layout.sign * setpoints, low, high), high.copy()
         if grid_low < grid_high:
             above_reserve[layout.battery] = self._above_reserve(belief, power[layout.battery])
             # The plan keeps the reserve by the model alone.
@@ -228,7 +229,8 @@ class SharingCompensator:
         ).any():
             spare = np.maximum(belief.lower_estimate - layout.batteries.soc_min - kept, 0)
             above_reserve[layout.battery] = layout.batteries.power_for(spare / site.hours)
-        return Bus(power, low, high, above_reserve, belief.unexplained, layout.inverters)
+        grid = float(np.clip(plan.exchange[0], grid_low, grid_high)), grid_low, grid_high
+        return Bus(power, low, high, above_reserve, *grid, belief.unexplained, layout.inverters)
 
     def _within_tapers(
         self, planned: Array, most: Array, fullest: Array, grid_low: float, grid_high: float
@@ -252,7 +254,7 @@ class SharingCompensator:
         layout = self._layout
         if not layout.inverters:
             return
-        power, low, high = bus.power[:-1], bus.low[:-1], bus.high[:-1]
+        power, low, high = bus.power, bus.low, bus.high
         rest, stores = np.clip(0, low, high), commanded & ~layout.curtailable
         stops = [np.where(stores, stop, power) for stop in (rest, low)]
         stops += [np.where(layout.curtailable, low, power), rest, low, high]
@@ -271,15 +273,14 @@ class SharingCompensator:
     def _keeps_room(self, plan: Plan) -> bool:
         if not self._layout.uncurtailable.any():
             return False
-        flows = column(plan.flows[:-1], "power")
-        present = plan.estimate.units[-1].status != "tripped"
+        flows, present = plan.unit_flows, plan.estimate.utility_present
         return bool(keeps_room(self._site, self._layout, flows, utility_present=present)[0])
 
     def _balance(
         self, bus: Bus, commanded: Mask, planned_pv: Array, merit: Merit, dear: Spared | None
     ) -> None:
         layout = self._layout
-        pv, grid = layout.pv[commanded[layout.pv]], np.array([len(layout)])
+        pv = layout.pv[commanded[layout.pv]]
         batteries = layout.battery[commanded[layout.battery]]
         bus.power[pv] = planned_pv[pv] if merit.keeps_curtailment else bus.high[pv]
         self._fit_inverters(bus, commanded)
@@ -297,16 +298,16 @@ class SharingCompensator:
                         stop = np.where(resting, np.minimum(stop, 0) if short else 0, stop)
                     if short and self._lossy and (refill := -np.minimum(stop, 0).sum()):
                         # A refill is bought. The other batteries cover only the loads.
-                        bus.lean_on(grid, np.ones(1), stop=refill)
+                        bus.lean_on_grid(stop=refill)
                     self._lean_on_batteries(bus, commanded, stop)
                 case "pv":
                     bus.lean_on(pv, bus.high[pv])
                 case "pv as planned":
                     bus.lean_on(pv, bus.high[pv], stop=planned_pv[pv])
                 case "export":
-                    bus.lean_on(grid, np.ones(1), stop=0.0 if short else None)
+                    bus.lean_on_grid(stop=0.0 if short else None)
                 case "import":
-                    bus.lean_on(grid, np.ones(1), stop=None if short else 0.0)
+                    bus.lean_on_grid(stop=None if short else 0.0)
 
     def _lean_on_batteries(self, bus: Bus, commanded: Mask, stop: Array) -> None:
         """Those with the dearest wear are the first to rest, and the last to work."""
@@ -329,18 +330,19 @@ class SharingCompensator:
             return
         priority, dimmable = self._layout.priority[loads], self._layout.dimmable[loads]
         served, wanted = -bus.power[loads], -bus.low[loads]
+        grid_room = bus.grid_high - bus.grid
         headroom, sources = bus.high - bus.power, np.append(batteries, pv)
         headroom[sources] = bus.reach(sources, bus.high[sources]) - bus.power[sources]
-        reserve = headroom[batteries].sum() + headroom[pv].sum() + headroom[-1] - bus.shortfall
+        reserve = headroom[batteries].sum() + headroom[pv].sum() + grid_room - bus.shortfall
         footroom = bus.power[batteries] - bus.reach(batteries, bus.low[batteries])
         stored = footroom.sum() if merit.stores_spare_sun else 0
         waste = (bus.reach(pv, bus.high[pv]) - bus.power[pv]).sum() - bus.shortfall - stored
         budget = served.sum() + min(reserve, 0) + max(waste, 0)
         # Import that the plan leaves unused costs no other load anything.
-        importable = min(max(reserve - max(waste, 0), 0), headroom[-1])
+        importable = min(max(reserve - max(waste, 0), 0), grid_room)
         served = serve(budget + importable, wanted, priority, dimmable)
         bus.power[loads] = -served
-        bus.power[-1] += np.clip(served.sum() - budget, 0, importable)
+        bus.grid += float(np.clip(served.sum() - budget, 0, importable))
 
 
 def _narrowed(window: Window, least: float, most: float) -> Window:

@@ -33,7 +33,7 @@ class SigmaCompensator:
             flows[layout.battery] = np.maximum(flows[layout.battery], hardest)
         flows = layout.inverters.clipped(flows)
         allowed = site.grid.exchange_range(reports.grid_status(plan.estimate) != "tripped")
-        grid = float(np.clip(plan.flows[-1].power[0], *allowed))
+        grid = float(np.clip(plan.exchange[0], *allowed))
 
         working = (reports.statuses() == "heard")[layout.battery]
         if site.compensation and working.any():

@@ -219,11 +219,11 @@ class IntervalEstimator:
     ) -> float:
         """Marks the silent units that have stopped. Returns the power still unexplained."""
         silent = ~reports.heard
-        stopped = np.array([unit.status == "stopped" for unit in previous.units[:-1]])[silent]
+        stopped = np.array([unit.status == "stopped" for unit in previous.site_units])[silent]
         unexplained, meter = 0.0, self._metered(reports)
         if meter is not None and silent.any() and (np.isnan(reports.delivered) == silent).all():
             total, noise = meter
-            expected = (self._layout.sign * column(previous.units[:-1], "power"))[silent]
+            expected = (self._layout.sign * column(previous.site_units, "power"))[silent]
             slack = noise + METER_RESOLUTION * self._rating
             stopped, unexplained = find_stopped(expected, stopped, total, slack)
         statuses[np.flatnonzero(silent)[stopped]] = "stopped"

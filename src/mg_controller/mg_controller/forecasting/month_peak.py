@@ -31,9 +31,7 @@ class MonthPeak:
         if inputs.history is not None:
             peak = inputs.history.peak
         if inputs.history is not None or self._step != inputs.step - 1:
-            was_gone = (
-                inputs.plan.estimate.units[-1].status == "tripped" if inputs.plan else is_gone
-            )
+            was_gone = not inputs.plan.estimate.utility_present if inputs.plan else is_gone
 
         began, ends = self._month(inputs)
         # A change of `timezone` moves the month's end, but does not make it another month.

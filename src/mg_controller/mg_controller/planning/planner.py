@@ -52,11 +52,11 @@ class Planner:
         Nobody knows when a fault will end, so each status is taken to last the whole horizon.
         """
         site, layout = self._site, self._layout
-        statuses = np.array([unit.status for unit in estimate.units[:-1]])
+        statuses = np.array([unit.status for unit in estimate.site_units])
         offered = forecast_table(layout, forecast, estimate.start, site.moves)
         prices = prices_from(forecast, estimate.start, site.moves)
         soc = column(estimate.batteries, "next_estimate")
-        present, limits = _utility_present(estimate), self._charge_limits(estimate, soc)
+        present, limits = estimate.utility_present, self._charge_limits(estimate, soc)
         commanded = statuses == "heard"
         if site.acts_within_step:
             commanded |= forming(site, layout, statuses, utility_present=present)
@@ -173,7 +173,7 @@ class Planner:
         solution = optimise_one_way(problem.with_storage(drift=drift))
         flows[pv] = setpoints[pv] = flows[pv] + solution.pv
         flows[batteries] = setpoints[batteries] = solution.battery
-        names, present = [layout.names[row] for row in batteries], _utility_present(estimate)
+        names, present = [layout.names[row] for row in batteries], estimate.utility_present
         if self._site.acts_within_step:
             room = self._room_for_sun(solution.grid, prices, utility_present=present)
             curtailed = flows[pv] < UNCURTAILED * offered[pv]
@@ -205,7 +205,7 @@ class Planner:
         site, layout = self._site, self._layout
         pv, batteries = layout.pv[commanded[layout.pv]], commanded[layout.battery]
         soc = column(estimate.batteries, "next_estimate")
-        present = np.full(site.moves, _utility_present(estimate))
+        present = np.full(site.moves, estimate.utility_present)
         grid = Connection.of(site.grid, present, prices)
         return Problem(
             hours=site.hours,
@@ -226,7 +226,7 @@ class Planner:
             bounds, drift = cautious_bounds(estimate), self._site.hours * batteries.disturbance
             middle = (floor + ceiling) / 2
             floor = floor + keep_alive(
-                self._site, self._layout, utility_present=_utility_present(estimate)
+                self._site, self._layout, utility_present=estimate.utility_present
             )
             floor = np.minimum(floor + (bounds.estimate - bounds.low) + drift, middle)
             ceiling = np.maximum(ceiling - (bounds.high - bounds.estimate) - drift, middle)
@@ -251,10 +251,6 @@ class Planner:
         beyond = np.flatnonzero(problem.storage.beyond_limits)
         reasons += [f"{batteries[index]} is beyond its charge limits" for index in beyond]
         return "; ".join(reasons) or "the problem is on the edge of feasibility"
-
-
-def _utility_present(estimate: StateEstimate) -> bool:
-    return estimate.units[-1].status != "tripped"
 
 
 def _series(names: list[str], rows: Array) -> list[UnitSeries]:

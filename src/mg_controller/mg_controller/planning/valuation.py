@@ -30,7 +30,7 @@ def valued(
     if forecast.outlook is None:
         return replace(problem, worth=_flat_worth(problem))
 
-    live = np.array([unit.status not in ("tripped", "stopped") for unit in estimate.units[:-1]])
+    live = np.array([unit.status not in ("tripped", "stopped") for unit in estimate.site_units])
     elapsed, margin = estimate.start - forecast.start, None
     futures = futures_of(site, layout, problem, forecast.outlook, elapsed, live)
     if (charge := problem.peak) and forecast.peak:

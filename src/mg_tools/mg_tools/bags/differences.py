@@ -71,7 +71,7 @@ def _plans(decision: Decision) -> list[list[Array]]:
         [series.power, *((w.low, w.high, w.aim, _level(w.peak)) if (w := series.windows) else ())]
         for series in plan.setpoints
     ]
-    return [*units, [plan.flows[-1].power, _level(plan.peak)]]
+    return [*units, [plan.exchange, _level(plan.peak)]]
 
 
 def _level(peak: float | None) -> Array:

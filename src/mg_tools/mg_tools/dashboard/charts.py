@@ -33,7 +33,7 @@ class _Window:
         self._samples = [sample for sample in state.history if sample.step >= first]
         self._rows = [sample.step - first for sample in self._samples]
         self._past = self._edges(first, step + 1)
-        self._ahead = self._edges(plan.start, plan.start + len(plan.flows[-1].power))
+        self._ahead = self._edges(plan.start, plan.start + len(plan.exchange))
         self._axis = time_axis(self._past[0], self._ahead[-1], state.site.zone)
 
     def power_figure(self) -> Figure:

@@ -17,7 +17,7 @@ class PlanTotals:
 
     def __init__(self, site: Site, layout: Layout, plan: Plan) -> None:
         flows, estimate = np.array([series.power for series in plan.flows]), plan.estimate
-        self.has_utility = site.grid.mode != "islanded" and estimate.units[-1].status != "tripped"
+        self.has_utility = site.grid.mode != "islanded" and estimate.utility_present
         self.statuses = {name: estimate.units[layout.index[name]].status for name in site.batteries}
         rows = np.flatnonzero([status == "heard" for status in self.statuses.values()])
         self.names = [layout.batteries.names[row] for row in rows]

@@ -187,7 +187,7 @@ class SiteState:
 
     def _describes_site(self, plan: Plan) -> bool:
         """A controller restarted on a changed site may be heard before its new site is."""
-        estimate, moves = plan.estimate, len(plan.flows[-1].power)
+        estimate, moves = plan.estimate, len(plan.exchange)
         names = [part.name for part in estimate.units] + [b.name for b in estimate.batteries]
         return (
             names == [*self.layout.names, GRID, *self.site.batteries] and moves == self.site.moves
