@@ -20,6 +20,9 @@ from mg_common.numerals import NUMBER_PATTERN, plain_number
 
 LARGEST_VALUE = 1e12
 LONGEST_NAME = 64
+GRID = "grid"
+CONTROLLER = "controller"
+"""No unit or hub may have these two names."""
 
 
 class Section(BaseModel):

@@ -13,17 +13,16 @@ from pydantic import Field, field_validator, model_validator
 from mg_common.columns import PowerColumn
 from mg_common.device import FILE_KEYS, HOME_ASSISTANT, Device
 from mg_common.durations import Duration, format_duration
-from mg_common.errors import choices
+from mg_common.fields import CONTROLLER as CONTROLLER
+from mg_common.fields import GRID as GRID
 from mg_common.fields import Name, NonNegative, Positive, Section, ZoneName
 from mg_common.grid import TARIFF_KEYS, Grid
 from mg_common.policy import POLICIES, Policy, PolicyName
-from mg_common.services import ForecastEntities, FromEntities, WeatherService
+from mg_common.services import ForecastEntities, WeatherService
+from mg_common.site_checks import CHECKS
 from mg_common.units import Battery, Pv, Unit
-from mg_common.validation import KeyProblemError
 
 FORMAT = 1
-GRID = "grid"
-CONTROLLER = "controller"
 DAY = timedelta(days=1)
 
 NEGLIGIBLE = 1e-5
@@ -281,84 +280,9 @@ class Site(Section):
         return self
 
     @model_validator(mode="after")
-    def _names_are_distinct(self) -> "Site":
-        for name in (GRID, CONTROLLER):
-            if name in self.units or name in self.hubs:
-                raise ValueError(f"the name '{name}' is reserved; rename that unit or hub")
-        if shared := sorted(self.units.keys() & self.hubs.keys()):
-            raise ValueError(f"'{shared[0]}' names both a unit and a hub; rename one")
-        return self
-
-    @model_validator(mode="after")
-    def _inverters_are_possible(self) -> "Site":
-        behind: dict[str, str] = {}
-        for name, inverter in self.inverters.items():
-            if name in (GRID, CONTROLLER) or name in self.units or name in self.hubs:
-                raise KeyProblemError(
-                    ("inverters", name), f"'{name}' is reserved, or names a unit or hub; rename it"
-                )
-            key = ("inverters", name, "units")
-            for unit in inverter.units:
-                if unit not in self.units or not self.units[unit].may_share_inverter:
-                    known = [n for n, each in self.units.items() if each.may_share_inverter]
-                    raise KeyProblemError(
-                        key, f"'{unit}' is no PV array or battery; {choices(unit, known)}"
-                    )
-                if unit in behind:
-                    raise KeyProblemError(key, f"'{unit}' is already behind '{behind[unit]}'")
-                behind[unit] = name
-            if len(hubs := sorted({self.units[unit].hub for unit in inverter.units})) > 1:
-                raise KeyProblemError(
-                    key, f"must all be on one hub, not on both '{hubs[0]}' and '{hubs[1]}'"
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _derived_load_is_never_shed(self) -> "Site":
-        if (name := self.derived_load) is None:
-            return self
-        for key in ("priority", "switch"):
-            if getattr(self.units[name], key) is not None:
-                raise KeyProblemError(
-                    ("units", name, key),
-                    "a load without a device is whatever the other units leave over, so it "
-                    f"cannot be shed; remove its {key}, or give it a device",
-                )
-        return self
-
-    @model_validator(mode="after")
-    def _outside_forecast_is_for_known_units(self) -> "Site":
-        if (outside := self.outside_forecast) is None:
-            return self
-        arrays = [name for name, unit in self.units.items() if isinstance(unit, Pv)]
-        roofs = outside.weather.roofs if outside.weather else {}
-        given_in: dict[str, str] = {}
-        for section, names, known, kinds in (
-            ("profiles", outside.profiles, self.forecast_units, "PV or load"),
-            ("entities", outside.entities, self.forecast_units, "PV or load"),
-            ("weather.roofs", roofs, arrays, "PV array"),
-        ):
-            for name in names:
-                key = ("outside_forecast", *section.split("."), name)
-                if name not in known:
-                    raise KeyProblemError(key, f"no such {kinds}; {choices(name, known)}")
-                if given_in.setdefault(name, section) != section:
-                    raise KeyProblemError(key, f"already has a forecast, in {given_in[name]}")
-        return self
-
-    @model_validator(mode="after")
-    def _entities_have_a_home(self) -> "Site":
-        forecasts = self.outside_forecast.entities if self.outside_forecast else {}
-        wanted = [(("outside_forecast", "entities", n), each) for n, each in forecasts.items()]
-        prices = [(("grid", key), price) for key, price in self.grid.prices.items()]
-        for key, each in [*wanted, *prices]:
-            lacks_device = isinstance(each, FromEntities) and each.entity and not each.device
-            if lacks_device and len(self.home_assistants) != 1:
-                raise KeyProblemError(
-                    (*key, "device"),
-                    "is required, unless the site's devices name just one Home Assistant; "
-                    "write it like {host: homeassistant.local, token_file: ha.token}",
-                )
+    def _parts_agree(self) -> "Site":
+        for check in CHECKS:
+            check(self)
         return self
 
 
