@@ -9,10 +9,11 @@ from mg_common.columns import Column
 from mg_common.device import Device
 from mg_common.durations import format_duration
 from mg_common.entities import Entities, Mode
+from mg_common.fields import keys_of
 from mg_common.grid import Grid, Meter
 from mg_common.services import Face, ForecastEntities, PriceService, WeatherService
 from mg_common.site import Inverter, OutsideForecast
-from mg_common.units import Battery, Load, Pv
+from mg_common.units import Battery, Flexible, Generator, Load, Pv
 from mg_sim.scenario import ProfileSource, Simulation
 from mg_tools.schema import SiteFile
 
@@ -25,6 +26,8 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "A PV array": Pv,
     "A load": Load,
     "A battery": Battery,
+    "A generator": Generator,
+    "A flexible load": Flexible,
     "`inverters.NAME`": Inverter,
     "`device` and `switch`": Device,
     "`device.entities`": Entities,
@@ -53,5 +56,5 @@ print("# Keys of a site or scenario\n")
 print("Made from the model by `make docs`. [Scenarios](scenarios.md) explains the file as a whole.")
 for title, model in SECTIONS.items():
     print(f"\n## {title}\n\n| key | default | meaning |\n| --- | --- | --- |")
-    for key, field in model.model_fields.items():
+    for key, field in keys_of(model).items():
         print(f"| `{key}` | {default_of(field)} | {' '.join(str(field.description).split())} |")

@@ -15,6 +15,7 @@ from hypothesis import given, settings
 from forked import run_forked
 from mg_common.durations import parse_duration
 from mg_common.layout import Layout
+from mg_common.units import KINDS
 from mg_controller.tariff import stated_prices
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
@@ -112,7 +113,7 @@ def simulate(name, *changes, faults=()):
 def made_up(units, actual, forecast=None, simulation=None, **site):
     """A scenario in steps of an hour. `actual` has a list of powers for each PV array and load:
     one for each step, or for each tick if `simulation` has a `tick`."""
-    names = [name for name, unit in units.items() if unit["kind"] != "battery"]
+    names = [name for name, unit in units.items() if KINDS[unit["kind"]].has_profile]
     ticks = timedelta(hours=1) // parse_duration((simulation or {}).get("tick", "1h"))
     steps = max((len(actual[name]) // ticks for name in names), default=4)
     scenario = Scenario.model_validate(
@@ -156,6 +157,16 @@ def pv(power_max=5, **keys):
 
 def load(**keys):
     return {"kind": "load", **keys}
+
+
+def generator(power_max=5, power_min=1, **keys):
+    fuel = {"idle_fuel": 0.4, "fuel_per_energy": 0.25, "start_fuel": 0.2}
+    return {"kind": "generator", "power_max": power_max, "power_min": power_min, **fuel, **keys}
+
+
+def flexible(energy=4, between=("01:00", "06:00"), power_max=2, power_min=1, **keys):
+    limits = {"power_max": power_max, "power_min": power_min, "from": between[0], "by": between[1]}
+    return {"kind": "flexible", "energy": energy, **limits, **keys}
 
 
 def microgrid(*arguments, cwd=None, env=None):

@@ -3,6 +3,7 @@
 import unicodedata
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cache
 from typing import Annotated, Any, Literal, get_args, get_origin
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -13,8 +14,11 @@ from pydantic import (
     ConfigDict,
     Field,
     GetJsonSchemaHandler,
+    TypeAdapter,
+    WithJsonSchema,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 from mg_common.numerals import NUMBER_PATTERN, plain_number
 
@@ -29,7 +33,11 @@ class Section(BaseModel):
     """A mapping in a file. Each field's docstring is its entry in the key reference."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        serialize_by_alias=True,
     )
 
     @model_validator(mode="before")
@@ -38,12 +46,18 @@ class Section(BaseModel):
         """A known key left empty takes its default, and a choice may be in any case."""
         if not isinstance(data, dict):
             return data
-        known = cls.model_fields
+        known = keys_of(cls)
         return {
             key: _as_spelt(value, known[key].annotation) if key in known else value
             for key, value in data.items()
             if value is not None or key not in known
         }
+
+
+@cache
+def keys_of(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """Its fields, by their names in a file. `from` is one that Python does not allow."""
+    return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
 def _as_spelt(value: object, annotation: Any) -> object:
@@ -94,6 +108,20 @@ NonNegative = Annotated[float, Field(ge=0, le=LARGEST_VALUE), _OR_TEXT, ANY_LOCA
 Positive = Annotated[float, Field(gt=0, le=LARGEST_VALUE), _OR_TEXT, ANY_LOCALE]
 Charge = Annotated[NonNegative, OR_PERCENT]
 """An energy, which its battery also takes as a percentage of its capacity."""
+WrittenCharge = Annotated[float | str, WithJsonSchema(TypeAdapter(Charge).json_schema())]
+"""The same, kept as it was written, where the capacity is stated elsewhere."""
+
+
+def charge_of(written: float | str, capacity: float) -> float:
+    """Raises ValueError."""
+    try:
+        charge = float(str(from_percent(written, capacity)))
+    except ValueError as error:
+        why = f": {error}" if "," in str(written) else ""
+        raise ValueError(f"should be an energy, or a percentage like 20%{why}") from None
+    if not 0 <= charge <= LARGEST_VALUE:
+        raise ValueError(f"should be an energy from 0 up, not {written}")
+    return charge
 
 
 def from_percent(value: object, whole: float) -> object:

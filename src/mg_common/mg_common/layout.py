@@ -83,6 +83,9 @@ class Layout:
         self.pv: Indices = np.flatnonzero(kinds == "pv")
         self.load: Indices = np.flatnonzero(kinds == "load")
         self.battery: Indices = np.flatnonzero(kinds == "battery")
+        self.generator: Indices = np.flatnonzero(kinds == "generator")
+        self.flexible: Indices = np.flatnonzero(kinds == "flexible")
+        self.switched: Indices = np.union1d(self.generator, self.flexible)
         self.forecast: Indices = np.flatnonzero([unit.has_profile for unit in units])
         self.batteries = Batteries(site.batteries)
         self.former: Indices = self.battery[self.batteries.grid_forming]

@@ -5,6 +5,7 @@ is added and checked at the edge of a node, and is no part of the value. A field
 release lacked comes last and has a default, which old recordings are read with.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -26,6 +27,16 @@ def column(records: Sequence[object], field: str) -> Array:
 
 
 @dataclass(frozen=True, slots=True)
+class Duty:
+    running: bool = False
+    hours: float = math.inf
+    by_hub: bool = False
+    failed: bool = False
+    received: float = 0.0
+    idle: bool = False
+
+
+@dataclass(frozen=True, slots=True)
 class UnitReading:
     name: str
     connected: bool
@@ -38,12 +49,14 @@ class UnitReading:
     utility: Utility = ""
     power: float | None = None
     distrusted: bool = False
+    duty: Duty | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Readings:
     step: int
     units: list[UnitReading]
+    time: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +74,7 @@ class UnitReport:
     utility: Utility = ""
     power: float | None = None
     distrusted: bool = False
+    duty: Duty | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -184,6 +198,7 @@ class UnitState:
     status: Status
     power: float
     ever_heard: bool
+    duty: Duty | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -193,6 +208,7 @@ class StateEstimate:
     ellipsoid: bool
     batteries: list[BatteryEstimate]
     units: list[UnitState]
+    time: float = 0.0
 
     @property
     def site_units(self) -> list[UnitState]:
@@ -260,6 +276,10 @@ class UnitOutcome:
     available: float
     soc: float
     window: Window | None = None
+    running: float = 0.0
+    starts: int = 0
+    fuel: float = 0.0
+    missed: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -19,6 +19,8 @@ class Policy:
     """Batteries follow the meter inside windows, and PV may follow the sun up."""
     weighs_ways: bool
     """With prices, the plan allows for the ways in which the forecast may be wrong."""
+    switches_units: bool
+    """It plans generators and flexible loads."""
 
 
 POLICIES: dict[PolicyName, Policy] = {
@@ -30,6 +32,7 @@ POLICIES: dict[PolicyName, Policy] = {
         guards_stored_plan=False,
         acts_within_step=False,
         weighs_ways=False,
+        switches_units=False,
     ),
     "robust": Policy(
         estimator="interval",
@@ -39,5 +42,6 @@ POLICIES: dict[PolicyName, Policy] = {
         guards_stored_plan=True,
         acts_within_step=True,
         weighs_ways=True,
+        switches_units=True,
     ),
 }

@@ -135,6 +135,15 @@ def _time_of_day(written: object) -> str:
     return f"{int(match[1]):02}:{match[2]}"
 
 
+def two_times(written: object) -> object:
+    """`22:00-07:00` as a pair. Anything but text is left for its field to judge."""
+    if not isinstance(written, str):
+        return written
+    if len(ends := re.split(r"\s*(?:[-–—]|to)\s*", written.strip())) != 2:
+        raise ValueError(f"should be two times of day like 22:00-07:00, not {written!r:.60}")
+    return ends
+
+
 def _check_cover(cycle: Cycle, labels: list[str], key: Key) -> None:
     owners: dict[int, str] = {}
     for label in labels:

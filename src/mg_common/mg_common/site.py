@@ -20,7 +20,7 @@ from mg_common.grid import TARIFF_KEYS, Grid
 from mg_common.policy import POLICIES, Policy, PolicyName
 from mg_common.services import ForecastEntities, WeatherService
 from mg_common.site_checks import CHECKS
-from mg_common.units import Battery, Pv, Unit
+from mg_common.units import Battery, Flexible, Generator, Pv, Unit
 
 FORMAT = 1
 DAY = timedelta(days=1)
@@ -87,7 +87,7 @@ class Site(Section):
     grid: Grid = Grid()
     """The connection to the utility."""
     units: dict[Name, Unit] = Field(min_length=1, max_length=MOST_UNITS)
-    """The PV arrays, loads and batteries, by name."""
+    """The PV arrays, loads, batteries, generators and flexible loads, by name."""
     inverters: dict[Name, Inverter] = Field(default_factory=dict, max_length=MOST_UNITS)
     """The inverters that several units share, by name."""
     outside_forecast: OutsideForecast | None = None
@@ -136,6 +136,14 @@ class Site(Section):
         return {name: unit for name, unit in self.units.items() if isinstance(unit, Battery)}
 
     @cached_property
+    def generators(self) -> dict[str, Generator]:
+        return {name: unit for name, unit in self.units.items() if isinstance(unit, Generator)}
+
+    @cached_property
+    def flexible_loads(self) -> dict[str, Flexible]:
+        return {name: unit for name, unit in self.units.items() if isinstance(unit, Flexible)}
+
+    @cached_property
     def forecast_units(self) -> list[str]:
         """The PV arrays and loads."""
         return [name for name, unit in self.units.items() if unit.has_profile]
@@ -163,7 +171,7 @@ class Site(Section):
     def derived_load(self) -> str | None:
         """The load that is what the meter and the other units leave over: the only one without a
         device. An island needs no meter for that, if a battery forms its grid."""
-        unwired = [name for name, unit in self.units.items() if unit.device is None]
+        unwired = [name for name, unit in self.units.items() if not unit.is_wired]
         meter = self.grid.meter
         is_closed = meter.device is not None if meter else self.is_formed(utility_present=True)
         if len(unwired) != 1 or len(self.units) + bool(meter) < 2 or not is_closed:
@@ -226,8 +234,8 @@ class Site(Section):
     @property
     def weighs_ways(self) -> bool:
         """Whether the plan allows for the ways in which its forecast may be wrong."""
-        can_trade = self.grid.mode == "variable" and self.grid.has_prices and bool(self.batteries)
-        return self.parts.weighs_ways and can_trade
+        can_trade = self.grid.mode == "variable" and self.grid.has_prices
+        return self.parts.weighs_ways and bool(self.batteries and (can_trade or self.generators))
 
     @cached_property
     def followers(self) -> list[str]:

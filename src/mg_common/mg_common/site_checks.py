@@ -2,14 +2,19 @@
 
 from typing import TYPE_CHECKING
 
+from mg_common.daily import steps_within
+from mg_common.durations import format_duration
 from mg_common.errors import choices
 from mg_common.fields import CONTROLLER, GRID
+from mg_common.rates import seconds_into_day
 from mg_common.services import FromEntities
-from mg_common.units import Pv
+from mg_common.units import Pv, Switched
 from mg_common.validation import KeyProblemError
 
 if TYPE_CHECKING:
     from mg_common.site import Site
+
+MOST_SWITCHINGS = 5_000
 
 
 def _names_are_distinct(site: "Site") -> None:
@@ -88,7 +93,55 @@ def _entities_have_a_home(site: "Site") -> None:
             )
 
 
+def _policy_can_switch(site: "Site") -> None:
+    names = [name for name, unit in site.units.items() if isinstance(unit, Switched)]
+    if names and not site.parts.switches_units:
+        raise KeyProblemError(
+            ("units", names[0]),
+            f"policy '{site.policy}' plans only PV, loads and batteries, not kind "
+            f"'{site.units[names[0]].kind}'; use policy robust, or leave this unit out",
+        )
+    if len(names) * site.moves > MOST_SWITCHINGS:
+        raise ValueError(
+            f"{len(names):,} generators and flexible loads over {site.moves:,} steps are too many; "
+            f"the limit is {MOST_SWITCHINGS:,} steps × units"
+        )
+
+
+def _generators_see_their_batteries(site: "Site") -> None:
+    for name, generator in site.generators.items():
+        formers = generator.watched(site)
+        for key in ("start_below", "stop_above"):
+            if getattr(generator, key) is not None and not formers:
+                raise KeyProblemError(
+                    ("units", name, key),
+                    f"needs a grid_forming battery on the generator's hub, '{generator.hub}'",
+                )
+        start, stop = generator.charge_levels(site)
+        if start >= stop and (generator.start_below, generator.stop_above) != (None, None):
+            raise KeyProblemError(
+                ("units", name, "start_below" if generator.stop_above is None else "stop_above"),
+                f"it would start at a charge of {start:g}, and stop at {stop:g}; start_below must "
+                "be below stop_above, and below the battery's soc_max",
+            )
+
+
+def _flexible_loads_have_a_step(site: "Site") -> None:
+    for name, load in site.flexible_loads.items():
+        opens, by = seconds_into_day(load.opens), seconds_into_day(load.by)
+        stretch = opens, by + (24 * 3600 if by <= opens else 0)
+        if not steps_within(stretch, 0, site.step.total_seconds()):
+            raise KeyProblemError(
+                ("units", name, "by"),
+                f"no whole step of {format_duration(site.step)} lies between {load.opens} and "
+                f"{load.by}; give it more time, or shorten the step",
+            )
+
+
 CHECKS = (
+    _policy_can_switch,
+    _generators_see_their_batteries,
+    _flexible_loads_have_a_step,
     _names_are_distinct,
     _inverters_are_possible,
     _derived_load_is_never_shed,

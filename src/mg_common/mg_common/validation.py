@@ -6,6 +6,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from mg_common.errors import choices
+from mg_common.fields import keys_of
 from mg_common.reading.yaml_file import Key
 
 LONGEST_QUOTE = 60
@@ -69,7 +70,7 @@ def _kinds(model: type[BaseModel]) -> str:
 def _hint(key: str, section: type[BaseModel], model: type[BaseModel]) -> str:
     if ":" in key:
         return "put a space after the colon"
-    hint, homes = choices(key, section.model_fields), list(_homes(key, model))
+    hint, homes = choices(key, keys_of(section)), list(_homes(key, model))
     if hint.startswith("did you mean") or len(homes) != 1:
         return hint
     return f"it belongs {homes[0]}"
@@ -81,7 +82,7 @@ def _homes(key: str, model: type[BaseModel]) -> Iterator[str]:
         yield "at the top level"
     for name, info in model.model_fields.items():
         for section in sections_in(info.annotation):
-            if key not in section.model_fields:
+            if key not in keys_of(section):
                 continue
             kind = section.model_fields.get("kind")
             if kinds := get_args(kind.annotation) if kind else ():

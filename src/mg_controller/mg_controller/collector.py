@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mg_common.messages import NO_STEP, Forecast, Inputs, Measurement, UnitReport
 from mg_common.site import GRID, Site
+from mg_common.units import Switched
 
 
 class Collector:
@@ -61,4 +62,8 @@ class Collector:
             return True
         if report.name in self._site.batteries:
             return math.isfinite(report.soc) and math.isfinite(report.fallback)
+        if isinstance(self._site.units[report.name], Switched):
+            duty = report.duty
+            is_counted = duty is not None and duty.hours >= 0 and 0 <= duty.received < math.inf
+            return is_counted and 0 <= report.fallback < math.inf
         return (0 <= report.available < math.inf or self._is_blank(report)) and report.fallback >= 0

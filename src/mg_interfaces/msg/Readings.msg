@@ -2,3 +2,6 @@
 
 int64 step
 UnitReading[] units
+
+# When the step begins, in seconds since 1970-01-01 UTC.
+float64 time

@@ -15,4 +15,7 @@ BatteryEstimate[] batteries
 # Every unit in the site's order, then the grid.
 UnitState[] units
 
+# When `start` begins, in seconds since 1970-01-01 UTC. 0 under policy paper.
+float64 time
+
 Seal seal

@@ -11,3 +11,4 @@ float64 cycled
 string utility
 Number[<=1] power
 bool distrusted
+Duty[<=1] duty

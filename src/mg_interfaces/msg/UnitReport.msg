@@ -4,10 +4,10 @@
 
 string name
 
-# False if the unit has tripped; for the meter, if the utility is gone.
+# False if the unit has tripped or failed to start; for the meter, if the utility is gone.
 bool connected
 
-# Power the sun offers or the load wants now, >= 0. NaN for a battery or the meter.
+# Power the sun offers or the load wants now, >= 0. NaN for any other unit, and the meter.
 float64 available
 
 # Measured state of charge, an energy. NaN unless the unit is a battery.
@@ -41,3 +41,6 @@ Number[<=1] power
 # True if it is held because it did not act as it was told and as it says. Its past and present
 # `delivered` and `power` may be wrong, even in sign.
 bool distrusted
+
+# Only for a generator or a flexible load.
+Duty[<=1] duty

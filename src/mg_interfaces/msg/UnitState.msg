@@ -17,3 +17,6 @@ float64 power
 # False until it first reports after the controller's start. Until then the plan that it holds is
 # unknown, and it is sent no other.
 bool ever_heard
+
+# For a generator or a flexible load, as predicted for the start of StateEstimate.start.
+Duty[<=1] duty

@@ -5,12 +5,12 @@ from datetime import datetime, timedelta, timezone
 from functools import cached_property
 from typing import Annotated, Literal
 
-from pydantic import Field, TypeAdapter, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from mg_common.columns import PowerColumn
 from mg_common.durations import Duration, format_duration
 from mg_common.errors import choices
-from mg_common.fields import Charge, NonNegative, Section, from_percent
+from mg_common.fields import NonNegative, Section, WrittenCharge, charge_of
 from mg_common.moments import Moment
 from mg_common.rates import TimeOfDay
 from mg_common.site import DAY, Site
@@ -24,9 +24,6 @@ MOST_TICK_ROWS = 10_000_000
 LAG = timedelta(seconds=0.5)
 UNSETTLED_START = datetime(2001, 1, 1)
 """Stands in until loading has read the profiles. One that names no year is put in this one."""
-
-
-_WrittenCharge = Annotated[float | str, WithJsonSchema(TypeAdapter(Charge).json_schema())]
 
 
 class ProfileSource(PowerColumn):
@@ -53,7 +50,7 @@ class Simulation(Section):
     prices_published: TimeOfDay | None = None
     """The local time of day, like `13:00`, at which a price file's next day becomes known. If
     absent, the controller sees a whole horizon of it."""
-    soc: dict[str, _WrittenCharge] = Field(default_factory=dict)
+    soc: dict[str, WrittenCharge] = Field(default_factory=dict)
     """Each battery's true charge at the start; the middle of its `soc_prior` if absent."""
     profiles: dict[str, ProfileSource] = Field(default_factory=dict)
     """A profile for each PV array and load."""
@@ -109,7 +106,7 @@ class Scenario(Site):
     def initial_soc(self, name: str) -> float:
         battery = self.batteries[name]
         written = self.simulation.soc.get(name, sum(battery.prior) / 2)
-        return float(str(from_percent(written, battery.capacity)))
+        return charge_of(written, battery.capacity)
 
     @model_validator(mode="after")
     def _duration_fits(self) -> "Scenario":
@@ -150,10 +147,7 @@ class Scenario(Site):
             try:
                 soc = self.initial_soc(name)
             except ValueError as error:
-                why = f": {error}" if "," in str(self.simulation.soc[name]) else ""
-                raise KeyProblemError(
-                    key, f"should be an energy, or a percentage like 20%{why}"
-                ) from None
+                raise KeyProblemError(key, str(error)) from None
             battery = self.batteries[name]
             if not 0 <= soc <= battery.capacity:
                 raise KeyProblemError(key, f"{soc:g} must be from 0 to {battery.capacity:g}")

@@ -6,12 +6,15 @@ from pydantic import BeforeValidator, Field
 
 from mg_common.units.base import BaseUnit
 from mg_common.units.battery import Battery
+from mg_common.units.flexible import Flexible
+from mg_common.units.generator import Generator
 from mg_common.units.load import Load
 from mg_common.units.pv import Pv
+from mg_common.units.switched import Switched
 
-__all__ = ["KINDS", "Battery", "ByKind", "Load", "Pv", "Unit"]
+__all__ = ["KINDS", "Battery", "ByKind", "Flexible", "Generator", "Load", "Pv", "Switched", "Unit"]
 
-_AnyUnit = Pv | Load | Battery
+_AnyUnit = Pv | Load | Battery | Generator | Flexible
 KINDS: dict[str, type[BaseUnit]] = {
     get_args(kind.model_fields["kind"].annotation)[0]: kind for kind in get_args(_AnyUnit)
 }

@@ -32,5 +32,10 @@ class BaseUnit(Section):
         """What it is told without a plan."""
 
     @property
+    def is_wired(self) -> bool:
+        """Whether its hub has a way to reach it."""
+        return self.device is not None
+
+    @property
     def devices(self) -> list[Device]:
         return [value for _, value in self if isinstance(value, Device)]

@@ -1,0 +1,50 @@
+# An island village with a diesel generator. Power is in kW, and energy in kWh.
+#
+#   microgrid run village      runs it on the ROS 2 graph
+#   microgrid stress village   puts it through storms of faults
+name: Village
+power_unit: kW
+
+units:
+  sun: {kind: pv, hub: powerhouse, power_max: 60}
+  battery:
+    kind: battery
+    hub: powerhouse
+    capacity: 120
+    power_max: 50
+    charge_efficiency: 95%
+    discharge_efficiency: 95%
+    soc_min: 10%
+    noise: 0.5%
+    disturbance: 0.1
+    grid_forming: true
+  # On the forming battery's hub, which can then start it without the controller.
+  diesel:
+    kind: generator
+    hub: powerhouse
+    power_min: 12
+    power_max: 40
+    idle_fuel: 3.2
+    fuel_per_energy: 0.25
+    start_fuel: 0.5
+    fuel_price: 1.6
+    run_min: 1 h
+    rest_min: 30 min
+    warm_up: 3 min
+    quiet_hours: 23:00-05:00
+    start_below: 15%
+  houses: {kind: load, hub: street}
+  workshop: {kind: load, hub: street, priority: 1}
+  # It fills the water tower once a day.
+  pump: {kind: flexible, hub: well, power_min: 8, power_max: 8, energy: 24, from: "06:00", by: "20:00"}
+
+# Only `run`, `simulate`, `stress` and `plant` read this part.
+simulation:
+  start: 2016-09-02 00:00
+  duration: 2 d
+  forecast: given
+  soc: {battery: 70%}
+  profiles:
+    sun: {file: data/week.csv, column: pv, forecast_column: pv_forecast, scale: 18}
+    houses: {file: data/week.csv, column: load, forecast_column: load_forecast, scale: 30}
+    workshop: {file: data/week.csv, column: load, forecast_column: load_forecast, scale: 8}
