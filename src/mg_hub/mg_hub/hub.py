@@ -19,6 +19,13 @@ from mg_common.messages import (
 )
 from mg_common.plans import safe_window, stored_setpoints, stored_window
 from mg_common.site import GRID, Site
+from mg_common.units import ByKind, Switched
+from mg_hub.flexible_loads import flexible_fallback
+from mg_hub.generators import generator_fallback
+
+SWITCHED_FALLBACKS = ByKind(
+    "rule for when it is cut off", generator=generator_fallback, flexible=flexible_fallback
+)
 
 
 class Hub:
@@ -55,6 +62,7 @@ class Hub:
         self._fallback = {unit: self._stored_command(unit) for unit in self._units}
         if self._site.parts.guards_stored_plan:
             self._guard_batteries(readings)
+            self._guard_switched_units(readings)
             if self._whole_site:
                 self._keep_grid_rules(self._whole_site, readings)
         reports = [
@@ -72,6 +80,7 @@ class Hub:
                 utility=unit.utility,
                 power=unit.power,
                 distrusted=unit.distrusted,
+                duty=unit.duty,
             )
             for unit in readings.units
         ]
@@ -130,12 +139,21 @@ class Hub:
             guarded = float(min(max(stored.setpoint, lowest), highest))
             self._fallback[name] = replace(stored, setpoint=guarded)
 
+    def _guard_switched_units(self, readings: Readings) -> None:
+        for name in (reading.name for reading in readings.units):
+            if isinstance(unit := self._site.units.get(name), Switched):
+                stored = np.empty(0)
+                if NO_STEP < (start := self._plan_start(name)) <= self._step:
+                    stored = self._plans[name][1].power[self._step - start :]
+                setpoint = SWITCHED_FALLBACKS[unit.kind](self._site, name, stored, readings)
+                self._fallback[name] = UnitSetpoint(name, float(setpoint))
+
     def _keep_grid_rules(self, layout: Layout, readings: Readings) -> None:
         """Holds back the stored set-points, by the exchange that the readings add up to."""
         names, power = self._batteries.names, np.full(len(layout), np.nan)
         for unit in (unit for unit in readings.units if unit.name != GRID):
             setpoint = self._fallback[unit.name].setpoint
-            if unit.name in names:
+            if not self._site.units[unit.name].has_profile:
                 flow = 0 if unit.held else setpoint
             else:
                 flow = np.minimum(unit.available, np.inf if unit.held else setpoint)

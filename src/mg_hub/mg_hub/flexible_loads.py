@@ -1,0 +1,99 @@
+"""Counts what a hub's flexible loads have had, and meets their deadlines when it is cut off."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+from mg_common.messages import Array, Duty, Readings, UnitReading
+from mg_common.site import GRID, Site
+from mg_common.units.flexible import MET
+from mg_common.units.switched import switched
+
+IDLE_SHARE, IDLE_HOURS = 0.2, 2 / 60
+"""A load that takes under this share of its least power, for this long, wants nothing."""
+PLENTY, LITTLE = 0.5, 0.1
+"""Shares of the batteries' usable charge. In an island a load may go beyond its plan above the
+first, and gives way altogether below the second."""
+
+
+@dataclass
+class Tally:
+    """The simulator and the live hub both run this."""
+
+    site: Site
+    name: str
+    duty: Duty = field(default_factory=Duty)
+    deadline: float = -math.inf
+    """Of the day that `duty` counts, in seconds since 1970."""
+    _unused_hours: float = 0.0
+
+    def begin_step(self, time: float) -> None:
+        steps = next(self.site.flexible_loads[self.name].days(self.site, time))
+        deadline = time + steps.stop * self.site.step.total_seconds()
+        # Nothing counts before `from`, and a clock that is set a little starts no new day.
+        if steps.start >= 0 or abs(deadline - self.deadline) > 12 * 3600:
+            self.duty = replace(self.duty, received=0.0, idle=False)
+        self.deadline = deadline
+
+    def elapse(self, hours: float, power: float, *, on: bool) -> None:
+        """It took `power` for these `hours`."""
+        duty = switched(self.duty, on=on)
+        is_unused = power < IDLE_SHARE * self.site.flexible_loads[self.name].least_power
+        self._unused_hours = self._unused_hours + hours if on and is_unused else 0.0
+        self.duty = replace(
+            duty,
+            hours=duty.hours + hours,
+            received=duty.received + hours * max(power, 0),
+            idle=is_unused and (duty.idle or self._unused_hours >= IDLE_HOURS),
+        )
+
+
+def flexible_fallback(site: Site, name: str, stored: Array, readings: Readings) -> float:
+    """The set-point without a fresh one. `stored` is what is left of its plan, if anything.
+
+    Whatever that plan would leave lacking is taken at once, as far as the site has room.
+    """
+    unit, shown = site.flexible_loads[name], {each.name: each for each in readings.units}
+    duty, steps = shown[name].duty or Duty(), next(unit.days(site, readings.time))
+    lack = unit.lacking(duty) / site.hours
+    if 0 not in steps or not lack:
+        return 0.0
+    planned, later = stored[:1].sum(), stored[1 : steps.stop]
+    room = min(_room(site, name, shown, float(planned)), unit.power_max)
+    after_plan = room * (steps.stop - 1 - len(later)) if len(stored) else 0
+    wanted = min(max(planned, lack - later.sum() - after_plan), lack)
+    if wanted <= MET * unit.energy / site.hours and not (unit.unbroken and duty.running):
+        return 0.0
+    return unit.within_limits(min(wanted, room)) if room >= unit.least_power else 0.0
+
+
+def _room(site: Site, name: str, shown: dict[str, UnitReading], planned: float) -> float:
+    """The most that the load may take, by what its hub can see."""
+    meter = shown.get(GRID)
+    says_absent = any(each.utility == "absent" for each in shown.values())
+    highest = site.grid.exchange_range(meter.connected if meter else not says_absent)[1]
+    if highest <= 0:
+        return _room_in_an_island(site, shown, planned)
+    others = 0.0
+    for each in shown.values():
+        if each.name in site.forecast_units and each.connected and each.available >= 0:
+            others -= site.units[each.name].sign * each.available
+    if meter and meter.power is not None and (own := shown[name].power) is not None:
+        others = max(others, meter.power - own)
+    # Each takes its share by rating, since none knows what the others will do.
+    rivals = sum(load.power_max for load in site.flexible_loads.values())
+    unit = site.flexible_loads[name]
+    share = (highest - others) * unit.power_max / rivals
+    return max(planned, share, min(highest - others, unit.least_power))
+
+
+def _room_in_an_island(site: Site, shown: dict[str, UnitReading], planned: float) -> float:
+    """It gives way to the other loads, unless a generator stands behind them."""
+    for name, generator in site.generators.items():
+        if name in shown and shown[name].connected and generator.watched(site):
+            return math.inf
+    batteries = {n: b for n, b in site.batteries.items() if n in shown and shown[n].connected}
+    if not batteries:
+        return planned
+    charge = sum(shown[name].soc - battery.soc_min for name, battery in batteries.items())
+    share = charge / sum(battery.limits[1] - battery.soc_min for battery in batteries.values())
+    return math.inf if share > PLENTY else planned if share > LITTLE else 0.0
