@@ -107,7 +107,10 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, content, message):
         ("grid", "write it as KEY=VALUE"),
         ("units.battery1.capasity=3", "units.battery1.capasity: unknown key; did you mean 'capac"),
         ("units.battery9.capacity=3", "units.battery9: needs a kind"),
-        ("units.pv1.kind=wind", "units.pv1.kind: should be pv, load or battery, not 'wind'"),
+        (
+            "units.pv1.kind=wind",
+            "units.pv1.kind: should be pv, load, battery, generator or flexible, not",
+        ),
         ("units.battery1.soc_min=13", "soc_min 13 must be below soc_max 12"),
         ("units.battery1.soc_max=13", "soc_max 13 is above capacity 12"),
         ("units.battery1.soc_band=[5, 1]", "soc_band [5, 1] must be [low, high]"),
