@@ -3,7 +3,8 @@
 import pytest
 
 from mg_common.site import Site
-from mg_hub import equipment, ports
+from mg_hub import equipment
+from mg_hub.ports import battery as battery_port
 from support import battery, wait_for
 
 
@@ -40,8 +41,8 @@ def test_its_off_grid_status_tells_of_the_utility_and_is_no_trip(store):
 @pytest.mark.parametrize(("setpoint", "said"), [(3, ""), (1.2, ""), (0, "absent"), (-1, "absent")])
 def test_without_one_its_going_beyond_its_set_point_does(store, monkeypatch, setpoint, said):
     _, hub = store
-    now = [ports.monotonic()]
-    monkeypatch.setattr(ports, "monotonic", lambda: now[0])
+    now = [battery_port.monotonic()]
+    monkeypatch.setattr(battery_port, "monotonic", lambda: now[0])
     found = []
     for seconds in (5, 6):
         now[0] += seconds

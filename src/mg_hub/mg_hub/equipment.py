@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
-from mg_common.device import Device
 from mg_common.errors import InputError
 from mg_common.messages import Readings, UnitReading
 from mg_common.site import WATTS, Site, key_of
-from mg_common.units import Battery, Load, Pv
 from mg_hub.device_worker import DeviceWorker
-from mg_hub.drivers.driver import GridChargingDriver, PowerWindow, Ratings, Role
+from mg_hub.drivers.driver import GridChargingDriver, PowerWindow
 from mg_hub.drivers.registry import make_driver
-from mg_hub.ports import BatteryPort, Glimpse, LoadPort, Port, PvPort
+from mg_hub.ports import BatteryPort, Glimpse, Link, Port, PvPort, port_of
 
 LONGEST_POLL_SECONDS = 1.0
 STOP_SECONDS = 10.0
@@ -107,32 +106,18 @@ class Equipment:
             port.battery = batteries[partners[0]] if partners else None
 
     def _port(self, name: str) -> Port:
-        site, watts = self._site, WATTS[self._site.power_unit]
+        return port_of(self._site, name)(self._site, name, partial(self._worker, name))
+
+    def _worker(self, name: str, link: Link) -> DeviceWorker:
+        site = self._site
+        if link.device is None:
+            raise InputError(f"{key_of(name)}: needs {link.need}")
+        try:
+            driver = make_driver(link.device, link.role)
+        except InputError as error:
+            raise InputError(f"{key_of(name)}: {error}") from None
+        is_barred = name in site.batteries and not site.batteries[name].charge_from_grid
+        if is_barred and isinstance(driver, GridChargingDriver):
+            driver.leave_grid_charging_off()
         period = min(site.step.total_seconds() / 10, LONGEST_POLL_SECONDS)
-
-        def make(device: Device | None, role: Role, ratings: Ratings) -> DeviceWorker:
-            key = key_of(name)
-            if device is None:
-                needs = "a switch to be shed by" if role == "switch" else "a device"
-                hint = "; one load may go without, if all else has one" * (role == "load")
-                raise InputError(
-                    f"{key}: needs {needs}, like {{host: 192.168.1.20, unit_id: 1}}{hint}"
-                )
-            try:
-                driver = make_driver(device, role)
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
-            is_barred = name in site.batteries and not site.batteries[name].charge_from_grid
-            if is_barred and isinstance(driver, GridChargingDriver):
-                driver.leave_grid_charging_off()
-            return DeviceWorker(name, driver, device, ratings, period, self._dry_run)
-
-        unit = site.units.get(name)
-        if isinstance(unit, Battery):
-            return BatteryPort(name, unit, make, watts, metered=site.grid.meter is not None)
-        if isinstance(unit, Pv):
-            return PvPort(name, unit, make, watts)
-        if isinstance(unit, Load):
-            return LoadPort(name, unit, make, watts)
-        meter = site.grid.meter
-        return Port(name, make(meter.device if meter else None, "grid", Ratings()), watts)
+        return DeviceWorker(name, driver, link.device, link.expected, period, self._dry_run)

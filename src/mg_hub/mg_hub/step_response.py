@@ -122,7 +122,7 @@ class StepResponse:
 
     def _measure(self, now: float, seen: Mapping[str, Glimpse]) -> Step:
         changes = {
-            name: (seen[name].power - self._before[name].power) * (-1 if unit.kind == "load" else 1)
+            name: (seen[name].power - self._before[name].power) * unit.sign
             for name, unit in self._site.units.items()
             if name in seen and name in self._before
         }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from mg_common.device import Device
 from mg_common.errors import InputError
 from mg_common.site import GRID, WATTS, Site
-from mg_common.units import Load
+from mg_common.units import ByKind
 from mg_sim.devices.hybrid import HybridInverter
 from mg_sim.devices.inverters import BatteryInverter, PvInverter
 from mg_sim.devices.live_plant import LivePlant
@@ -22,6 +22,13 @@ _ROLES: dict[str, tuple[type[SunSpecDevice | Relay], tuple[str, ...]]] = {
     "switch": (Relay, OF_A_RELAY),
 }
 """The device for each role, and the quirks that it can have."""
+_DEVICES = ByKind(
+    "simulated device",
+    pv={"device": "pv"},
+    battery={"device": "battery"},
+    load={"device": "load", "switch": "switch"},
+)
+"""The role of each of a unit's keys. It needs the first, and may go without the others."""
 _EXAMPLE = "write it like {host: 127.0.0.1, port: 15021, unit_id: 1}, as the scenario 'home' does"
 
 
@@ -80,10 +87,10 @@ def _served_units(site: Site) -> list[tuple[str, Served]]:
     """Each with its role."""
     described: list[tuple[str, str, str, Device | None]] = []
     for name, unit in site.units.items():
-        if name != site.derived_load:
-            described.append((unit.kind, name, f"units.{name}.device", unit.device))
-        if isinstance(unit, Load) and unit.switch:
-            described.append(("switch", name, f"units.{name}.switch", unit.switch))
+        for place, (key, role) in enumerate(_DEVICES[unit.kind].items()):
+            address = getattr(unit, key)
+            if address or not (place or name == site.derived_load):
+                described.append((role, name, f"units.{name}.{key}", address))
     if site.grid.meter:
         described.append(("grid", GRID, "grid.meter.device", site.grid.meter.device))
     served = []

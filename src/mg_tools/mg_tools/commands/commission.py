@@ -9,8 +9,7 @@ import typer
 from mg_common.errors import InputError, choices
 from mg_common.site import Site
 from mg_common.state_files import claim
-from mg_common.units import Battery, Pv
-from mg_hub.commissioning import ARRAY_STEP, BATTERY_STEP, Commissioning, Findings
+from mg_hub.commissioning import TRIALS, Bench, Findings, findings_on
 from mg_hub.holds import Holds
 from mg_tools.errors import RunError
 from mg_tools.interruption import interruption
@@ -27,7 +26,7 @@ def commission(site: Site, units: list[str], state: Path, *, confirmed: bool) ->
     # Batteries first: the arrays are tried while they rest.
     names = sorted(dict.fromkeys(units or site.units), key=lambda name: name not in site.batteries)
     interrupted = Event()
-    trial = Commissioning(site, lambda: interrupted.is_set())
+    bench = Bench(site, lambda: interrupted.is_set())
     with ExitStack() as stack:
         for hub in site.hubs:
             stack.enter_context(claim(state, hub))
@@ -37,14 +36,15 @@ def commission(site: Site, units: list[str], state: Path, *, confirmed: bool) ->
         if not confirmed and not _agrees():
             raise RunError("nothing was moved. Answer y, or add --yes.")
         interrupted = stack.enter_context(interruption())
-        findings = [_shown(found) for found in stack.enter_context(trial).findings(names, held)]
+        stack.enter_context(bench)
+        findings = [_shown(found) for found in findings_on(bench, names, held)]
     console.print("Every unit has been handed back.")
     if untested := names[len(findings) :]:
         raise RunError(f"interrupted, so there is no finding on {listing(untested)}.")
     if faulty := [
         f"{found.unit} ({', '.join(found.faults)})" for found in findings if found.faults
     ]:
-        advice = trial.verdict_on_signs() or "Mend that before you start the site."
+        advice = bench.verdict_on_signs() or "Mend that before you start the site."
         raise RunError(f"{listing(faulty)} did not pass. {advice}")
     untried = [found.unit for found in findings if not found.is_complete]
     console.print(
@@ -55,12 +55,8 @@ def commission(site: Site, units: list[str], state: Path, *, confirmed: bool) ->
 def _announce(site: Site, names: list[str]) -> None:
     console.print("This commands real equipment, for a minute or two each. Stop the hubs first.")
     for name in names:
-        unit = site.units[name]
-        if isinstance(unit, Battery):
-            most = f"{2 * BATTERY_STEP * unit.power_max:.3g} {site.power_unit}"
-            console.print(f"  {name} will charge or discharge at up to {most}.")
-        elif isinstance(unit, Pv) and unit.curtailable:
-            console.print(f"  {name} will be turned down by up to {ARRAY_STEP:.0%}.")
+        if warning := TRIALS[site.units[name].kind].warning(site, name):
+            console.print(f"  {name} {warning}")
     console.print("  Batteries rest otherwise, so the grid carries the load. No load is switched.")
 
 

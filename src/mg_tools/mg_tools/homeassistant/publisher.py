@@ -7,7 +7,6 @@ from typing import Any
 
 from mg_common.device import HOME_ASSISTANT, Device
 from mg_common.site import Site
-from mg_common.units import Load
 from mg_hub.drivers.driver import DeviceError
 from mg_hub.drivers.homeassistant.api import Api
 
@@ -23,8 +22,7 @@ class Sensor:
 
 def homes_of(site: Site) -> list[Device]:
     """A device for each Home Assistant that is to show the sensors."""
-    devices = [unit.device for unit in site.units.values()]
-    devices += [unit.switch for unit in site.units.values() if isinstance(unit, Load)]
+    devices: list[Device | None] = [each for unit in site.units.values() for each in unit.devices]
     devices += [site.grid.meter.device] if site.grid.meter else []
     theirs = [device for device in devices if device and device.driver == HOME_ASSISTANT]
     unwanted = {device.line for device in theirs if not device.sensors}

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from mg_common.device import Device
 from mg_common.errors import InputError
 from mg_common.site import GRID, WATTS, Site, key_of
-from mg_common.units import Battery, Load, Pv
 from mg_hub.drivers.driver import DeviceError, Driver, Ratings, Role
 from mg_hub.drivers.modbus import NoAnswerError
 from mg_hub.drivers.plausibility import check_ratings, checked_sample
 from mg_hub.drivers.registry import make_driver
+from mg_hub.ports import port_of
 
 MOST_LINES_AT_ONCE = 16
 ONLY_CONNECTION = (
@@ -52,8 +52,7 @@ def read_site(site: Site) -> dict[str, Reading]:
         lines[job.device.line].append(job)
     if not lines:
         raise InputError("no unit has a device; `microgrid probe HOST` prints the lines for one")
-    names = [*site.units, *([GRID] if site.grid.meter else [])]
-    readings = dict.fromkeys(names, Reading(problem="It has no device."))
+    readings = dict.fromkeys(_names(site), Reading(problem="It has no device."))
     with ThreadPoolExecutor(MOST_LINES_AT_ONCE) as pool:
         by_line = pool.map(lambda jobs: _read_line(site, jobs), lines.values())
         results = [result for results in by_line for result in results]
@@ -70,19 +69,14 @@ def read_site(site: Site) -> dict[str, Reading]:
 
 
 def _jobs(site: Site) -> Iterator[_Job]:
-    watts = WATTS[site.power_unit]
-    for name, unit in site.units.items():
-        expected = Ratings()
-        if isinstance(unit, Battery):
-            expected = Ratings(unit.power_max * watts, unit.capacity * watts)
-        elif isinstance(unit, Pv):
-            expected = Ratings(unit.power_max * watts)
-        if unit.device:
-            yield _job(name, unit.kind, unit.device, expected)
-        if isinstance(unit, Load) and unit.switch:
-            yield _job(name, "switch", unit.switch, expected)
-    if site.grid.meter and site.grid.meter.device:
-        yield _job(GRID, "grid", site.grid.meter.device, Ratings())
+    for name in _names(site):
+        for link in port_of(site, name).links(site, name):
+            if link.device:
+                yield _job(name, link.role, link.device, link.expected)
+
+
+def _names(site: Site) -> list[str]:
+    return [*site.units, *([GRID] if site.grid.meter else [])]
 
 
 def _job(name: str, role: Role, device: Device, expected: Ratings) -> _Job:
@@ -114,9 +108,8 @@ def _read(site: Site, job: _Job) -> Reading:
     ratings = job.driver.connect()
     check_ratings(ratings, job.expected)
     sample = checked_sample(job.driver.read(), ratings, job.expected)
-    unit, soc = site.units.get(job.name), None
-    if isinstance(unit, Battery) and sample.soc is not None:
-        soc = sample.soc * unit.capacity
+    battery = site.batteries.get(job.name)
+    soc = sample.soc * battery.capacity if battery and sample.soc is not None else None
     power = None if math.isnan(sample.watts) else sample.watts / WATTS[site.power_unit]
     return Reading(power, soc, connected=sample.connected, hybrid=ratings.hybrid)
 
@@ -126,7 +119,7 @@ def _counted_twice(site: Site, readings: dict[str, Reading]) -> list[tuple[str, 
     whole = {
         name: unit
         for name, unit in site.units.items()
-        if unit.kind != "load" and not (readings[name].problem or readings[name].hybrid)
+        if unit.may_share_inverter and not (readings[name].problem or readings[name].hybrid)
     }
     return [
         (name, other_name)
