@@ -6,7 +6,7 @@ from functools import cached_property
 
 from mg_common.messages import Outcome, Window
 from mg_common.site import GRID, Site
-from mg_common.units import Battery, Load, Pv
+from mg_common.units import ByKind, Load, Pv
 from mg_sim.ticks import Within
 
 FOLLOWING_HEADROOM = 0.01
@@ -117,14 +117,8 @@ class Moment:
 
     def could_help(self, name: str, hours: float) -> bool:
         """Whether a unit could do more against the imbalance, and keep that up for `hours`."""
-        unit, power, short = self.site.units[name], self.power[name], self.shortfall > 0
-        if isinstance(unit, Battery):
-            least, most = self._sure_range(name, unit.soc_min, hours)
-            room = min(most - power if short else power - least, self._rule_room(name, short))
-        elif isinstance(unit, Pv):
-            room = self._curtailed(name) if short else power * unit.curtailable
-        else:
-            room = power if short and unit.priority is not None else 0
+        short = self.shortfall > 0
+        room = _ROOMS[self.site.units[name].kind](self, name, short, hours)
         room = min(room, self._inverter_room(name, upwards=short))
         return self.connected[name] and room > 0 and not self.is_negligible(room)
 
@@ -181,6 +175,19 @@ class Moment:
         creep = CREEP * sum(battery.power_max for battery in batteries.values()) if is_hidden else 0
         return 2 * meter.noise + creep
 
+    def _battery_room(self, name: str, short: bool, hours: float) -> float:
+        least, most = self._sure_range(name, self.site.batteries[name].soc_min, hours)
+        power = self.power[name]
+        return min(most - power if short else power - least, self._rule_room(name, short))
+
+    def _pv_room(self, name: str, short: bool, hours: float) -> float:
+        return self._curtailed(name) if short else self.power[name] * self.site.is_curtailable(name)
+
+    def _load_room(self, name: str, short: bool, hours: float) -> float:
+        load = self.site.units[name]
+        assert isinstance(load, Load)
+        return self.power[name] if short and load.priority is not None else 0
+
     def _sure_range(self, name: str, floor: float, hours: float) -> tuple[float, float]:
         """The least and the most power that a battery can be known to keep up for `hours`."""
         battery = self.site.batteries[name]
@@ -222,6 +229,14 @@ class Moment:
         array = self.site.units[name]
         assert isinstance(array, Pv)
         return (min(self.wanted[name], array.power_max) - self.power[name]) * self.connected[name]
+
+
+_ROOMS = ByKind(
+    "rule for what it can do against an imbalance",
+    battery=Moment._battery_room,
+    pv=Moment._pv_room,
+    load=Moment._load_room,
+)
 
 
 def moments(site: Site, outcome: Outcome) -> list[Moment]:

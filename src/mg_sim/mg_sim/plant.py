@@ -30,7 +30,7 @@ from mg_sim.physics import (
     within_inverters,
 )
 from mg_sim.scenario import Scenario
-from mg_sim.ticks import cycled
+from mg_sim.ticks import EXCHANGE, UNITS, cycled
 from mg_sim.weather import Weather
 
 MOST_ROUNDS = 50
@@ -61,21 +61,21 @@ class Plant:
         """What the devices show in the step's first tick, to each hub that is running."""
         layout = self._layout
         self._errors[layout.battery] = self._noise.draw()
-        self._errors[-1] = self._meter_noise.draw()[0]
+        self._errors[EXCHANGE] = self._meter_noise.draw()[0]
         for name, offsets in conditions.amounts("sensor").items():
             self._errors[layout.index[name]] += sum(offsets)
         soc = self._over_units(layout.battery, self._soc) + self._errors
         available = self._over_units(layout.forecast, self._weather.within(step)[0][0])
         delivered = self._delivered.copy()
-        delivered[-1] += self._errors[-1]
+        delivered[EXCHANGE] += self._errors[EXCHANGE]
         is_formed = self._scenario.is_formed(GRID not in conditions.disconnected)
         utility: Utility = "absent" if is_formed else "present"
         formers = set(self._scenario.formers) - conditions.disconnected
         derived = self._scenario.derived_load
-        power = self._glance(available[:-1], conditions).tolist() if derived else None
+        power = self._glance(available[UNITS], conditions).tolist() if derived else None
 
         def reading(name: str, hub: str) -> UnitReading:
-            index, was_down = layout.index.get(name, -1), hub in self._were_down
+            index, was_down = layout.index.get(name, EXCHANGE), hub in self._were_down
             if name == derived:
                 return UnitReading(name, True, np.nan, np.nan, np.nan)  # Nothing measures it.
             return UnitReading(
@@ -105,7 +105,10 @@ class Plant:
         names = [*layout.names, GRID]
         connected = np.array([name not in conditions.disconnected for name in names])
         follower, disturbance = self._follower(orders, conditions), self._disturbance.draw()
-        is_formed, alone = self._scenario.is_formed(bool(connected[-1])), self._alone(conditions)
+        is_formed, alone = (
+            self._scenario.is_formed(bool(connected[EXCHANGE])),
+            self._alone(conditions),
+        )
 
         offered, prices = self._weather.within(step)
         power, available, soc = np.full((3, len(offered), len(names)), np.nan)
@@ -114,15 +117,15 @@ class Plant:
         for tick, flows in enumerate(power):
             soc[tick, layout.battery] = self._soc
             least, most = possible_power(
-                layout, available[tick, :-1], self._soc, connected[:-1], hours
+                layout, available[tick, UNITS], self._soc, connected[UNITS], hours
             )
-            flows[:-1] = np.minimum(np.maximum(setpoints, least), most)
+            flows[UNITS] = np.minimum(np.maximum(setpoints, least), most)
             if follower is not None:
-                self._follow(follower, conditions, soc[tick], flows[:-1], (least, most), alone)
+                self._follow(follower, conditions, soc[tick], flows[UNITS], (least, most), alone)
             if tick == len(power) - 1:
-                self._acting = np.where(flows[:-1] < most, flows[:-1], setpoints)
-            flows[:-1], supplied[tick] = self._settle(flows[:-1], connected, alone)
-            flows[-1] = closing_power(layout, flows[:-1])
+                self._acting = np.where(flows[UNITS] < most, flows[UNITS], setpoints)
+            flows[UNITS], supplied[tick] = self._settle(flows[UNITS], connected, alone)
+            flows[EXCHANGE] = closing_power(layout, flows[UNITS])
             self._soc = soc_after(layout, self._soc, flows, disturbance, hours)
         flowed = self._metered(power, supplied) if is_formed else power
         self._delivered, self._cycled = flowed.mean(axis=0), cycled(flowed)
@@ -159,8 +162,8 @@ class Plant:
     def _settle(self, power: Array, connected: Mask, alone: Mask) -> tuple[Array, float]:
         """What the devices make of `power` by themselves, and the share of the loads' power that
         is supplied. `connected` ends with the grid."""
-        if self._scenario.is_formed(bool(connected[-1])):
-            return form_bus(self._layout, power, self._soc, connected[:-1], self._hours)
+        if self._scenario.is_formed(bool(connected[EXCHANGE])):
+            return form_bus(self._layout, power, self._soc, connected[UNITS], self._hours)
         return self._through_inverters(power, alone), 1.0
 
     def _through_inverters(self, power: Array, alone: Mask) -> Array:
@@ -173,13 +176,13 @@ class Plant:
         """What every unit's meter, and the grid's, shows before a step's commands arrive."""
         layout = self._layout
         connected = np.array([n not in conditions.disconnected for n in [*layout.names, GRID]])
-        ends = possible_power(layout, available, self._soc, connected[:-1], self._hours)
+        ends = possible_power(layout, available, self._soc, connected[UNITS], self._hours)
         power = np.clip(self._acting, *ends)
         power, supplied = self._settle(power, connected, self._alone(conditions))
         shown = np.append(power, closing_power(layout, power))
-        if self._scenario.is_formed(bool(connected[-1])):
+        if self._scenario.is_formed(bool(connected[EXCHANGE])):
             shown = self._metered(shown[None], np.array([supplied]))[0]
-        shown[-1] += self._errors[-1]
+        shown[EXCHANGE] += self._errors[EXCHANGE]
         return shown
 
     def _follower(self, orders: dict[str, UnitSetpoint], conditions: Conditions) -> Follower | None:
@@ -218,7 +221,7 @@ class Plant:
             if conditions.meter_is_mute:
                 return
             moved = self._through_inverters(power, alone)
-            exchange = closing_power(self._layout, moved) + self._errors[-1]
+            exchange = closing_power(self._layout, moved) + self._errors[EXCHANGE]
             before, setpoints = setpoints, follower.follow(round_, exchange, moved[rows])
             if abs(setpoints - before).max() <= SETTLED * abs(setpoints).max():
                 return
@@ -228,10 +231,10 @@ class Plant:
         blackout withheld, or a surplus that had nowhere to go."""
         flowed, arrays = power.copy(), np.flatnonzero(self._layout.uncurtailable)
         flowed[:, self._layout.load] *= supplied[:, None]
-        sun, surplus = power[:, arrays].sum(axis=1), np.maximum(-power[:, -1], 0)
+        sun, surplus = power[:, arrays].sum(axis=1), np.maximum(-power[:, EXCHANGE], 0)
         lost = np.divide(surplus, sun, out=np.zeros_like(sun), where=sun > 0)
         flowed[:, arrays] *= 1 - lost[:, None]
-        flowed[:, -1] = 0
+        flowed[:, EXCHANGE] = 0
         return flowed
 
     def _over_units(self, rows: Indices, values: Array) -> Array:

@@ -215,9 +215,8 @@ class Referee:
         scenario, meter = self._scenario, self._scenario.grid.meter
         if meter is None or "following" in self.unchecked or ticks[0].is_formed:
             return
-        units = [
-            n for n in scenario.hubs[meter.hub] if n != GRID and scenario.units[n].kind != "load"
-        ]
+        on_hub = (name for name in scenario.hubs[meter.hub] if name != GRID)
+        units = [name for name in on_hub if isinstance(scenario.units[name], Battery | Pv)]
         blind = (("restart", meter.hub), ("dead", meter.hub), ("link", GRID), ("uplink", GRID))
         if scenario.batteries.keys().isdisjoint(units) or any(
             (fault.kind, fault.target) in blind and outcome.step in fault.steps(scenario)
@@ -298,7 +297,7 @@ class Referee:
                 error = self._derived_error(now, report.available)
                 is_misread = error > 0 or (error < 0 and not now.is_formed)
             else:
-                is_metered = isinstance(self._scenario.units[report.name], Pv | Load)
+                is_metered = self._scenario.units[report.name].has_profile
                 is_misread = is_metered and report.available != now.wanted[report.name]
             if (
                 report.plan_start < self._plan_held.get(report.name, NO_STEP)

@@ -7,7 +7,7 @@ import numpy as np
 from mg_common.layout import Layout
 from mg_common.messages import Array, Outcome, column
 from mg_common.site import Site
-from mg_sim.ticks import Within
+from mg_sim.ticks import EXCHANGE, UNITS, Within
 
 
 class Balance(NamedTuple):
@@ -27,14 +27,14 @@ class Balance(NamedTuple):
     @staticmethod
     def of(site: Site, layout: Layout, ticks: Within, connected: Array) -> "Balance":
         """`connected` has a column for every unit and the grid."""
-        offered = np.minimum(ticks.available[:, :-1], layout.power_max) * connected[..., :-1]
+        offered = np.minimum(ticks.available[:, UNITS], layout.power_max) * connected[..., UNITS]
         may_shed = ~np.isnan(layout.priority) & site.parts.sheds_load
         return Balance(
             sun=offered[:, layout.pv].sum(axis=1),
             demand=offered[:, layout.load].sum(axis=1),
             sheddable=offered[:, may_shed].sum(axis=1),
             batteries=ticks.power[:, layout.battery].sum(axis=1),
-            exchange=ticks.power[:, -1],
+            exchange=ticks.power[:, EXCHANGE],
             import_price=ticks.prices[:, 0],
             export_price=ticks.prices[:, 1],
         )

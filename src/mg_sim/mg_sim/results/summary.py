@@ -1,12 +1,14 @@
 """The figures that judge a run."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mg_common.site import Site
-from mg_common.units import Battery, Load, Pv
+from mg_common.units import ByKind, Load
 from mg_sim.results.balance import Balance
 from mg_sim.results.rows import Row
 
@@ -45,7 +47,7 @@ class Summary:
         self.steps += 1
         self.degraded_steps += bool(grid.degraded)
         for row in units:
-            self._add_unit(site, row)
+            _PARTS[row.kind].add(self, site, row)
         if math.isnan(grid.power):
             return
         ticks = [(grid.power, grid.import_price, grid.export_price)]
@@ -99,25 +101,6 @@ class Summary:
             billed = sum(max(peak, site.grid.peak_min) for peak in self.peaks.values())
             self.peak_cost = site.grid.peak_price * billed
 
-    def _add_unit(self, site: Site, row: Row) -> None:
-        if row.kind == "battery":
-            margin = ROUNDING * site.batteries[row.unit].capacity + 2e-9
-            self.bound_violations += (
-                row.soc < row.soc_low - margin or row.soc > row.soc_high + margin
-            )
-            self.sensor_alarms += row.sensor == "suspect"
-            if not math.isnan(row.power):
-                discharged = site.hours * (max(row.power, 0) + row.cycled)
-                self.wear_cost += site.batteries[row.unit].wear_cost * discharged
-        elif not math.isnan(row.power + row.available):
-            withheld = site.hours * max(row.available - row.power, 0) * row.connected
-            if row.kind == "pv":
-                self.pv_energy += site.hours * row.available
-                self.curtailed_energy += withheld
-            else:
-                self.load_energy += site.hours * row.available
-                self.shed_energy += withheld
-
 
 def _site_room(site: Site, units: list[Row], shortfall: float) -> float:
     """How much more the units could have done together, within their inverters' limits."""
@@ -132,16 +115,66 @@ def _site_room(site: Site, units: list[Row], shortfall: float) -> float:
 
 def _room(site: Site, row: Row, shortfall: float) -> float:
     """How much more this unit could have done, even allowing for its noise and disturbance."""
-    unit, room = site.units[row.unit], 0.0
-    if isinstance(unit, Battery):
-        low, high = unit.limits
-        energy = (row.soc - low if shortfall > 0 else high - row.soc) - 2 * unit.noise
-        most = unit.sustainable_power(energy, site.hours, charging=shortfall < 0)
-        if shortfall < 0:
-            most = min(most, unit.steady_charging(row.soc + 2 * unit.noise, site.hours))
-        room = most - math.copysign(1, shortfall) * row.power
-    elif isinstance(unit, Pv) and unit.curtailable:
-        room = min(row.available, unit.power_max) - row.power if shortfall > 0 else row.power
-    elif isinstance(unit, Load) and unit.priority is not None and shortfall > 0:
-        room = row.power
+    room = _PARTS[row.kind].room(site, row, shortfall)
     return room if room > 0 else 0
+
+
+def _add_battery(summary: Summary, site: Site, row: Row) -> None:
+    battery = site.batteries[row.unit]
+    margin = ROUNDING * battery.capacity + 2e-9
+    summary.bound_violations += row.soc < row.soc_low - margin or row.soc > row.soc_high + margin
+    summary.sensor_alarms += row.sensor == "suspect"
+    if not math.isnan(row.power):
+        summary.wear_cost += battery.wear_cost * (site.hours * (max(row.power, 0) + row.cycled))
+
+
+def _battery_room(site: Site, row: Row, shortfall: float) -> float:
+    battery = site.batteries[row.unit]
+    low, high = battery.limits
+    energy = (row.soc - low if shortfall > 0 else high - row.soc) - 2 * battery.noise
+    most = battery.sustainable_power(energy, site.hours, charging=shortfall < 0)
+    if shortfall < 0:
+        most = min(most, battery.steady_charging(row.soc + 2 * battery.noise, site.hours))
+    return most - math.copysign(1, shortfall) * row.power
+
+
+def _add_pv(summary: Summary, site: Site, row: Row) -> None:
+    if not math.isnan(row.power + row.available):
+        summary.pv_energy += site.hours * row.available
+        summary.curtailed_energy += _withheld(site, row)
+
+
+def _pv_room(site: Site, row: Row, shortfall: float) -> float:
+    if not site.is_curtailable(row.unit):
+        return 0
+    rating = site.units[row.unit].rated_range[1]
+    return min(row.available, rating) - row.power if shortfall > 0 else row.power
+
+
+def _add_load(summary: Summary, site: Site, row: Row) -> None:
+    if not math.isnan(row.power + row.available):
+        summary.load_energy += site.hours * row.available
+        summary.shed_energy += _withheld(site, row)
+
+
+def _load_room(site: Site, row: Row, shortfall: float) -> float:
+    load = site.units[row.unit]
+    may_shed = isinstance(load, Load) and load.priority is not None
+    return row.power if may_shed and shortfall > 0 else 0
+
+
+def _withheld(site: Site, row: Row) -> float:
+    return site.hours * max(row.available - row.power, 0) * row.connected
+
+
+class _Part(NamedTuple):
+    add: Callable[[Summary, Site, Row], None]
+    room: Callable[[Site, Row, float], float]
+
+
+_PARTS = ByKind(
+    "part in a summary",
+    battery=_Part(_add_battery, _battery_room),
+    pv=_Part(_add_pv, _pv_room),
+    load=_Part(_add_load, _load_room),
+)
