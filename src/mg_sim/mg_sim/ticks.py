@@ -6,7 +6,6 @@ import numpy as np
 
 from mg_common.messages import Array, Outcome, column
 
-
 UNITS, EXCHANGE = slice(-1), -1
 """Where the site's units and the grid stand in an outcome, and in any array over both."""
 
