@@ -70,6 +70,11 @@ class Starter:
         if not works:
             self._rescuing.discard(name)
 
+    def trip(self, name: str) -> None:
+        """It is disconnected, and so has stopped. Leave it out of `orders` meanwhile."""
+        self.duties[name] = switched(self.duties[name], on=False)
+        self._rescuing.discard(name)
+
     def _obeyed(self, name: str, order: float, time: float) -> float:
         unit, duty = self._units[name], self.duties[name]
         if name in self._rescuing:

@@ -22,8 +22,16 @@ KINDS = (
     "restart",
     "sensor",
     "island",
+    "start",
+    "away",
 )
 _SETTINGS = {"loss": "rate=0.3", "delay": "by=20min", "sensor": "offset=2"}
+_NEEDS = {
+    "island": "an island fault needs a grid.meter, or a grid_forming battery, to say that the "
+    "utility is gone",
+    "start": "a start fault needs a generator, and the site has none",
+    "away": "an away fault needs a flexible load, and the site has none",
+}
 _SPACED_DURATION = re.compile(r"(?<=\d)\s+(?=(?:s|min|h|d)\b)")
 
 
@@ -105,16 +113,15 @@ def targets_of(kind: str, site: Site) -> list[str]:
         "sensor": [*site.batteries, *dict.fromkeys(b.hub for b in site.batteries.values())],
         "power": [*site.units, *hubs],
         "dead": [*site.units, *hubs],
+        "start": list(site.generators),
+        "away": list(site.flexible_loads),
     }.get(kind, [*site.units, *hubs, *meter])
 
 
 def _check_target(fault: Fault, site: Site) -> None:
-    if fault.kind == "island" and not targets_of("island", site):
-        raise ValueError(
-            "an island fault needs a grid.meter, or a grid_forming battery, to say that the "
-            "utility is gone"
-        )
     targets = targets_of(fault.kind, site)
+    if not targets and fault.kind in _NEEDS:
+        raise ValueError(_NEEDS[fault.kind])
     if fault.target not in targets:
         raise ValueError(
             f"'{fault.target}' is no target for a {fault.kind} fault; "
@@ -130,6 +137,7 @@ class Conditions:
         self.down = {fault.target for fault, _ in self._active if fault.kind == "restart"}
         """The hubs that are not running, and perhaps the controller."""
         self.disconnected = (self._hit_by("power", "dead") - {GRID}) | self._hit_by("island")
+        self.cannot_start, self.away = self._hit_by("start"), self._hit_by("away")
         self.reports_lost = self._hit_by("link", "dead", "uplink")
         self.commands_lost = self._hit_by("link", "dead", "downlink")
         self.meter_is_mute = any(

@@ -236,6 +236,8 @@ _ROOMS = ByKind(
     battery=Moment._battery_room,
     pv=Moment._pv_room,
     load=Moment._load_room,
+    generator=lambda *_: 0.0,
+    flexible=lambda *_: 0.0,
 )
 
 

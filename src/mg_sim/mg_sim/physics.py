@@ -1,28 +1,50 @@
 """One bus and its units, over a time in which nothing changes. Both plants use this."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mg_common.layout import Indices, Layout, Mask
 from mg_common.messages import Array
 from mg_common.shares import moved_towards
+from mg_common.units import Flexible
+
+
+class Governors(NamedTuple):
+    """Over the generators: the mean powers between which each can hold the bus, 0 unless warm."""
+
+    least: Array
+    most: Array
+    cold: float = 0.0
+    """The share of the time that passes before the first of them gives power."""
 
 
 def default_setpoints(layout: Layout) -> Array:
-    """Without its hub a battery rests, unless it follows its own meter. The rest run."""
+    """Without its hub a battery rests, unless it follows its own meter. PV and loads run,
+    and a switched unit is off until it is first told otherwise."""
     setpoints = np.full(len(layout), np.inf)
-    setpoints[layout.battery] = 0
+    setpoints[layout.battery] = setpoints[layout.switched] = 0
     return setpoints
+
+
+def flexible_power(unit: Flexible, setpoint: float, *, away: bool) -> float:
+    """It takes what it is told, however much it has had."""
+    return unit.within_limits(setpoint) if setpoint > 0 and not away else 0.0
 
 
 def possible_power(
     layout: Layout, available: Array, soc: Array, connected: Mask, hours: float
 ) -> tuple[Array, Array]:
-    """The least and the most power that each unit can keep up for `hours`."""
+    """The least and the most power that each unit can keep up for `hours`.
+
+    Whether a switched unit runs is not known here: its `Engine` or `flexible_power` says that.
+    """
     batteries = layout.batteries
     least, most = np.zeros(len(layout)), np.minimum(available, layout.power_max)
     filling, emptying = batteries.power_for(np.array([soc - batteries.capacity, soc]) / hours)
     least[layout.battery] = np.maximum(batteries.hardest_charge(soc, hours), filling)
     most[layout.battery] = np.minimum(batteries.power_max, emptying)
+    most[layout.switched] = layout.power_max[layout.switched]
     least[layout.uncurtailable] = most[layout.uncurtailable]
     return least * connected, most * connected
 
@@ -64,21 +86,70 @@ def follow_own_meters(layout: Layout, power: Array, low: Array, high: Array) -> 
     return power
 
 
+def govern(layout: Layout, power: Array, governors: Governors) -> Array:
+    """The powers once the generators have balanced a bus without a utility, as far as they can.
+    They share the task by rating."""
+    rows, power = layout.generator, power.copy()
+    if governors.most.any():
+        lack = closing_power(layout, power)
+        stop, total = governors.most if lack > 0 else governors.least, power[rows].sum() + lack
+        power[rows] = moved_towards(power[rows], stop, total, layout.power_max[rows])
+    return power
+
+
 def form_bus(
-    layout: Layout, power: Array, soc: Array, connected: Mask, hours: float
+    layout: Layout,
+    power: Array,
+    soc: Array,
+    connected: Mask,
+    hours: float,
+    governors: Governors | None = None,
 ) -> tuple[Array, float]:
     """The powers once the grid-forming batteries have balanced the bus, and the share of the
     loads' power that is supplied. Less than all of it is a blackout.
 
-    They share the task by rating, and stop at their own `soc_min` and `soc_max`. What they cannot
-    take, the arrays and then the other batteries do not give. An array that cannot be limited
-    goes on, and its surplus is left as imbalance. Without a former nothing flows.
+    They share the task by rating, and stop at their own `soc_min` and `soc_max`. Beyond that the
+    generators' `governors` act. What is still too much, the arrays and then the other batteries do
+    not give. An array that cannot be limited goes on, as does a generator at its least power, and
+    their surplus is left as imbalance. Without a former or a generator nothing flows.
 
     The result is within the inverters' limits, whether or not `power` was.
     """
+    if governors is None or not 0 < governors.cold < 1:
+        return _form_bus(layout, power, soc, connected, hours, governors)
+    # The mean of the whole time would hide a blackout while the generators warm up.
+    before = power.copy()
+    before[layout.generator] = 0
+    before, supplied = _form_bus(layout, before, soc, connected, hours * governors.cold, None)
+    if supplied == 1:
+        return _form_bus(layout, power, soc, connected, hours, governors)
+    loads, wanted = consumers(layout), power
+    before[loads] *= supplied
+    before[layout.generator] = power[layout.generator]
+    power = power + governors.cold * (before - power)
+    power, supplied = _form_bus(layout, power, soc, connected, hours, governors)
+    total = wanted[loads].sum()
+    supplied *= power[loads].sum() / total if total else 1
+    power[loads] = wanted[loads]
+    return power, supplied
+
+
+def consumers(layout: Layout) -> Indices:
+    """The loads of both kinds. A blackout hits them alike."""
+    return np.flatnonzero(layout.sign < 0)
+
+
+def _form_bus(
+    layout: Layout,
+    power: Array,
+    soc: Array,
+    connected: Mask,
+    hours: float,
+    governors: Governors | None,
+) -> tuple[Array, float]:
     batteries, power = layout.batteries, power.copy()
     up = batteries.grid_forming & connected[layout.battery]
-    if not up.any():
+    if not (up.any() or (governors and governors.most.any())):
         power[layout.sign > 0] = 0
         return power, 0.0
     rows, ratings = layout.battery[up], batteries.power_max[up]
@@ -90,6 +161,10 @@ def form_bus(
     power[rows] = 0
     needed = closing_power(layout, power)
     power[rows] = moved_towards(told, most if needed > told.sum() else least, needed, ratings)
+    if governors and not least.sum() <= needed <= most.sum():
+        generated = power[layout.generator].sum()
+        power = govern(layout, power, governors)
+        needed -= power[layout.generator].sum() - generated
     supplied, others = 1.0, layout.battery[~up]
 
     def stopped(units: Indices) -> Array:
@@ -101,7 +176,8 @@ def form_bus(
     if (lack := needed - most.sum()) > 0:
         charging = others[power[others] < 0]
         stop = stopped(charging)
-        supplied = 1 - lack / (power[layout.load].sum() - (power[charging] - stop).sum())
+        taken = power[consumers(layout)].sum() - (power[charging] - stop).sum()
+        supplied = 1 - lack / max(taken, lack)
         power[charging] = stop + (power[charging] - stop) * supplied
     elif (surplus := least.sum() - needed) > 0:
         for giving in (np.flatnonzero(layout.curtailable), others[power[others] > 0]):

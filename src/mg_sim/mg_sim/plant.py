@@ -1,5 +1,9 @@
 """The simulated site, a tick at a time: batteries are disturbed, and sensors read with noise."""
 
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from mg_common.layout import Indices, Layout, Mask
@@ -17,13 +21,19 @@ from mg_common.messages import (
 )
 from mg_common.site import GRID
 from mg_hub.follower import Follower
+from mg_hub.generators import Formers
 from mg_sim.faults import Conditions
+from mg_sim.flexible_loads import FlexibleLoads
+from mg_sim.generators import Generators
 from mg_sim.noise import site_noises
 from mg_sim.physics import (
+    Governors,
     closing_power,
+    consumers,
     default_setpoints,
     follow_own_meters,
     form_bus,
+    govern,
     own_range,
     possible_power,
     soc_after,
@@ -36,6 +46,23 @@ from mg_sim.weather import Weather
 MOST_ROUNDS = 50
 SETTLED = 1e-12
 """Relative to the largest power."""
+
+
+@dataclass(frozen=True)
+class _Tick:
+    """What holds in one tick, whatever the generators do. Its arrays are over the units."""
+
+    conditions: Conditions
+    connected: Mask
+    alone: Mask
+    """The batteries that follow a meter of their own, because their hub is down."""
+    follower: Follower | None
+    setpoints: Array
+    available: Array
+
+    @property
+    def has_utility(self) -> bool:
+        return GRID not in self.conditions.disconnected
 
 
 class Plant:
@@ -56,15 +83,21 @@ class Plant:
         self._were_down: set[str] = set()
         self._acting = default_setpoints(layout)
         """The set-points in force as the last step ended."""
+        self._generators, self._flexible = Generators(scenario.site), FlexibleLoads(scenario)
+        self._switched: dict[str, Generators | FlexibleLoads] = {
+            **dict.fromkeys(scenario.generators, self._generators),
+            **dict.fromkeys(scenario.flexible_loads, self._flexible),
+        }
 
     def readings(self, step: int, conditions: Conditions) -> dict[str, Readings]:
         """What the devices show in the step's first tick, to each hub that is running."""
         layout = self._layout
+        self._flexible.begin_step(step, conditions)
         self._errors[layout.battery] = self._noise.draw()
         self._errors[EXCHANGE] = self._meter_noise.draw()[0]
         for name, offsets in conditions.amounts("sensor").items():
             self._errors[layout.index[name]] += sum(offsets)
-        soc = self._over_units(layout.battery, self._soc) + self._errors
+        soc = self._read_soc()
         available = self._over_units(layout.forecast, self._weather.within(step)[0][0])
         delivered = self._delivered.copy()
         delivered[EXCHANGE] += self._errors[EXCHANGE]
@@ -78,19 +111,22 @@ class Plant:
             index, was_down = layout.index.get(name, EXCHANGE), hub in self._were_down
             if name == derived:
                 return UnitReading(name, True, np.nan, np.nan, np.nan)  # Nothing measures it.
+            duty = self._switched[name].duty(name) if name in self._switched else None
             return UnitReading(
                 name=name,
-                connected=name not in conditions.disconnected,
+                connected=name not in conditions.disconnected and not (duty and duty.failed),
                 available=float(available[index]),
                 soc=float(soc[index]),
                 delivered=np.nan if was_down else float(delivered[index]),
                 cycled=0.0 if was_down else float(self._cycled[index]),
                 utility=utility if name in formers else "",
                 power=power[index] if power else None,
+                duty=duty,
             )
 
+        time = self._scenario.time_of(step).timestamp()
         return {
-            hub: Readings(step, [reading(name, hub) for name in units])
+            hub: Readings(step, [reading(name, hub) for name in units], time)
             for hub, units in self._scenario.hubs.items()
             if hub not in conditions.down
         }
@@ -99,40 +135,42 @@ class Plant:
         """Equations 1.4, 1.5 and 3.1 in each tick. The grid closes the balance."""
         layout, hours = self._layout, self._hours
         orders = {unit.name: unit for command in commands for unit in command.units}
+        # A hub that is down leaves its relays as they are.
+        told = {name: part.told[name] for name, part in self._switched.items()}
+        told |= {name: order.setpoint for name, order in orders.items()}
         setpoints = default_setpoints(layout)
-        for name, order in orders.items():
-            setpoints[layout.index[name]] = order.setpoint
-        names = [*layout.names, GRID]
-        connected = np.array([name not in conditions.disconnected for name in names])
-        follower, disturbance = self._follower(orders, conditions), self._disturbance.draw()
-        is_formed, alone = (
-            self._scenario.is_formed(bool(connected[EXCHANGE])),
-            self._alone(conditions),
-        )
+        setpoints[[layout.index[name] for name in told]] = list(told.values())
+        self._generators.begin_step(told, conditions)
+        self._flexible.order(told)
+        names, time = [*layout.names, GRID], self._scenario.time_of(step).timestamp()
+        first = self._tick(conditions, setpoints, self._follower(orders, conditions))
+        disturbance = self._disturbance.draw()
 
         offered, prices = self._weather.within(step)
         power, available, soc = np.full((3, len(offered), len(names)), np.nan)
         available[:, layout.forecast] = offered
         supplied = np.ones(len(offered))
-        for tick, flows in enumerate(power):
-            soc[tick, layout.battery] = self._soc
-            least, most = possible_power(
-                layout, available[tick, UNITS], self._soc, connected[UNITS], hours
-            )
-            flows[UNITS] = np.minimum(np.maximum(setpoints, least), most)
-            if follower is not None:
-                self._follow(follower, conditions, soc[tick], flows[UNITS], (least, most), alone)
-            if tick == len(power) - 1:
-                self._acting = np.where(flows[UNITS] < most, flows[UNITS], setpoints)
-            flows[UNITS], supplied[tick] = self._settle(flows[UNITS], connected, alone)
+        for number, flows in enumerate(power):
+            tick = replace(first, available=available[number, UNITS])
+            soc[number, layout.battery], governors = self._soc, None
+            if layout.generator.size:
+                tick.setpoints[layout.generator], governors = self._generators.run(
+                    conditions, time + 3600 * hours * number, hours, partial(self._formers, tick)
+                )
+            moved, most = self._commanded(tick)
+            if number == len(power) - 1:
+                self._acting = np.where(moved < most, moved, setpoints)
+            flows[UNITS], supplied[number] = self._settle(tick, moved, governors)
             flows[EXCHANGE] = closing_power(layout, flows[UNITS])
             self._soc = soc_after(layout, self._soc, flows, disturbance, hours)
+            self._flexible.elapse(hours, flows[layout.flexible] * supplied[number])
+        is_formed = self._scenario.is_formed(first.has_utility)
         flowed = self._metered(power, supplied) if is_formed else power
         self._delivered, self._cycled = flowed.mean(axis=0), cycled(flowed)
         self._were_down = conditions.down
 
         columns = (
-            connected,
+            np.append(first.connected, first.has_utility),
             np.append(setpoints, np.nan),
             power.mean(axis=0),
             available.mean(axis=0),
@@ -144,27 +182,68 @@ class Plant:
         import_price, export_price = self._weather.prices[:, step].tolist()
         return Outcome(
             step,
-            self._scenario.time_of(step).timestamp(),
-            [UnitOutcome(*unit) for unit in units],
+            time,
+            [self._with_figures(UnitOutcome(*unit)) for unit in units],
             import_price,
             export_price,
             ticks if len(power) > 1 else None,
         )
 
-    def _alone(self, conditions: Conditions) -> Mask:
-        """The batteries that follow a meter of their own, because their hub is down."""
-        scenario, alone = self._scenario, np.zeros(len(self._layout), bool)
+    def _with_figures(self, unit: UnitOutcome) -> UnitOutcome:
+        if unit.name not in self._switched:
+            return unit
+        figures: dict[str, Any] = self._switched[unit.name].figures(unit.name, unit.power)
+        return replace(unit, **figures)
+
+    def _tick(self, conditions: Conditions, setpoints: Array, follower: Follower | None) -> _Tick:
+        """A tick in which no sun or load is known yet."""
+        scenario, layout = self._scenario, self._layout
+        alone = np.zeros(len(layout), bool)
         if not scenario.is_formed(GRID not in conditions.disconnected):
             for name in set(scenario.self_followers) - conditions.disconnected:
-                alone[self._layout.index[name]] = scenario.units[name].hub in conditions.down
-        return alone
+                alone[layout.index[name]] = scenario.units[name].hub in conditions.down
+        connected = np.array([name not in conditions.disconnected for name in layout.names])
+        setpoints = setpoints.copy()
+        setpoints[layout.flexible] = self._flexible.power()
+        return _Tick(conditions, connected, alone, follower, setpoints, np.empty(0))
 
-    def _settle(self, power: Array, connected: Mask, alone: Mask) -> tuple[Array, float]:
+    def _commanded(self, tick: _Tick) -> tuple[Array, Array]:
+        """Each unit's power by its set-point or its follower, and the most that it can have."""
+        ends = possible_power(self._layout, tick.available, self._soc, tick.connected, self._hours)
+        power = np.minimum(np.maximum(tick.setpoints, ends[0]), ends[1])
+        if tick.follower is not None:
+            self._follow(tick.follower, tick, power, ends)
+        return power, ends[1]
+
+    def _settle(
+        self, tick: _Tick, power: Array, governors: Governors | None
+    ) -> tuple[Array, float]:
         """What the devices make of `power` by themselves, and the share of the loads' power that
-        is supplied. `connected` ends with the grid."""
-        if self._scenario.is_formed(bool(connected[EXCHANGE])):
-            return form_bus(self._layout, power, self._soc, connected[UNITS], self._hours)
-        return self._through_inverters(power, alone), 1.0
+        is supplied."""
+        scenario, layout = self._scenario, self._layout
+        if scenario.is_formed(tick.has_utility):
+            return form_bus(layout, power, self._soc, tick.connected, self._hours, governors)
+        power = self._through_inverters(power, tick.alone)
+        if governors and (scenario.grid.mode == "islanded" or not tick.has_utility):
+            power = govern(layout, power, governors)
+        return power, 1.0
+
+    def _formers(
+        self, tick: _Tick, hub: str, generated: Array, governors: Governors
+    ) -> Formers | None:
+        """What a hub would see of its forming batteries, if the generators gave `generated`."""
+        scenario, layout = self._scenario, self._layout
+        rows = [layout.index[name] for name in scenario.formers if scenario.units[name].hub == hub]
+        if not (rows and scenario.is_formed(tick.has_utility)):
+            return None
+        tick.setpoints[layout.generator] = generated
+        power, _ = self._settle(tick, self._commanded(tick)[0], governors)
+        read = self._read_soc()[rows][tick.connected[rows]]
+        lack = power[rows].sum() + closing_power(layout, power)
+        return Formers(float(read.sum()) if read.size else np.nan, float(lack))
+
+    def _read_soc(self) -> Array:
+        return self._over_units(self._layout.battery, self._soc) + self._errors
 
     def _through_inverters(self, power: Array, alone: Mask) -> Array:
         if not alone.any():
@@ -175,12 +254,11 @@ class Plant:
     def _glance(self, available: Array, conditions: Conditions) -> Array:
         """What every unit's meter, and the grid's, shows before a step's commands arrive."""
         layout = self._layout
-        connected = np.array([n not in conditions.disconnected for n in [*layout.names, GRID]])
-        ends = possible_power(layout, available, self._soc, connected[UNITS], self._hours)
-        power = np.clip(self._acting, *ends)
-        power, supplied = self._settle(power, connected, self._alone(conditions))
+        tick = replace(self._tick(conditions, self._acting, None), available=available)
+        tick.setpoints[layout.generator], governors = self._generators.glance(conditions)
+        power, supplied = self._settle(tick, self._commanded(tick)[0], governors)
         shown = np.append(power, closing_power(layout, power))
-        if self._scenario.is_formed(bool(connected[EXCHANGE])):
+        if self._scenario.is_formed(tick.has_utility):
             shown = self._metered(shown[None], np.array([supplied]))[0]
         shown[EXCHANGE] += self._errors[EXCHANGE]
         return shown
@@ -202,25 +280,19 @@ class Plant:
         return self._loop
 
     def _follow(
-        self,
-        follower: Follower,
-        conditions: Conditions,
-        soc: Array,
-        power: Array,
-        possible: tuple[Array, Array],
-        alone: Mask,
+        self, follower: Follower, tick: _Tick, power: Array, possible: tuple[Array, Array]
     ) -> None:
         """Changes `power` to what the follower has settled on. Nothing here lags."""
         rows = [self._layout.index[name] for name in follower.names]
-        read = (soc + self._errors)[rows]
-        present = conditions.meter_is_mute or GRID not in conditions.disconnected
+        read, conditions = self._read_soc()[rows], tick.conditions
+        present = conditions.meter_is_mute or tick.has_utility
         follower.guard(read[~np.isnan(read)], self._hours, utility_present=present)
         least, most, setpoints = possible[0][rows], possible[1][rows], follower.hold()
         for round_ in range(MOST_ROUNDS):
             power[rows] = np.minimum(np.maximum(setpoints, least), most)
             if conditions.meter_is_mute:
                 return
-            moved = self._through_inverters(power, alone)
+            moved = self._through_inverters(power, tick.alone)
             exchange = closing_power(self._layout, moved) + self._errors[EXCHANGE]
             before, setpoints = setpoints, follower.follow(round_, exchange, moved[rows])
             if abs(setpoints - before).max() <= SETTLED * abs(setpoints).max():
@@ -229,11 +301,12 @@ class Plant:
     def _metered(self, power: Array, supplied: Array) -> Array:
         """What the meters make of some ticks on a formed bus. They do not see power that a
         blackout withheld, or a surplus that had nowhere to go."""
-        flowed, arrays = power.copy(), np.flatnonzero(self._layout.uncurtailable)
-        flowed[:, self._layout.load] *= supplied[:, None]
-        sun, surplus = power[:, arrays].sum(axis=1), np.maximum(-power[:, EXCHANGE], 0)
-        lost = np.divide(surplus, sun, out=np.zeros_like(sun), where=sun > 0)
-        flowed[:, arrays] *= 1 - lost[:, None]
+        layout, flowed = self._layout, power.copy()
+        flowed[:, consumers(layout)] *= supplied[:, None]
+        sources = np.union1d(np.flatnonzero(layout.uncurtailable), layout.generator)
+        given, surplus = power[:, sources].sum(axis=1), np.maximum(-power[:, EXCHANGE], 0)
+        lost = np.divide(surplus, given, out=np.zeros_like(given), where=given > 0)
+        flowed[:, sources] *= 1 - lost[:, None]
         flowed[:, EXCHANGE] = 0
         return flowed
 

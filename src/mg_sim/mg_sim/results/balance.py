@@ -23,6 +23,10 @@ class Balance(NamedTuple):
     exchange: Array
     import_price: Array
     export_price: Array
+    generators: Array = np.zeros(())
+    """What they gave. An earlier release's file lacks this column, and the next."""
+    flexible: Array = np.zeros(())
+    """What the flexible loads took. It is no part of `demand`."""
 
     @staticmethod
     def of(site: Site, layout: Layout, ticks: Within, connected: Array) -> "Balance":
@@ -37,6 +41,8 @@ class Balance(NamedTuple):
             exchange=ticks.power[:, EXCHANGE],
             import_price=ticks.prices[:, 0],
             export_price=ticks.prices[:, 1],
+            generators=ticks.power[:, layout.generator].sum(axis=1),
+            flexible=ticks.power[:, layout.flexible].sum(axis=1),
         )
 
     @staticmethod

@@ -140,7 +140,7 @@ def read_results(folder: Path) -> Results:
         if ticks > 1:
             if len(table := list(islice(totals, ticks))) < ticks:
                 raise InputError(f"{folder / BALANCE}: ends before step {step[0].step} does")
-            balances.append(Balance(*np.transpose(table)))
+            balances.append(Balance(*np.transpose([Balance(*cells) for cells in table])))
         summary.add(scenario, step, balances[-1] if balances else None)
         rows += step
     return Results(scenario, rows, summary, Balance.joined(balances))

@@ -38,6 +38,10 @@ class Row(NamedTuple):
     window_high: float = math.nan
     cycled: float = 0.0
     swing: float = 0.0
+    running: float = 0.0
+    starts: int = 0
+    fuel: float = 0.0
+    missed: float = 0.0
 
 
 def step_rows(site: Site, outcome: Outcome, decision: Decision | None) -> list[Row]:
@@ -94,6 +98,10 @@ def step_rows(site: Site, outcome: Outcome, decision: Decision | None) -> list[R
                 window_high=unit.window.high if unit.window else math.nan,
                 cycled=both_ways,
                 swing=swing,
+                running=unit.running,
+                starts=unit.starts,
+                fuel=unit.fuel,
+                missed=unit.missed,
             )
         )
     return rows

@@ -36,6 +36,12 @@ class Summary:
     blackout_hours: float = 0
     peak_cost: float = 0
     wear_cost: float = 0
+    fuel: float = 0
+    fuel_cost: float = 0
+    running_hours: float = 0
+    starts: int = 0
+    flexible_energy: float = 0
+    missed_energy: float = 0
 
     def __post_init__(self) -> None:
         self.peaks: dict[str, float] = {}
@@ -163,6 +169,33 @@ def _load_room(site: Site, row: Row, shortfall: float) -> float:
     return row.power if may_shed and shortfall > 0 else 0
 
 
+def _add_generator(summary: Summary, site: Site, row: Row) -> None:
+    summary.starts += row.starts
+    if not math.isnan(row.fuel + row.running):
+        summary.fuel += row.fuel
+        summary.fuel_cost += site.generators[row.unit].fuel_price * row.fuel
+        summary.running_hours += site.hours * row.running
+
+
+def _generator_room(site: Site, row: Row, shortfall: float) -> float:
+    """A row does not show whether it was free to start or stop, or still warming up."""
+    unit = site.generators[row.unit]
+    if row.running < 1 or row.starts or unit.warm_up > site.step:
+        return 0
+    return unit.power_max - row.power if shortfall > 0 else row.power - unit.least_power
+
+
+def _add_flexible(summary: Summary, site: Site, row: Row) -> None:
+    if not math.isnan(row.power):
+        summary.flexible_energy += site.hours * row.power
+    if not math.isnan(row.missed):
+        summary.missed_energy += row.missed
+
+
+def _flexible_room(site: Site, row: Row, shortfall: float) -> float:
+    return row.power if shortfall > 0 else 0
+
+
 def _withheld(site: Site, row: Row) -> float:
     return site.hours * max(row.available - row.power, 0) * row.connected
 
@@ -177,4 +210,6 @@ _PARTS = ByKind(
     battery=_Part(_add_battery, _battery_room),
     pv=_Part(_add_pv, _pv_room),
     load=_Part(_add_load, _load_room),
+    generator=_Part(_add_generator, _generator_room),
+    flexible=_Part(_add_flexible, _flexible_room),
 )
