@@ -1,11 +1,13 @@
 """Solves the MPC's problem in a lean form. `reference.py` has it as printed."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mg_common.layout import Indices
 from mg_common.messages import Array
-from mg_controller.planning.batteries import add_dynamics, add_flows, add_inverters, charge_range
+from mg_controller.planning.model import Model, Range, charge_range
 from mg_controller.planning.problem import Problem, Solution
 from mg_controller.planning.program import Program, Term
 from mg_controller.planning.standard_form import UnsolvedError
@@ -17,6 +19,12 @@ WIDEST_PRICES = 1e3
 """The most by which the peak charge may outweigh the unit that costs are counted in."""
 
 
+class _Piece(NamedTuple):
+    ends: Range
+    linear: ArrayLike
+    quadratic: ArrayLike = 0
+
+
 def optimise(problem: Problem) -> Solution:
     """The optimum or, if there is none, the best plan among those of least imbalance."""
     try:
@@ -25,87 +33,78 @@ def optimise(problem: Problem) -> Solution:
         return _solve(problem, strict=False)
 
 
-def _solve(original: Problem, *, strict: bool) -> Solution:
-    size = original.typical_power
-    problem = original.in_units_of(size)
+def priced_model(problem: Problem, *, strict: bool) -> Model:
+    """With the MPC's costs, in units of `highest_marginal_cost` for one move."""
     # With costs divided by this, no unit of power is worth more than 1 to anything but the peak
     # charge. That is left out, because the tie-breaks would grow with it and outweigh real prices.
     worth = highest_marginal_cost(problem)
     dearest = 1 + problem.marginal_peak_cost / worth
     ties = TIE_BREAK * (1 + problem.earliness) * _has_ties(problem)
-    moves, storage, grid, program = problem.moves, problem.storage, problem.grid, Program()
+    storage, grid = problem.storage, problem.grid
 
-    # PV arrays of equal reward and inverter are one variable, and share a curtailment.
-    _, rank = np.unique(problem.reward, return_inverse=True)
-    inverters = problem.inverter_of_array
-    _, first, group = np.unique(
-        inverters * len(rank) + rank, return_index=True, return_inverse=True
-    )
-    rewards = problem.reward[first]
-    offered = (group == np.arange(len(rewards))[:, None]) @ problem.offered
-    pv = program.variables(offered.shape, 0, offered, -rewards[:, None] / worth - ties)
-
-    # Burning energy in a battery must cost more than the tie-break for the PV that it takes up.
-    battery = add_flows(
-        program, problem, storage.power_cost / worth, 2.5 * TIE_BREAK, storage.wear_cost / worth
-    )
-    pieces, leftover = _add_charge(program, problem, worth, dearest, strict=strict)
-    program.add(add_dynamics(program, problem, pieces, battery.drain)[:, -1], [(1, leftover)])
-    add_inverters(program, problem, pv, inverters[first], battery)
-
+    charge, leftover = _charge_pieces(problem, worth, dearest, strict=strict)
     low, high = np.where(grid.may_export, grid.low, 0), np.where(grid.may_import, grid.high, 0)
     buying, selling = grid.import_price / worth + ties, grid.export_price / worth - ties / 4
-    imported = _add_exchange(program, problem, 1, (low, high), buying, worth)
-    exported = _add_exchange(program, problem, -1, (-high, -low), -selling, worth)
+    imported = _exchange_pieces(problem, 1, (low, high), buying, worth)
+    exported = _exchange_pieces(problem, -1, (-high, -low), -selling, worth)
+    ranges = [piece.ends for piece in charge], imported.ends, exported.ends
+    model = Model(problem, *ranges, leftover=leftover.ends[1], strict=strict)
+    program = model.program
+    for variables, piece in zip(
+        [*model.pieces, model.leftover, model.imported, model.exported],
+        [*charge, leftover, imported, exported],
+        strict=True,
+    ):
+        program.cost(variables, piece.linear, piece.quadratic)
 
+    program.cost(model.pv, -problem.reward[model.first_array, None] / worth - ties)
+    # Burning energy in a battery must cost more than the tie-break for the PV that it takes up.
+    losses = 2.5 * TIE_BREAK * (1 / storage.round_trip - 1)
+    program.cost(model.out, losses + storage.wear_cost / worth)
+    for _, flow in model.power:
+        program.cost(flow, 0, storage.power_cost / worth)
     # Each penalty outweighs all that lies below it, so none is traded for another:
     # imbalance first, and as late as possible; then a battery beyond its limits or in its
     # reserve; then the costs.
-    slack = program.variables(
-        (2, moves), 0, 0 if strict else np.inf, dearest * moves * (10 + 5 * problem.earliness)
-    )
+    program.cost(model.slack, dearest * problem.moves * (10 + 5 * problem.earliness))
+    _add_peak(program, problem, model.imported, worth)
+    return model
 
-    exchange: list[Term] = [(1, imported), (-1, exported)]
-    imbalance: list[Term] = [(1, slack[0]), (-1, slack[1])]
-    program.equal([(1, pv), *battery.power, *exchange, *imbalance], problem.demand)
-    _add_peak(program, problem, imported, worth)
 
-    answer = program.solve()
-    used = np.divide(answer[pv], offered, out=np.ones_like(offered), where=offered > 0)
-    charge = answer.total([(1, piece) for piece in pieces])
-    charge[:, -1] += answer[leftover].sum(axis=0)
+def _solve(original: Problem, *, strict: bool) -> Solution:
+    size = original.typical_power
+    model = priced_model(original.in_units_of(size), strict=strict)
+    answer, offered = model.program.solve(), model.offered
+    used = np.divide(answer[model.pv], offered, out=np.ones_like(offered), where=offered > 0)
+    charge = answer.total([(1, piece) for piece in model.pieces])
+    charge[:, -1] += answer[model.leftover].sum(axis=0)
     return Solution(
-        battery=answer.total(battery.power) * size,
-        drain=answer.total(battery.drain) * size,
+        battery=answer.total(model.power) * size,
+        drain=answer.total(model.drain) * size,
         charge=charge * size,
-        pv=used[group] * original.offered,
+        pv=used[model.group] * original.offered,
         grid=np.clip(
-            answer.total(exchange).sum(axis=0) * size, original.grid.low, original.grid.high
+            answer.total(model.exchange).sum(axis=0) * size, original.grid.low, original.grid.high
         ),
-        imbalance=answer.total(imbalance) * size,
+        imbalance=answer.total(model.imbalance) * size,
         feasible=strict,
         objective=answer.cost,
     )
 
 
-def _add_exchange(
-    program: Program,
-    problem: Problem,
-    way: int,
-    limits: tuple[Array, Array],
-    price: Array,
-    worth: float,
-) -> Indices:
+def _exchange_pieces(
+    problem: Problem, way: int, limits: Range, price: Array, worth: float
+) -> _Piece:
     """Import if `way` is 1 and export if it is -1, as the sum of one or two rows. It costs a
     little to leave the exchange that the problem's `worth` prefers."""
     low, high = np.maximum(limits, 0)
     curve = problem.grid.quadratic_cost / worth
     if problem.worth is None or problem.worth.exchange is None:
-        return program.variables((1, problem.moves), low, high, price, curve)
+        return _Piece((low[None], high[None]), price, curve)
     preferred = np.clip(way * problem.worth.exchange, low, high)
     linear = [price - PREFERENCE, price + PREFERENCE + 2 * curve * preferred]
-    return program.variables(
-        (2, problem.moves), [low, 0 * low], [preferred, high - preferred], linear, curve
+    return _Piece(
+        (np.array([low, 0 * low]), np.array([preferred, high - preferred])), linear, curve
     )
 
 
@@ -120,9 +119,9 @@ def _add_peak(program: Program, problem: Problem, imported: Indices, worth: floa
     program.equal([mean, (1, headroom), (-1, rise[peak.month])], peak.so_far[peak.month])
 
 
-def _add_charge(
-    program: Program, problem: Problem, worth: float, dearest: float, *, strict: bool
-) -> tuple[list[Indices], Indices]:
+def _charge_pieces(
+    problem: Problem, worth: float, dearest: float, *, strict: bool
+) -> tuple[list[_Piece], _Piece]:
     """The charge after each move, as a sum of pieces that each have bounds and a cost of their
     own. The cheapest are used first, so the sum has the convex cost that is wanted.
 
@@ -137,11 +136,9 @@ def _add_charge(
         reward += premium
         reward[:, -1] += leftover.mean(axis=0)
 
-    def piece(low: Array, high: Array, penalty: float = 0, curve: ArrayLike = 0) -> list[Indices]:
+    def piece(low: Array, high: Array, penalty: float = 0, curve: ArrayLike = 0) -> list[_Piece]:
         linear = dearest * penalty / problem.hours - reward
-        return (
-            [program.variables(shape, low, high, linear, curve)] if low.any() or high.any() else []
-        )
+        return [_Piece((low, high), linear, curve)] if low.any() or high.any() else []
 
     floor, none = storage.floor, np.zeros(1)
     ceiling = np.minimum(storage.ceiling, storage.most_charge)
@@ -154,12 +151,12 @@ def _add_charge(
     width = (high - low)[:, -1] / max(len(leftover), 1)
     is_split = (np.arange(problem.moves) == problem.moves - 1) & bool(problem.worth)
     return [
-        program.variables(shape, low, np.where(is_split, low, high), -reward),
+        _Piece((low, np.where(is_split, low, high)), -reward),
         *piece(wanted - low, ceiling - high, curve=storage.band_cost / worth),
         *piece(floor - wanted, none, penalty=-3),
         *piece(lowest - floor, none, penalty=-4),
         *piece(none, highest - ceiling, penalty=4),
-    ], program.variables(leftover.shape, 0, width, -leftover - premium[-1])
+    ], _Piece((none, np.broadcast_to(width, leftover.shape)), -leftover - premium[-1])
 
 
 def _band_overhang(problem: Problem) -> Array:

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mg_common.layout import Indices
 from mg_common.messages import Array
+from mg_controller.planning.bus_cost import settle
 from mg_controller.planning.optimiser import highest_marginal_cost, optimise
 from mg_controller.planning.pool import Pool
 from mg_controller.planning.problem import Problem
@@ -26,8 +27,10 @@ def pooled_plan(problem: Problem) -> RoughPlan:
     """The cheapest path through a grid of charge levels. Of the batteries' own costs it knows
     only their wear."""
     storage, hours, pool = problem.storage, problem.hours, Pool.of(problem)
+    penalty = IMBALANCE_WEIGHT * (highest_marginal_cost(problem) + problem.marginal_peak_cost)
     if not pool.rating:
-        return RoughPlan(np.zeros(problem.moves), _settle(problem, np.zeros((1, 1)), np.inf)[1][0])
+        rest = np.zeros(problem.moves)
+        return RoughPlan(rest, settle(problem, rest, np.inf, penalty)[1])
     charging, discharging = pool.charge_efficiency, pool.discharge_efficiency
     span, most_in = pool.capacity, hours * pool.rating * charging
     # A whole number of levels makes a move at full charging power, which is the commonest.
@@ -37,7 +40,8 @@ def pooled_plan(problem: Problem) -> RoughPlan:
     rises = np.arange(-down, up + 1)
     power = -rises * size / hours * np.where(rises > 0, 1 / charging, discharging)
     # The levels are too coarse to meet a peak exactly, so it may be passed by half of one.
-    costs, exchange = _settle(problem, power[:, None], _likely_peak(problem) + size / hours / 2)
+    peak = likely_peak(problem) + size / hours / 2
+    costs, exchange = settle(problem, power[:, None], peak, penalty)
     costs += pool.wear_cost * np.maximum(power, 0)[:, None]
 
     start = round(pool.charge / size)
@@ -49,64 +53,19 @@ def pooled_plan(problem: Problem) -> RoughPlan:
         parts = np.append(0, np.cumsum(worth.leftover @ pool.spans) / len(worth.leftover))
         final -= np.interp(size * levels, np.linspace(0, span, len(parts)), parts) / hours
     needed = start + (storage.floor[:, -1:] - storage.soc).sum() / size
-    final += _penalty(problem) * size / hours * np.maximum(needed - levels, 0) / 2
+    final += penalty * size / hours * np.maximum(needed - levels, 0) / 2
     most_rise = pool.most_stored(size * levels, hours) / size if storage.taper else None
     chosen = _cheapest_path(costs.T, final, start, down, most_rise)
     return RoughPlan(power[chosen], exchange[chosen, np.arange(problem.moves)])
 
 
-def _likely_peak(problem: Problem) -> Array | float:
+def likely_peak(problem: Problem) -> Array | float:
     """For each move, its month's peak in a plan for which export never pays more than import."""
     if (peak := problem.peak) is None:
         return np.inf
     selling = np.minimum(problem.grid.export_price, problem.grid.import_price)
     convex = optimise(replace(problem, grid=replace(problem.grid, export_price=selling)))
     return np.repeat(peak.levels(convex.grid)[peak.month], peak.moves_in_step)
-
-
-def _settle(problem: Problem, power: Array, peak: Array | float) -> tuple[Array, Array]:
-    """The least cost, and the exchange that has it, for each battery `power` (row) and move.
-    Each move pays the whole peak charge on what it imports beyond `peak`."""
-    grid, (sun, overload) = problem.grid, _through_inverters(problem, power)
-    needed = problem.demand - power
-    least, most = np.clip(needed - sun, grid.low, grid.high), np.clip(needed, grid.low, grid.high)
-    exchanges = np.array([least, np.clip(0, least, most), most])
-    if problem.peak:
-        exchanges = np.array([*exchanges, np.clip(peak, least, most)])
-    pv = np.clip(needed - exchanges, 0, sun)
-    costs = grid.cost(exchanges) - problem.reward.max(initial=0) * pv
-    costs += problem.marginal_peak_cost * np.maximum(exchanges - peak, 0)
-    forbidden = overload + _against_rules(problem, power, exchanges)
-    costs += _penalty(problem) * (np.abs(needed - exchanges - pv) + forbidden)
-    return costs.min(axis=0), np.choose(costs.argmin(axis=0), exchanges)
-
-
-def _against_rules(problem: Problem, power: Array, exchange: Array) -> Array | float:
-    """The part of `power` that only a battery which breaks its rule could add."""
-    storage = problem.storage
-    broken: Array | float = 0.0
-    for way, allowed in ((-1, storage.charge_from_grid), (1, storage.discharge_to_grid)):
-        if not allowed.all():
-            beyond = way * power - storage.power_max[allowed].sum()
-            broken = broken + np.maximum(np.minimum(beyond, -way * exchange), 0)
-    return broken
-
-
-def _through_inverters(problem: Problem, power: Array) -> tuple[Array, Array | float]:
-    """The sun that is not clipped, and the part of `power` that the inverters cannot pass, if the
-    batteries share it by rating."""
-    sun, ratings = problem.offered.sum(axis=0), problem.storage.power_max
-    overload: Array | float = 0.0
-    for inverter in problem.inverters:
-        own = problem.offered[inverter.arrays].sum(axis=0)
-        part = power * ratings[inverter.batteries].sum() / (ratings.sum() or 1)
-        sun = sun - np.clip(own + part - inverter.high, 0, own)
-        overload = overload + np.abs(part - np.clip(part, inverter.low - own, inverter.high))
-    return sun, overload
-
-
-def _penalty(problem: Problem) -> float:
-    return IMBALANCE_WEIGHT * (highest_marginal_cost(problem) + problem.marginal_peak_cost)
 
 
 def _cheapest_path(

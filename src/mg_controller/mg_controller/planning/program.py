@@ -42,6 +42,7 @@ class Program:
         self._count = 0
         self._entries: list[Array] = []
         self._right: list[Array] = []
+        self._costs: list[tuple[Indices, ArrayLike, ArrayLike]] = []
 
     def variables(
         self,
@@ -57,6 +58,10 @@ class Program:
         self._columns.append(block.reshape(4, -1))
         first, self._count = self._count, self._count + block[0].size
         return np.arange(first, self._count).reshape(shape)
+
+    def cost(self, variables: Indices, linear: ArrayLike, quadratic: ArrayLike = 0) -> None:
+        """Adds to the cost of variables that are there."""
+        self._costs.append((variables, linear, quadratic))
 
     def equal(self, terms: list[Term], value: Array) -> Indices:
         """Adds rows in which the sum of `terms` is `value`, and returns them."""
@@ -75,6 +80,9 @@ class Program:
     def solve(self) -> Answer:
         """The minimiser, to be indexed with what `variables` returned."""
         low, high, linear, quadratic = np.concatenate(self._columns, axis=1)
+        for variables, slope, curve in self._costs:
+            linear[variables] += slope
+            quadratic[variables] += curve
         # An interior-point method has no room to work in a variable that is fixed.
         free = high - low > FEASIBLE
         x: Array = np.where(free, 0.0, low)

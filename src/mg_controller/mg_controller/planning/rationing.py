@@ -7,11 +7,10 @@ import numpy as np
 
 from mg_common.layout import Mask
 from mg_common.messages import Array
-from mg_controller.planning.batteries import add_dynamics, add_flows, add_inverters, charge_range
 from mg_controller.planning.grid_rules import capped_by_rules, with_sides
+from mg_controller.planning.model import Model, charge_range
 from mg_controller.planning.pooled import pooled_plan
 from mg_controller.planning.problem import Problem
-from mg_controller.planning.program import Program
 from mg_controller.planning.tapering import breaks_taper, within_taper
 from mg_controller.shedding import serve
 
@@ -105,7 +104,12 @@ def _allot(problem: Problem, wanted: Array, others_come_first: bool) -> _Budgets
     that rise with priority faster than that put each level before all those below it. Within a
     level, now comes before later: the forecast may yet turn out too gloomy.
     """
-    moves, storage, program, levels = problem.moves, problem.storage, Program(), len(wanted)
+    moves, storage, levels = problem.moves, problem.storage, len(wanted)
+    # A surplus is free here, so the grid gives all that it can.
+    most_import = np.where(problem.grid.may_import, problem.grid.high, 0)[None]
+    none = np.zeros((0, moves))
+    model = Model(problem, [charge_range(storage)], (most_import, most_import), (none, none))
+    program = model.program
     growth = min(storage.round_trip.min(initial=1) ** -2, WIDEST_WEIGHTS ** (1 / (levels + 2)))
 
     def reward(rank: Array | float) -> Array:
@@ -115,25 +119,14 @@ def _allot(problem: Problem, wanted: Array, others_come_first: bool) -> _Budgets
     served = program.variables(
         wanted.shape, 0, wanted, -reward(np.arange(1.0, levels + 1)[:, None])
     )
-    shortfall = program.variables(moves, 0, linear=(levels + 2) * growth ** (levels + 2))
+    program.cost(model.slack[0], (levels + 2) * growth ** (levels + 2))
     # The worst disturbance is one more load, which yields only to the most important ones.
     drift_reward = reward(levels + (0.5 if others_come_first else -0.5))
     drift = program.variables(
         (len(storage), moves), 0, storage.disturbance + CUSHION, -drift_reward
     )
-    battery = add_flows(program, problem)
-    soc = program.variables(drift.shape, *charge_range(storage))
-    add_dynamics(program, problem, [soc], [*battery.drain, (1, drift)])
-    unused = program.variables(moves, 0)
-    inverters = problem.inverter_of_array
-    shared, direct = problem.offered[inverters >= 0], problem.offered[inverters < 0]
-    pv = program.variables(shared.shape, 0, shared)
-    add_inverters(program, problem, pv, inverters[inverters >= 0], battery)
-    most_import = np.where(problem.grid.may_import, problem.grid.high, 0)
-    program.equal(
-        [*battery.power, (1, pv), (1, shortfall), (-1, served), (-1, unused)],
-        problem.demand - (direct.sum(axis=0) + most_import),
-    )
+    program.add(model.dynamics, [(problem.hours, drift)])
+    program.add(model.balance, [(-1, served)])
     answer = program.solve()
-    drain = answer.total(battery.drain)
-    return _Budgets(answer[served], answer[drift], drain, answer[soc], (False, answer.cost))
+    drain, charge = answer.total(model.drain), answer[model.pieces[0]]
+    return _Budgets(answer[served], answer[drift], drain, charge, (False, answer.cost))
