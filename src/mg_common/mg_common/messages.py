@@ -221,6 +221,13 @@ class StateEstimate:
 
 
 @dataclass(frozen=True, slots=True)
+class Recourse:
+    name: str
+    surprise: Array
+    setpoint: Array
+
+
+@dataclass(frozen=True, slots=True)
 class Plan:
     start: int
     setpoints: list[UnitSeries]
@@ -230,6 +237,7 @@ class Plan:
     forecast: Forecast
     degraded: str
     peak: float | None = None
+    recourse: Recourse | None = None
 
     @property
     def unit_flows(self) -> Array:

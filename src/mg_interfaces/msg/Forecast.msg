@@ -11,7 +11,7 @@ Prices[<=1] prices
 # foresee. 0 is a forecast that is never wrong. Absent is 0.5.
 Number[<=1] spread
 
-# Only in the forecaster's own, under policy robust with prices and a battery. Bags omit it.
+# Only in the forecaster's own, under policy robust, where doubt can change the plan. Bags omit it.
 Outlook[<=1] outlook
 
 # Only in the forecaster's own and in a history, for a site with a peak_price.

@@ -23,4 +23,7 @@ string degraded
 # With a peak_price, the import that the plan keeps to in the month of its first step.
 Number[<=1] peak
 
+# Only where the forecast is in doubt.
+Recourse[<=1] recourse
+
 Seal seal
