@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from mg_common.messages import Array, Duty, Readings, UnitReading
 from mg_common.site import GRID, Site
 from mg_common.units.flexible import MET
@@ -52,13 +54,15 @@ def flexible_fallback(site: Site, name: str, stored: Array, readings: Readings) 
 
     Whatever that plan would leave lacking is taken at once, as far as the site has room.
     """
-    unit, shown = site.flexible_loads[name], {each.name: each for each in readings.units}
-    duty, steps = shown[name].duty or Duty(), next(unit.days(site, readings.time))
+    unit = site.flexible_loads[name]
+    duty = next(each.duty for each in readings.units if each.name == name) or Duty()
+    steps = next(unit.days(site, readings.time))
     lack = unit.lacking(duty) / site.hours
     if 0 not in steps or not lack:
         return 0.0
     planned, later = stored[:1].sum(), stored[1 : steps.stop]
-    room = min(_room(site, name, shown, float(planned)), unit.power_max)
+    room = _room(site, name, readings, float(planned), is_planned=len(stored) >= steps.stop)
+    room = min(room, unit.power_max)
     after_plan = room * (steps.stop - 1 - len(later)) if len(stored) else 0
     wanted = min(max(planned, lack - later.sum() - after_plan), lack)
     if wanted <= MET * unit.energy / site.hours and not (unit.unbroken and duty.running):
@@ -66,31 +70,61 @@ def flexible_fallback(site: Site, name: str, stored: Array, readings: Readings) 
     return unit.within_limits(min(wanted, room)) if room >= unit.least_power else 0.0
 
 
-def _room(site: Site, name: str, shown: dict[str, UnitReading], planned: float) -> float:
-    """The most that the load may take, by what its hub can see."""
+def _room(site: Site, name: str, readings: Readings, planned: float, *, is_planned: bool) -> float:
+    """The most that the load may take, by what its hub can see. It `is_planned` if its stored plan
+    reaches its deadline."""
+    unit, shown = site.flexible_loads[name], {each.name: each for each in readings.units}
     meter = shown.get(GRID)
     says_absent = any(each.utility == "absent" for each in shown.values())
     highest = site.grid.exchange_range(meter.connected if meter else not says_absent)[1]
-    if highest <= 0:
-        return _room_in_an_island(site, shown, planned)
-    others = 0.0
-    for each in shown.values():
-        if each.name in site.forecast_units and each.connected and each.available >= 0:
-            others -= site.units[each.name].sign * each.available
-    if meter and meter.power is not None and (own := shown[name].power) is not None:
-        others = max(others, meter.power - own)
+    others = -sum(
+        site.units[each.name].sign * each.available
+        for each in shown.values()
+        if each.name in site.forecast_units and each.connected and each.available >= 0
+    )
+    if highest > 0:
+        others = max(others, _metered_others(site, name, shown))
+        # The plan may count on a battery, or on anything else that is not among `others`.
+        unseen = (n for n in site.units if n not in shown or n not in site.forecast_units)
+        least = planned if any(site.units[each].sign > 0 for each in unseen) else 0.0
+    else:
+        # A plan that leaves it short may know that a generator elsewhere has failed.
+        highest = _backing(site, shown, readings.time, only_seen=is_planned)
+        least = _room_by_charge(site, shown, planned)
+        if not highest:
+            return least
     # Each takes its share by rating, since none knows what the others will do.
     rivals = sum(load.power_max for load in site.flexible_loads.values())
-    unit = site.flexible_loads[name]
     share = (highest - others) * unit.power_max / rivals
-    return max(planned, share, min(highest - others, unit.least_power))
+    return max(least, share, min(highest - others, unit.least_power))
 
 
-def _room_in_an_island(site: Site, shown: dict[str, UnitReading], planned: float) -> float:
-    """It gives way to the other loads, unless a generator stands behind them."""
-    for name, generator in site.generators.items():
-        if name in shown and shown[name].connected and generator.watched(site):
-            return math.inf
+def _metered_others(site: Site, name: str, shown: dict[str, UnitReading]) -> float:
+    """What the rest of the site draws, if the meter shows more than the hub's own units do."""
+    loads = (each for each in site.forecast_units if site.units[each].sign < 0)
+    if GRID not in shown or all(each in shown and shown[each].available >= 0 for each in loads):
+        return -math.inf
+    signs = {n: site.units[n].sign for n in shown if n == name or n in site.batteries} | {GRID: 1}
+    now = [shown[each].power for each in signs]
+    powers = [shown[each].delivered for each in signs] if None in now else now
+    drawn = sum(sign * (power or 0) for sign, power in zip(signs.values(), powers, strict=True))
+    return -math.inf if math.isnan(drawn) else drawn
+
+
+def _backing(site: Site, shown: dict[str, UnitReading], time: float, *, only_seen: bool) -> float:
+    """The power of the generators that start by themselves, and may run in this step."""
+    step = time + np.array([0, site.step.total_seconds()])
+    return sum(
+        generator.power_max
+        for name, generator in site.generators.items()
+        if (shown[name].connected if name in shown else not only_seen)
+        and generator.watched(site)
+        and not generator.is_quiet(site, step)[0]
+    )
+
+
+def _room_by_charge(site: Site, shown: dict[str, UnitReading], planned: float) -> float:
+    """In an island it gives way to the other loads as its hub's batteries empty."""
     batteries = {n: b for n, b in site.batteries.items() if n in shown and shown[n].connected}
     if not batteries:
         return planned

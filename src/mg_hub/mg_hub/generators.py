@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mg_common.messages import Array, Duty, Readings
+from mg_common.messages import Array, Duty, Readings, UnitReading
 from mg_common.site import Site
 from mg_common.units.generator import HOUR
 from mg_common.units.switched import switched
@@ -22,6 +22,8 @@ class Formers(NamedTuple):
     """As they read it. NaN if none of them is connected."""
     lack: float
     """The power that they and the hub's generators have to supply between them."""
+    most: float = math.inf
+    """The most that they can give, if that is known to be less than their ratings."""
 
 
 class Starter:
@@ -49,10 +51,12 @@ class Starter:
         """The power of each generator in `orders` for the next `hours`; 0 is off. No order breaks
         `run_min` or `rest_min`, or lets the `formers` run out."""
         told = {name: self._obeyed(name, order, time) for name, order in orders.items()}
-        for name in sorted(told, key=lambda name: not told[name]) if formers else ():
+        # One that works is asked first, and then one that is on already.
+        ranks = {n: (d.failed, not told.get(n), not d.running) for n, d in self.duties.items()}
+        for name in sorted(told, key=ranks.__getitem__):
             unit, duty = self._units[name], self.duties[name]
             may_run = duty.running or unit.hours_locked(duty) < ROUNDING
-            if formers and may_run and self._is_needed(name, formers, sum(told.values()), hours):
+            if formers and may_run and self._is_needed(name, formers, told, hours):
                 told[name] = unit.power_max
                 self._rescuing.add(name)
         for name, power in told.items():
@@ -88,15 +92,24 @@ class Starter:
             on = order > 0
         return unit.within_limits(order) if on else 0.0
 
-    def _is_needed(self, name: str, formers: Formers, given: float, hours: float) -> bool:
+    def _is_needed(
+        self, name: str, formers: Formers, told: Mapping[str, float], hours: float
+    ) -> bool:
+        """Whether it must run at full power, beside the others as they are `told`."""
+        unit = self._units[name]
+        sure = [n for n in told if told[n] and (n == name or not self.duties[n].failed)]
         if math.isnan(formers.charge):
-            return not given  # Nothing else forms the grid.
-        power, rounding = formers.lack - given, ROUNDING * self._capacity
-        warm_up = 0 if self.duties[name].running else self._units[name].warm_up / HOUR
+            # Nothing else forms the grid, and their governors share the load.
+            return not sure or formers.lack > sum(self._units[n].power_max for n in sure)
+        power, rounding = formers.lack - sum(told[n] for n in sure), ROUNDING * self._capacity
+        # The batteries must last until it could give power, if it is not run now.
+        wait = unit.warm_up / HOUR
+        if self.duties[name].running:
+            wait = 0 if told[name] else wait + max(unit.rest_min / HOUR - hours, 0)
         drain = power / self._efficiency
-        level = max(self._levels[name][0], self._empty + drain * warm_up)
+        level = max(self._levels[name][0], self._empty + drain * wait)
         is_falling = drain * hours > rounding and formers.charge - drain * hours < level - rounding
-        return is_falling or power > self._rating * (1 + ROUNDING)
+        return is_falling or power > min(self._rating, formers.most) + ROUNDING * self._rating
 
 
 def generator_fallback(site: Site, name: str, stored: Array, readings: Readings) -> float:
@@ -104,9 +117,20 @@ def generator_fallback(site: Site, name: str, stored: Array, readings: Readings)
     unit, shown = site.generators[name], {each.name: each for each in readings.units}
     duty = shown[name].duty or Duty()
     order = float(stored[0]) if len(stored) else unit.safe_setpoint(site)
-    formers = [shown[each] for each in unit.watched(site) if each in shown]
-    is_low = sum(each.soc for each in formers) < unit.charge_levels(site)[1]
-    if duty.by_hub and is_low and all(each.utility != "present" for each in formers):
+    if duty.by_hub and _is_charging(site, name, shown):
         return unit.power_max
     on = duty.running if unit.steps_locked(duty, site) else order > 0
     return unit.within_limits(order) if on and not duty.failed else 0.0
+
+
+def _is_charging(site: Site, name: str, shown: dict[str, UnitReading]) -> bool:
+    """Whether there is no utility, and its forming batteries can still rise to `stop_above`."""
+    unit = site.generators[name]
+    formers = [shown[each] for each in unit.watched(site) if each in shown]
+    if any(each.utility == "present" for each in formers):
+        return False
+    rising = [(each.soc, site.batteries[each.name]) for each in formers if each.connected]
+    # A full battery reads less by its noise, and by what has leaked since it last took charge.
+    full = sum(b.limits[1] - b.noise - b.disturbance * site.hours for _, b in rising)
+    stop = min(unit.charge_levels(site)[1], full)
+    return sum(soc for soc, _ in rising) < stop * (1 - ROUNDING)

@@ -37,8 +37,15 @@ class Moment:
 
     @property
     def is_dark(self) -> bool:
-        """Whether the bus needs a former, and has none."""
-        return self.is_formed and not any(self.connected[name] for name in self.site.formers)
+        """Whether the bus needs a former, and has none. A generator that gives power is one."""
+        has_former = any(self.connected[name] for name in self.site.formers)
+        return self.is_formed and not (has_former or self._total(list(self.site.generators)))
+
+    @property
+    def supplied(self) -> float:
+        """The share of the loads' power that they really get."""
+        taken = self._total([name for name, unit in self.site.units.items() if unit.sign < 0])
+        return 1 - max(self.shortfall, 0) / taken if self.is_formed and taken else 1
 
     @property
     def shortfall(self) -> float:
@@ -116,7 +123,8 @@ class Moment:
         return min(max(power, 0), battery.power_max)
 
     def could_help(self, name: str, hours: float) -> bool:
-        """Whether a unit could do more against the imbalance, and keep that up for `hours`."""
+        """Whether a unit could do more against the imbalance, and keep that up for `hours`.
+        For a generator that depends on its past, so `GeneratorReferee` says it."""
         short = self.shortfall > 0
         room = _ROOMS[self.site.units[name].kind](self, name, short, hours)
         room = min(room, self._inverter_room(name, upwards=short))
@@ -188,6 +196,12 @@ class Moment:
         assert isinstance(load, Load)
         return self.power[name] if short and load.priority is not None else 0
 
+    def _flexible_room(self, name: str, short: bool, hours: float) -> float:
+        """A pause counts only if it leaves no surplus in place of the lack."""
+        power, least = self.power[name], self.site.flexible_loads[name].least_power
+        may_pause = self.is_formed or self.shortfall + self.allowed[1] - self.allowed[0] >= power
+        return (power if may_pause else power - least) if short else 0
+
     def _sure_range(self, name: str, floor: float, hours: float) -> tuple[float, float]:
         """The least and the most power that a battery can be known to keep up for `hours`."""
         battery = self.site.batteries[name]
@@ -236,8 +250,7 @@ _ROOMS = ByKind(
     battery=Moment._battery_room,
     pv=Moment._pv_room,
     load=Moment._load_room,
-    generator=lambda *_: 0.0,
-    flexible=lambda *_: 0.0,
+    flexible=Moment._flexible_room,
 )
 
 

@@ -239,8 +239,10 @@ class Plant:
         tick.setpoints[layout.generator] = generated
         power, _ = self._settle(tick, self._commanded(tick)[0], governors)
         read = self._read_soc()[rows][tick.connected[rows]]
-        lack = power[rows].sum() + closing_power(layout, power)
-        return Formers(float(read.sum()) if read.size else np.nan, float(lack))
+        given, unserved = float(power[rows].sum()), closing_power(layout, power)
+        is_overloaded = unserved > 0 and not scenario.is_negligible(unserved, given)
+        charge = float(read.sum()) if read.size else np.nan
+        return Formers(charge, given + unserved, given if is_overloaded else np.inf)
 
     def _read_soc(self) -> Array:
         return self._over_units(self._layout.battery, self._soc) + self._errors

@@ -8,12 +8,14 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Literal, NamedTuple
 
-from mg_common.messages import NO_STEP, Forecast, Outcome
+from mg_common.messages import NO_STEP, Outcome
 from mg_common.site import CONTROLLER, GRID
 from mg_common.units import Battery, Load, Pv
 from mg_controller.decision import Decision
 from mg_sim.moment import Moment, moments
 from mg_sim.scenario import Scenario
+from mg_sim.supply import Supply
+from mg_sim.switched_promises import SwitchedReferee
 
 Promise = Literal[
     "bounds",
@@ -27,6 +29,9 @@ Promise = Literal[
     "service",
     "following",
     "grid rules",
+    "generator",
+    "backstop",
+    "deadline",
 ]
 PROMISES: dict[Promise, str] = {
     "bounds": "The true charge is within its bounds",
@@ -40,10 +45,13 @@ PROMISES: dict[Promise, str] = {
     "service": "No load is shed while there is plainly enough for it",
     "following": "A hub with the meter holds its aim and the grid's limits whenever it can",
     "grid rules": "No battery charges from the grid, or discharges to it, if it may not",
+    "generator": "A generator keeps its limits, its least times and its quiet hours",
+    "backstop": "A hub starts its generator before its forming batteries run low",
+    "deadline": "A flexible load keeps its hours and limits, and gets its energy if it can",
 }
 NEED_COMPENSATION: set[Promise] = {"effort", "priority", "service", "following", "grid rules"}
 NEED_HONEST_SENSORS: set[Promise] = {
-    *("bounds", "limits", "false alarm", "tightness", "effort", "service", "following")
+    *("bounds", "limits", "false alarm", "tightness", "effort", "service", "following", "backstop")
 }
 RECOVERY_STEPS = 2
 ROUNDING = 1e-7
@@ -63,7 +71,8 @@ class Referee:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._plan_held: dict[str, int] = {}
-        self._forecasts: list[Forecast | None] = [None]
+        self._supply = Supply(scenario)
+        self._switched = SwitchedReferee(scenario, self._supply)
         self.unchecked: set[Promise] = set() if scenario.compensation else set(NEED_COMPENSATION)
         """The promises whose assumptions the scenario has broken so far."""
 
@@ -71,9 +80,12 @@ class Referee:
         step, ticks = outcome.step, moments(self._scenario, outcome)
         if lied_to := self._lied_to(step):
             self.unchecked |= NEED_HONEST_SENSORS
-        found = [*self._limits(outcome, ticks, lied_to), *self._following(outcome, ticks)]
+        self._supply.note(decision.inputs.outside if decision else None)
+        found: list[tuple[Promise, str]] = [*self._switched.follow(outcome, ticks)]
+        found += [*self._limits(outcome, ticks, lied_to), *self._following(outcome, ticks)]
         found += self._equipment(outcome, ticks)
-        self._forecasts = [self._forecasts[-1], decision.inputs.outside if decision else None]
+        troubled = self._troubled(step, after=RECOVERY_STEPS)
+        found += self._switched.judge(outcome, ticks, troubled, is_misled=bool(lied_to))
         if decision is not None:
             found += self._bounds(ticks[0], decision, lied_to)
             found += self._messages(outcome, ticks[0], decision)
@@ -82,7 +94,7 @@ class Referee:
             found += self._priority(ticks[0], unseen)
             blind = self._hides_return(step, ticks[0]) or self._hides_load(ticks[0], decision)
             if not unseen and not blind:
-                found += self._effort(ticks[0])
+                found += self._effort(ticks)
                 found += self._grid_rules(ticks[0], self._scenario.batteries)
                 found += self._service(step, ticks[0])
         return [Breach(promise, step, unit) for promise, unit in dict.fromkeys(found)]
@@ -98,11 +110,12 @@ class Referee:
     def _troubled(
         self, step: int, but: tuple[str, ...] = (), after: int = RECOVERY_STEPS - 1
     ) -> set[str]:
-        """The units that have a fault, or had one up to `after` steps ago."""
-        scenario, troubled = self._scenario, set[str]()
+        """The units that have a fault, or had one up to `after` steps ago. A `start` fault counts
+        from when the generator may have been tried, until its hub must have tried it again."""
+        scenario, troubled = self._scenario, self._switched.doubted(after)
         for fault in scenario.faults:
             steps = fault.steps(scenario)
-            if steps.start <= step < steps.stop + after and fault.kind not in but:
+            if steps.start <= step < steps.stop + after and fault.kind not in (*but, "start"):
                 troubled.update(
                     scenario.units if fault.target == CONTROLLER else fault.units(scenario)
                 )
@@ -202,10 +215,15 @@ class Referee:
             if estimate.sensor != "trusted":
                 yield "false alarm", name
 
-    def _effort(self, now: Moment) -> _Found:
-        if "effort" not in self.unchecked and now.is_unbalanced:
-            hours = self._scenario.hours
-            yield from (("effort", n) for n in self._scenario.units if now.could_help(n, hours))
+    def _effort(self, ticks: list[Moment]) -> _Found:
+        scenario, now = self._scenario, ticks[0]
+        if "effort" in self.unchecked or self._switched.is_warming:
+            return
+        if now.is_unbalanced:
+            others = (name for name in scenario.units if name not in scenario.generators)
+            yield from (("effort", n) for n in others if now.could_help(n, scenario.hours))
+        if now.is_unbalanced or now.is_dark:
+            yield from (("effort", name) for name in self._switched.could_help(len(ticks)))
 
     def _grid_rules(self, now: Moment, names: Iterable[str]) -> _Found:
         if "grid rules" not in self.unchecked:
@@ -254,26 +272,10 @@ class Referee:
     def _has_plenty(self, step: int, now: Moment) -> bool:
         """Whether the batteries alone could carry every load through the whole horizon, at the
         most that it wants now or that the simulator has forecast."""
-        scenario = self._scenario
-        forecasts = [forecast.units for forecast in self._forecasts if forecast and forecast.units]
-        if len(forecasts) < 2 or self._troubled(step, after=RECOVERY_STEPS):
+        supply = self._supply
+        if self._troubled(step, after=RECOVERY_STEPS):
             return False
-        peak = sum(
-            max(now.wanted[name], *(s.power.max() for f in forecasts for s in f if s.name == name))
-            for name, unit in scenario.units.items()
-            if isinstance(unit, Load)
-        )
-        hours = scenario.hours * (scenario.moves + 2)
-
-        def steady_power(name: str, battery: Battery) -> float:
-            # A plan is a step old, and a forming battery keeps as much again.
-            unsure = 2 * battery.noise + 2 * scenario.hours * battery.power_max / battery.round_trip
-            spare = now.soc[name] - max(battery.soc_min, battery.reserve) - unsure
-            return battery.sustainable_power(spare, hours, charging=False)
-
-        steady = {name: steady_power(name, each) for name, each in scenario.batteries.items()}
-        supply = now.passed(steady, added=False) + now.allowed[1]
-        return bool(supply > peak and not now.is_negligible(supply - peak))
+        return supply.carries(now, supply.peak(now, supply.loads), supply.horizon)
 
     def _priority(self, now: Moment, unseen: set[str]) -> _Found:
         loads = {
@@ -281,9 +283,11 @@ class Referee:
             for name, unit in self._scenario.units.items()
             if isinstance(unit, Load) and unit.priority is not None and name not in unseen
         }
+        waiting = sum(now.power[n] for n in self._scenario.flexible_loads if n not in unseen)
         for name in loads.keys() & now.shed.keys() if "priority" not in self.unchecked else ():
             (priority, dimmable), missing = loads[name], now.shed[name]
             below = sum(now.power[other] for other, (lower, _) in loads.items() if lower < priority)
+            below += waiting
             if min(missing, below) > 1e-6 * now.wanted[name] and (dimmable or below > missing):
                 yield "priority", name
 
