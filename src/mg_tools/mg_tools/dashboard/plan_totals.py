@@ -22,7 +22,7 @@ class PlanTotals:
         rows = np.flatnonzero([status == "heard" for status in self.statuses.values()])
         self.names = [layout.batteries.names[row] for row in rows]
         self.first_powers = flows[layout.battery[rows], 0]
-        self.battery, self.grid = flows[layout.battery[rows]].sum(axis=0), flows[-1]
+        self.battery, self.grid = flows[layout.battery[rows]].sum(axis=0), plan.exchange
         self.sun = flows[layout.pv].sum(axis=0)
         self.idle = IDLE * max(np.abs(flows).max(), layout.batteries.power_max.max())
         self.charging, self.discharging = self.battery < -self.idle, self.battery > self.idle
