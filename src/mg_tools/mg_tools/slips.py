@@ -14,6 +14,7 @@ from mg_common.units import Pv
 from mg_controller.tariff import price_columns
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
+from mg_tools.kinds import kinds_of
 
 # In these a kWh costs well under one unit. In yen or forints, 30 is a fair price.
 LARGE_CURRENCIES = {"", "€", "$", "£", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD"}
@@ -22,9 +23,6 @@ CHEAPEST_KWH = 0.002
 MOST_CLIPPED = 0.05
 LEAST_PEAK_PRICE = 4
 """In usual import prices. A month's charge for a kW is that of ten kWh or more."""
-MOST_PANELS = 3
-"""Times an array's `power_max`. Panels are seldom rated at more than twice their inverter."""
-SEVERAL_KWH = 3
 
 
 def site_slips(site: Site, prices: Array) -> Iterator[str]:
@@ -48,21 +46,8 @@ def site_slips(site: Site, prices: Array) -> Iterator[str]:
     if (prices[1] > np.maximum(prices[0], 0)).any():
         yield "grid.export_price is at times above grid.import_price. Are they the right way round?"
     yield from _tariff_slips(site, prices[0])
-    yield from _roof_slips(site)
-    for name, battery in site.batteries.items():
-        charges = battery.charge_taper.keys()
-        kwh = battery.capacity * WATTS.get(site.power_unit, 0) / WATTS["kW"]
-        # In MWh, a charge of at most 1 may be most of a large battery.
-        if charges and 0 < max(charges) <= 1 and min(kwh, battery.capacity) >= SEVERAL_KWH:
-            yield (
-                f"The charge_taper of {name} slows it from {min(charges):g} {site.power_unit}h of "
-                f"{battery.capacity:g}. A share is written like 85%."
-            )
-        if 0 < battery.reserve <= battery.soc_min:
-            yield (
-                f"The reserve of {name} is {battery.reserve:g} {site.power_unit}h, no more than "
-                "its soc_min, so it keeps nothing for an outage. A share is written like 20%."
-            )
+    for kind in kinds_of(site).values():
+        yield from kind.slips(site)
     if len({hub.lower() for hub in site.hubs}) < len(site.hubs):
         yield "Two hubs have names that differ only in case."
 
@@ -114,20 +99,6 @@ def _tariff_slips(site: Site, import_prices: Array) -> Iterator[str]:
                 f"The wear_cost of {name} is {battery.wear_cost:g} per {unit}h, above the highest "
                 f"import price of {known.max():.3g}, so covering the load never pays. "
                 f"If that is in cents, write {battery.wear_cost / 100:g}."
-            )
-
-
-def _roof_slips(site: Site) -> Iterator[str]:
-    outside, unit = site.outside_forecast, site.power_unit
-    if outside is None or outside.weather is None:
-        return
-    for name, faces in outside.weather.roofs.items():
-        array, panels = site.units[name], sum(face.peak_power or 0 for face in faces)
-        if isinstance(array, Pv) and panels > MOST_PANELS * array.power_max:
-            yield (
-                f"The peak_power of {name} comes to {panels:g} {unit}, far above its power_max of "
-                f"{array.power_max:g}. Is it in {'watts' if unit != 'W' else 'another unit'}? "
-                f"It should be in {unit}."
             )
 
 

@@ -53,7 +53,7 @@ def _as_reported(site: Site, decision: Decision, following: Decision | None) -> 
     if following is not None and following.inputs.step == inputs.step + 1:
         power |= {report.name: report.delivered for report in following.inputs.reports}
     if math.isnan(power[GRID]):
-        power[GRID] = sum(power[n] * (1 if u.kind == "load" else -1) for n, u in site.units.items())
+        power[GRID] = sum(-unit.sign * power[name] for name, unit in site.units.items())
     units = [
         UnitOutcome(
             name=state.name,

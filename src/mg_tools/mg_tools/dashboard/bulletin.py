@@ -10,9 +10,10 @@ from http.client import HTTPConnection, HTTPException
 
 from pydantic import TypeAdapter, ValidationError
 
-from mg_common.site import Site
+from mg_common.site import GRID, Site
 from mg_tools.dashboard.alarms import UNWELL, Alarm
 from mg_tools.dashboard.view import View
+from mg_tools.kinds import KINDS
 from mg_tools.terminal import console
 from mg_tools.wording import clock_time, listing
 
@@ -77,7 +78,7 @@ class Bulletin:
             unit.name: unit.condition.status
             for hub in view.hubs
             for unit in hub.units
-            if unit.kind in ("battery", "pv")
+            if unit.name != GRID and KINDS[unit.kind].is_steered
         }
         waiting = [name for name, status in statuses.items() if status == "waiting"]
         lost = [n for n, status in statuses.items() if status not in ("heard", "deaf", "waiting")]

@@ -3,16 +3,15 @@
 import numpy as np
 
 from mg_common.messages import Array, Plan, column
-from mg_tools.dashboard.state import TOTALS, SiteState
+from mg_tools.dashboard.state import GRID_TOTAL, SiteState
 from mg_tools.report.axes import time_axis, value_axis
 from mg_tools.report.chart import Chart, Figure
 from mg_tools.report.marks import Mark, band, held, line
-from mg_tools.report.palette import BLUE, GREEN, INK, MUTED, ORANGE, PINK
+from mg_tools.report.palette import BLUE, GREEN, HUES, INK, MUTED
 from mg_tools.report.selection import MOST_SHOWN
 from mg_tools.report.shading import Shade
 from mg_tools.spans import spans
 
-COLOURS = (ORANGE, PINK, BLUE, GREEN)
 LEAST_SPAN = 0.01
 """Of an axis, in the site's own units."""
 
@@ -41,16 +40,19 @@ class _Window:
         totals = [sample.totals for sample in self._samples]
         caption = "Totals; dashed is planned."
         if state.dry_run:
-            reported, unknown = dict(state.reported), np.full(len(TOTALS), np.nan)
+            reported, unknown = dict(state.reported), np.full(len(state.total_names), np.nan)
             totals = [reported.get(sample.step, unknown) for sample in self._samples]
             caption = "Totals as measured at each step's start; dashed is what would be commanded."
         past = self._by_step(totals).T
         planned = state.totals(column(self._plan.flows, "power"))
         marks = []
-        for name, colour, before, after in zip(TOTALS, COLOURS, past, planned, strict=True):
-            if name != "Grid" or state.site.grid.mode != "islanded":
-                marks.append(held(name, colour, self._past, before))
-                marks.append(held("", colour, self._ahead, after, "dashed"))
+        colours = {kind.total: HUES[kind.hue] for kind in state.kinds.values()} | {
+            GRID_TOTAL: GREEN
+        }
+        for name, before, after in zip(state.total_names, past, planned, strict=True):
+            if name != GRID_TOTAL or state.site.grid.mode != "islanded":
+                marks.append(held(name, colours[name], self._past, before))
+                marks.append(held("", colours[name], self._ahead, after, "dashed"))
         return Figure(
             "Power, and the plan ahead",
             f"{caption} Batteries discharge above zero, and the grid imports.",

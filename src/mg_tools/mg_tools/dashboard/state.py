@@ -24,10 +24,11 @@ from mg_controller.outside.stand_in import unknown_prices
 from mg_tools.dashboard.diagnoses import Diagnosis, diagnose
 from mg_tools.dashboard.freshness import QUIET_SECONDS, Freshness, NodeHealth
 from mg_tools.description.services import credits_of
+from mg_tools.kinds import kinds_of
 
 FEWEST_PAST_STEPS, MOST_PAST_STEPS = 12, 360
 UNHEARD = ("silent", "stopped")
-TOTALS = ("PV", "Load", "Batteries", "Grid")
+GRID_TOTAL = "Grid"
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Sample:
 
     step: int
     totals: Array
-    """The power of each of `TOTALS`."""
+    """The power of each total."""
     soc: Array
     """Rows of estimates, lower bounds and upper bounds, with a column for each battery."""
     unheard: Mask
@@ -68,6 +69,11 @@ class SiteState:
     def __init__(self, site: Site) -> None:
         self.site = site
         self.layout = Layout(site)
+        self.kinds = kinds_of(site)
+        kinds = np.array([unit.kind for unit in site.units.values()] + [GRID])
+        self._rows = {kind.total: kinds == name for name, kind in self.kinds.items()}
+        self._rows[GRID_TOTAL] = kinds == GRID
+        self.total_names = list(self._rows)
         self.credits = credits_of(site)
         self.freshness = Freshness(site.step.total_seconds())
         self.inputs: Inputs | None = None
@@ -83,7 +89,7 @@ class SiteState:
         past_steps = min(max(site.moves // 2, FEWEST_PAST_STEPS), MOST_PAST_STEPS)
         self.history: deque[Sample] = deque(maxlen=past_steps)
         self.reported: deque[tuple[int, Array]] = deque(maxlen=past_steps + 1)
-        """Each step, with the power of each of `TOTALS` as it was measured at its start."""
+        """Each step, with the power of each total as it was measured at its start."""
         self._hub_of_node = {hub_node_name(hub): hub for hub in site.hubs}
         self.episodes: dict[str, dict[str, Episode]] = {}
         """By hub, and then by unit."""
@@ -181,9 +187,8 @@ class SiteState:
         return self.inputs.time + (step - self.inputs.step) * self.site.step.total_seconds()
 
     def totals(self, power: Array) -> Array:
-        """Sums rows for every unit and then the grid into rows for `TOTALS`."""
-        kinds = (self.layout.pv, self.layout.load, self.layout.battery)
-        return np.array([*(power[rows].sum(axis=0) for rows in kinds), power[-1]])
+        """Sums rows for every unit and then the grid into a row for each of `total_names`."""
+        return np.array([power[rows].sum(axis=0) for rows in self._rows.values()])
 
     def _describes_site(self, plan: Plan) -> bool:
         """A controller restarted on a changed site may be heard before its new site is."""

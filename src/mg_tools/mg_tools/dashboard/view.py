@@ -12,8 +12,9 @@ from mg_common.site import GRID
 from mg_common.topics import hub_node_name
 from mg_tools.dashboard.alarms import TONES, Alarm, ShownStatus, alarms, shorten, without_blame
 from mg_tools.dashboard.freshness import NodeHealth
-from mg_tools.dashboard.state import TOTALS, SiteState, power_now
+from mg_tools.dashboard.state import GRID_TOTAL, SiteState, power_now
 from mg_tools.dashboard.why import why
+from mg_tools.kinds import KINDS
 from mg_tools.wording import clock_time, count, lapse, listing, price_names
 
 MEANINGS: dict[ShownStatus, str] = {
@@ -27,6 +28,11 @@ MEANINGS: dict[ShownStatus, str] = {
     "only read": "Its hub cannot command it.",
     "waiting": "Planned from {next_step}. Until then its hub follows the meter if it can.",
 }
+DIRECTIONS = {
+    **{key: kind.directions for name, kind in KINDS.items() for key in (name, kind.total)},
+    **dict.fromkeys(("meter", GRID_TOTAL), ("export", "import")),
+}
+"""What negative and positive power are called, by a unit's kind or a total's name."""
 
 
 @dataclass(frozen=True)
@@ -179,8 +185,10 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
         time=datetime.fromtimestamp(state.time_of(step), site.zone),
         verdicts=sorted(view.verdicts + _verdicts(hubs, next_step), key=lambda v: v.tone != "bad")
         or [Alarm("good", "Every unit is heard", total)],
-        totals=dict(zip(TOTALS, map(_known, state.totals(flows)), strict=True)),
-        measured_totals=[name for name, some in zip(TOTALS, unmeasured, strict=True) if not some],
+        totals=dict(zip(state.total_names, map(_known, state.totals(flows)), strict=True)),
+        measured_totals=[
+            name for name, some in zip(state.total_names, unmeasured, strict=True) if not some
+        ],
         hubs=hubs,
     )
 
@@ -238,6 +246,7 @@ def _units(
     units = {}
     for name, expected in zip([*site.units, GRID], power_now(estimate), strict=True):
         kind = "meter" if name == GRID else site.units[name].kind
+        shows_command = name == GRID or KINDS[kind].shows_command
         hub, seen = hub_of.get(name), measured.get(name)
         condition = found.get(name) or _condition(state, name)
         if name not in found and condition.status in ("silent", "held"):
@@ -259,7 +268,7 @@ def _units(
             power=_known(seen.power if seen else expected),
             charge=charge,
             is_measured=seen is not None,
-            commanded=_known(seen.setpoint) if seen and kind in ("battery", "meter") else None,
+            commanded=_known(seen.setpoint) if seen and shows_command else None,
             is_derived=is_derived,
         )
     return units

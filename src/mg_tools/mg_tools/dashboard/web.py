@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from mg_tools.dashboard.address import is_loopback
 from mg_tools.dashboard.board import Board
-from mg_tools.dashboard.view import View
+from mg_tools.dashboard.view import DIRECTIONS, View
 from mg_tools.report.page import render_page
 from mg_tools.wording import amount, number
 
@@ -100,7 +100,9 @@ def _refuse_foreign_host(request: Request) -> None:
 
 
 def _render(template: str, **context: object) -> str:
-    return render_page(template, PACKAGE, amount=amount, number=number, **context)
+    return render_page(
+        template, PACKAGE, amount=amount, number=number, directions=DIRECTIONS, **context
+    )
 
 
 def _answer(content: str | bytes, media_type: str = "text/html") -> Response:

@@ -45,12 +45,12 @@ def shared_serial_lines(site: Site) -> list[str]:
 
 def _shared_lines(site: Site, *, serial: bool) -> dict[str, list[str]]:
     """The Modbus lines that several hubs use, and those hubs."""
-    wired = [(unit.hub, unit.device) for unit in site.units.values()]
-    wired += [(unit.hub, unit.switch) for unit in site.units.values() if isinstance(unit, Load)]
-    wired += [(site.grid.meter.hub, site.grid.meter.device)] if site.grid.meter else []
+    wired = [(unit.hub, device) for unit in site.units.values() for device in unit.devices]
+    if (meter := site.grid.meter) and meter.device:
+        wired.append((meter.hub, meter.device))
     users: dict[str, dict[str, None]] = {}
     for hub, device in wired:
-        if device and device.driver != "homeassistant" and bool(device.serial) == serial:
+        if device.driver != "homeassistant" and bool(device.serial) == serial:
             # One serial port has several names, such as its link in /dev/serial/by-id.
             line = os.path.realpath(device.serial) if serial else device.line
             users.setdefault(line, {})[hub] = None

@@ -11,7 +11,7 @@ from mg_controller.series import local_time
 from mg_controller.tariff import price_columns
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
-from mg_tools.description.site import usable_energy
+from mg_tools.kinds.battery import usable_energy
 from mg_tools.wording import MOST_LISTED, count, number
 
 _FORECASTS = {

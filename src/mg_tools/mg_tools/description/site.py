@@ -9,16 +9,13 @@ from mg_common.prices import Price
 from mg_common.rates import is_by_time_of_day, levels
 from mg_common.services import PriceService
 from mg_common.site import Site
-from mg_common.units import Battery, Load, Pv
-from mg_tools.description.battery_rules import battery_rules
+from mg_tools.kinds import kinds_of
 from mg_tools.wording import MOST_LISTED, count, listing, number
 
 
 def describe_site(site: Site) -> dict[str, list[str]]:
     return {
-        "PV": list(_arrays(site)),
-        "Loads": list(_loads(site)),
-        "Storage": [*_batteries(site), *battery_rules(site)],
+        **{kind.topic: list(kind.describe(site)) for kind in kinds_of(site).values()},
         "Shared": list(_inverters(site)),
         "Hubs": list(_hubs(site)),
         "Grid": list(_grid(site)),
@@ -29,69 +26,6 @@ def describe_site(site: Site) -> dict[str, list[str]]:
             *_within_a_step(site),
         ],
     }
-
-
-def usable_energy(battery: Battery) -> float:
-    low, high = battery.limits
-    return high - low
-
-
-def _arrays(site: Site) -> Iterator[str]:
-    ratings = {name: unit.power_max for name, unit in site.units.items() if isinstance(unit, Pv)}
-    if len(ratings) > MOST_LISTED:
-        total = number(sum(ratings.values()))
-        yield f"{count(len(ratings), 'array')}, of {total} {site.power_unit} in all."
-    else:
-        named = [f"{name} ({number(power)} {site.power_unit})" for name, power in ratings.items()]
-        yield f"{listing(named) or 'None'}."
-    if fixed := [name for name in ratings if not site.is_curtailable(name)]:
-        yield f"{listing(fixed)} cannot be limited."
-
-
-def _loads(site: Site) -> Iterator[str]:
-    loads = {name: unit for name, unit in site.units.items() if isinstance(unit, Load)}
-    sheddable = [name for name, load in loads.items() if load.priority is not None]
-    if not loads:
-        yield "None."
-    elif sheddable and site.parts.sheds_load:
-        yield f"{listing(list(loads))}. When power is short, {listing(sheddable)} may be shed."
-    else:
-        yield f"{listing(list(loads))}, never shed."
-    if site.derived_load:
-        others = "the meter and the other units" if site.grid.meter else "the other units"
-        yield f"{site.derived_load} has no device: it is derived from {others}."
-
-
-def _batteries(site: Site) -> Iterator[str]:
-    unit, batteries = site.power_unit, site.batteries.values()
-    if not batteries:
-        yield "None."
-    elif len(batteries) > MOST_LISTED:
-        trips = sorted(battery.round_trip for battery in batteries)
-        yield (
-            f"{count(len(batteries), 'battery', 'batteries')} hold "
-            f"{number(sum(b.capacity for b in batteries))} {unit}h, of which "
-            f"{number(sum(map(usable_energy, batteries)))} are usable, at up to "
-            f"{number(sum(b.power_max for b in batteries))} {unit}. A round trip returns "
-            f"{' to '.join(dict.fromkeys(f'{trip:.0%}' for trip in (trips[0], trips[-1])))}."
-        )
-    else:
-        for name, battery in site.batteries.items():
-            low, high = (limit / battery.capacity for limit in battery.limits)
-            yield (
-                f"{name} holds {number(battery.capacity)} {unit}h, of which "
-                f"{number(usable_energy(battery))} are usable ({low:.0%} to {high:.0%}), at up to "
-                f"{number(battery.power_max)} {unit}. "
-                f"A round trip returns {battery.round_trip:.0%}."
-            )
-            if battery.reserve > battery.soc_min:
-                reserve = number(battery.reserve - battery.soc_min)
-                yield f"The last {reserve} {unit}h of those are kept for an outage."
-    if following := site.self_followers:
-        verb = "follows its own meter" if len(following) == 1 else "follow their own meters"
-        yield f"Left alone, {listing(following)} {verb}."
-    if resting := [name for name in site.batteries if name not in following]:
-        yield f"Left alone, {listing(resting)} {'rests' if len(resting) == 1 else 'rest'}."
 
 
 def _inverters(site: Site) -> Iterator[str]:

@@ -9,6 +9,7 @@ VERMILION = "#d55e00"
 INK = "#1c2530"
 MUTED = "#5b6775"
 
+HUES = {"blue": BLUE, "orange": ORANGE, "green": GREEN, "pink": PINK, "sky": SKY, "muted": MUTED}
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, INK)
 """For units or runs in one chart. Vermilion is kept for what went wrong."""
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mg_common.site import GRID
+from mg_tools.kinds import KINDS, kinds_of
 from mg_tools.report.axes import Axis, value_axis
 from mg_tools.report.chart import Chart, Figure
 from mg_tools.report.marks import Mark, dots, held, held_band
@@ -17,11 +18,6 @@ from mg_tools.wording import count
 
 LEAST_SPAN = 0.1
 """Of a power axis, relative to the power on the bus."""
-_NOUNS = {
-    "pv": ("PV array", "PV arrays"),
-    "load": ("load", "loads"),
-    "battery": ("battery", "batteries"),
-}
 
 
 def power_axis(run: Run, marks: Sequence[Mark]) -> Axis:
@@ -30,14 +26,16 @@ def power_axis(run: Run, marks: Sequence[Mark]) -> Axis:
 
 
 def total_title(run: Run, kind: str) -> str:
-    names = run.names(kind)
-    return names[0] if len(names) == 1 else f"Total of {count(len(names), *_NOUNS[kind])}"
+    names, words = run.names(kind), KINDS[kind]
+    if len(names) == 1:
+        return names[0]
+    return f"Total of {count(len(names), words.noun, words.plural)}"
 
 
 def profiles_figure(run: Run) -> Figure:
     edges, charts = run.timeline.edges, []
-    for kind in ("pv", "load"):
-        if names := run.names(kind):
+    for kind in kinds_of(run.site):
+        if (names := run.names(kind)) and run.site.units[names[0]].has_profile:
             marks = [
                 held("actual", BLUE, edges, run.total(names, "available")),
                 held("forecast", INK, edges, run.total(names, "forecast"), "dashed"),
@@ -52,7 +50,7 @@ def profiles_figure(run: Run) -> Figure:
 
 def unit_power_figure(run: Run) -> Figure:
     edges, charts = run.timeline.edges, []
-    for kind, (_, plural) in _NOUNS.items():
+    for kind, words in kinds_of(run.site).items():
         names, shown = run.names(kind), shown_units(run, kind)
         if len(shown) < len(names):
             total = held("", INK, edges, run.total(names, "power"))
@@ -62,11 +60,11 @@ def unit_power_figure(run: Run) -> Figure:
                 held(name, colour, edges, run.numbers(name, "power"))
                 for name, colour in zip(shown, SERIES, strict=False)
             ]
-            charts.append(_chart(run, plural[0].upper() + plural[1:], marks, shown))
+            charts.append(_chart(run, words.plural[0].upper() + words.plural[1:], marks, shown))
     return Figure(
         "Every unit's power",
         "What flowed in each step. A battery discharges above zero and charges below it."
-        + selection_note(run, *_NOUNS),
+        + selection_note(run, *KINDS),
         charts,
     )
 

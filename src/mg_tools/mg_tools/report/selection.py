@@ -16,7 +16,7 @@ def by_interest(run: Run, kind: str) -> list[str]:
         return (
             kind == "battery" and bool(run.out_of_bounds(name).any()),
             bool(
-                (run.shed(name) if kind == "load" else run.reads(name, "sensor", "suspect")).any()
+                (kind == "load" and run.shed(name).any()) or "suspect" in run.texts(name, "sensor")
             ),
             bool(faulty_steps(run, [name]).any()),
             float(np.nansum(np.abs(run.numbers(name, "power")))),
