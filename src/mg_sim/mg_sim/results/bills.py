@@ -2,13 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
 from typing import Literal
 
 import numpy as np
 
 from mg_common.layout import Indices, Layout
-from mg_common.messages import Array, Prices, column
+from mg_common.messages import Array, Prices
 from mg_common.site import Site
 from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.pooled import RoughPlan
@@ -16,8 +15,8 @@ from mg_controller.planning.problem import Connection, PeakCharge, Problem, Shar
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.tariff import months
 from mg_sim.results.balance import Balance
+from mg_sim.results.record import Record
 from mg_sim.results.rows import Row
-from mg_sim.ticks import Within
 
 MOST_FORESEEN = 200_000
 """Ticks × batteries. Beyond this, perfect foresight goes by the step, or else is left out."""
@@ -84,71 +83,48 @@ def compare_bills(site: Site, rows: list[Row], balance: Balance | None = None) -
     return Bills(record.steps, initial, bills, foreseen.problem.moves == problem.moves)
 
 
-class _Record:
+class _Record(Record):
     """What happened, as the problem of planning the whole run at once. A move is a tick."""
 
     def __init__(self, site: Site, rows: list[Row], balance: Balance | None) -> None:
-        self.layout = layout = Layout(site)
-        power, available, connected, soc, estimate, cycled, buying, selling = (
-            column(rows, field).reshape(-1, len(layout) + 1)
-            for field in (
-                *("power", "available", "connected", "soc", "soc_estimate", "cycled"),
-                *("import_price", "export_price"),
-            )
-        )
-        soc = np.where(np.isnan(soc), estimate, soc)[:, layout.battery]
-        known = np.isfinite(np.hstack([power, available[:, layout.forecast], soc])).all(axis=1)
-        self.steps = int(known.sum())
+        super().__init__(site, rows, balance)
         if not self.steps:
             return
-        self._cycled = 0.0
+        layout, batteries, first = self.layout, self.layout.batteries, self.first_soc
+        self._cycled_import = self.grid("cycled") if balance is None else 0.0
+        spread = (self.grid("import_price") - self.grid("export_price")) * self.grid("connected")
+        self._cycled = site.hours * float((self._cycled_import * spread).sum())
         """What was paid for power that flowed both ways within a move."""
-        self._cycled_import = cycled[known, -1] if balance is None else 0.0
-        self._discharged = (np.maximum(power, 0) + cycled)[known][:, layout.battery].sum(axis=0)
-        if balance is None:
-            prices = np.column_stack([buying[:, -1], selling[:, -1]])
-            balance = Balance.of(site, layout, Within(power, available, soc, prices), connected)
-            spread = (buying - selling) * connected
-            self._cycled = site.hours * float((cycled * spread)[known, -1].sum())
-        ticks = len(balance.exchange) // len(known)
-        self._balance = balance = Balance(*(values[np.repeat(known, ticks)] for values in balance))
-        self._present = np.repeat(connected[known, -1] > 0, ticks)
-        self._discharged *= ticks
-        withheld = (available * connected - power)[known][:, layout.load].sum(axis=1)
-        self._shed = ticks * float(np.maximum(withheld, 0).sum())
-
-        batteries, first, last = layout.batteries, soc[known][0], np.flatnonzero(known)[-1]
-        drained = batteries.drain(power[last, layout.battery])
-        drained += batteries.cycling_loss(cycled[last, layout.battery])
-        self.final_soc: Array = np.clip(soc[last] - site.hours * drained, 0, batteries.capacity)
-        offered = np.minimum(available[:, :-1], layout.power_max) * connected[:, :-1]
+        discharging = np.maximum(self.units("power"), 0) + self.units("cycled")
+        self._discharged = self.ticks * discharging[:, layout.battery].sum(axis=0)
+        balance = self.balance
+        offered = np.minimum(self.units("available"), layout.power_max) * self.units("connected")
         apart = np.intersect1d(
             layout.pv, [*layout.inverters.units, *np.flatnonzero(layout.uncurtailable)]
         ).astype(int)
-        self.arrays = _sun_of(layout, apart, offered[known], balance.sun)
+        self.arrays = _sun_of(layout, apart, offered, balance.sun)
         """The sun of each array that shares an inverter or cannot be limited, by tick and unit."""
         self.sun = np.maximum(balance.sun - self.arrays.sum(axis=1), 0)
         """Of all other arrays together."""
         fixed = layout.inverters.clipped(self.arrays * layout.uncurtailable).T
         limits = np.minimum(batteries.soc_min, first), np.maximum(batteries.soc_max, first)
         storage = Storage.of(batteries, np.ones(len(batteries), bool), first, *limits)
-        starts = [row.time for row in rows[:: len(layout) + 1]]
         self.problem = Problem(
-            hours=site.hours / ticks,
+            hours=self.hours,
             demand=balance.demand - fixed.sum(axis=0),
             offered=np.vstack([self.arrays.T[apart] - fixed[apart], self.sun]),
             reward=np.zeros(len(apart) + 1),
             storage=replace(storage, power_cost=0 * storage.soc, band_cost=0 * storage.soc),
             grid=Connection.of(
-                site.grid, self._present, Prices(balance.import_price, balance.export_price)
+                site.grid, self.present, Prices(balance.import_price, balance.export_price)
             ),
             inverters=SharedInverter.all_of(layout, apart, layout.battery, fixed),
-            peak=_peak_charge(site, np.array(starts)[known].tolist(), ticks),
+            peak=_peak_charge(site, self.starts, self.ticks),
         )
 
     def lack(self, arrays: Array) -> Array:
         """What the loads need beyond the sun, if `self.arrays` give only `arrays`."""
-        return np.asarray(self._balance.demand - (self.sun + arrays.sum(axis=1)))
+        return np.asarray(self.balance.demand - (self.sun + arrays.sum(axis=1)))
 
     def curtailable(self, arrays: Array) -> Array:
         return np.asarray(self.sun + arrays[:, self.layout.curtailable].sum(axis=1))
@@ -160,25 +136,25 @@ class _Record:
         `discharged` is the sum over the moves of what each battery put on the bus.
         """
         grid = self.problem.grid
-        shed = np.clip(needed - grid.high, 0, self._balance.sheddable)
+        shed = np.clip(needed - grid.high, 0, self.balance.sheddable)
         least = np.where(grid.export_price < 0, 0, grid.low)
         if self.layout.uncurtailable.any():
             least = np.minimum(least, needed + curtailable)
         return self._priced(np.maximum(needed - shed, least), shed.sum(), stored, discharged)
 
     def own_path(self) -> RoughPlan:
-        return RoughPlan(self._balance.batteries, self._balance.exchange)
+        return RoughPlan(self.balance.batteries, self.balance.exchange)
 
     def own_bill(self) -> Bill:
-        exchange, stored = self._balance.exchange, self.final_soc.sum()
-        bill = self._priced(exchange, self._shed, stored, self._discharged)
+        exchange, stored = self.balance.exchange, self.final_soc.sum()
+        bill = self._priced(exchange, self.shed, stored, self._discharged)
         peak_cost = self._peak_cost(np.maximum(exchange, 0) + self._cycled_import)
         return replace(bill, cost=bill.cost + self._cycled, peak_cost=peak_cost)
 
     def _priced(self, exchange: Array, shed: float, stored: float, discharged: Array) -> Bill:
         grid, hours = self.problem.grid, self.problem.hours
         unmet = shed + np.maximum(exchange - grid.high, 0).sum()
-        cost = grid.cost(exchange * self._present).sum()
+        cost = grid.cost(exchange * self.present).sum()
         return Bill(
             cost=hours * float(cost),
             unmet_energy=hours * float(unmet),
@@ -189,15 +165,14 @@ class _Record:
 
     def _peak_cost(self, exchange: Array) -> float:
         peak = self.problem.peak
-        return peak.cost(exchange * self._present) if peak else 0.0
+        return peak.cost(exchange * self.present) if peak else 0.0
 
 
-def _peak_charge(site: Site, starts: list[str], ticks: int) -> PeakCharge | None:
+def _peak_charge(site: Site, starts: Array, ticks: int) -> PeakCharge | None:
     """For the steps that begin at `starts`. A month that they only touch is billed in full."""
     if not site.grid.peak_price:
         return None
-    times = np.array([datetime.fromisoformat(start).timestamp() for start in starts])
-    touched, month = np.unique(months(site, times), return_inverse=True)
+    touched, month = np.unique(months(site, starts), return_inverse=True)
     each = np.ones(len(touched))
     return PeakCharge(site.grid.peak_price * each, site.grid.peak_min * each, month, ticks)
 
