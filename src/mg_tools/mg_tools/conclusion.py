@@ -1,18 +1,140 @@
 """The end of every run: its report and a summary."""
 
+import math
+from itertools import islice
 from pathlib import Path
 
-from mg_sim.results.folder import UNITS, read_results
+from mg_sim.results.bills import Strategy
+from mg_sim.results.folder import UNITS, Results, read_results
 from mg_tools.output import REPORT
 from mg_tools.report import write_report
-from mg_tools.terminal import console, print_summary
+from mg_tools.report.flexible_loads import service
+from mg_tools.report.generators import failed_starts, stop_rule_text, unequal_ends
+from mg_tools.report.run import Run
+from mg_tools.report.selection import shown_units
+from mg_tools.report.table import SAME
+from mg_tools.terminal import console
+from mg_tools.wording import MOST_LISTED, count, every_step, lapse, money, number
 
 
 def conclude(out: Path) -> bool:
     """Reports on the steps in `out`. Returns whether the run reached its end."""
     if not (out / UNITS).exists() or not (results := read_results(out)).summary.steps:
         return False
-    write_report([(out.absolute().name, results)], out / REPORT)
-    print_summary(results)
+    [run] = write_report([(out.absolute().name, results)], out / REPORT)
+    _print_summary(results, run)
     console.print(f"  Report:  {out / REPORT}")
     return results.complete
+
+
+def _print_summary(results: Results, run: Run) -> None:
+    summary, unit = results.summary, results.scenario.power_unit
+    if summary.unbalanced_steps:
+        console.print(
+            f"  Balance: lost in {summary.unbalanced_steps} of {count(summary.steps, 'step')}, "
+            f"{summary.imbalance_energy:.4g} {unit}h in all and "
+            f"{summary.worst_imbalance:.4g} {unit} at worst",
+            style="red",
+        )
+    else:
+        console.print(f"  Balance: held in {every_step(summary.steps)}", style="green")
+    if summary.blackout_hours:
+        console.print(
+            f"  Blackout: {lapse(round(3600 * summary.blackout_hours))} in all", style="red"
+        )
+    if summary.bound_violations:
+        console.print(f"  Bounds:  broken {count(summary.bound_violations, 'time')}", style="red")
+    elif all(math.isnan(row.soc_low) for row in results.rows):
+        console.print("  Bounds:  there were none to check")
+    else:
+        console.print("  Bounds:  held for every battery", style="green")
+    energies = {
+        "curtailed": summary.curtailed_energy,
+        "shed": summary.shed_energy,
+        "imported": summary.import_energy,
+        "exported": summary.export_energy,
+    }
+    listed = ", ".join(f"{round(energy, 6):.4g} {word}" for word, energy in energies.items())
+    console.print(f"  Energy:  {listed} ({unit}h)")
+    _print_money(results)
+    _print_rules(run)
+    _print_needs(run)
+    if summary.degraded_steps:
+        why = next(row.degraded for row in results.rows if row.degraded)
+        console.print(
+            f"  Degraded: no plan met every limit in {count(summary.degraded_steps, 'step')} "
+            f"(first: {why})",
+            style="yellow",
+        )
+    for failure in islice(failed_starts(run), MOST_LISTED):
+        console.print(f"  Failure: {failure.headline}", style="red")
+    if suspects := dict.fromkeys(row.unit for row in results.rows if row.sensor == "suspect"):
+        console.print(f"  Sensor alarm: {', '.join(suspects)}", style="red")
+
+
+def _print_money(results: Results) -> None:
+    summary, unit = results.summary, results.scenario.power_unit
+    currency = results.scenario.grid.currency
+    if results.bills:
+        costs = {name: bill.cost for name, bill in results.bills.of.items()}
+        console.print(f"  Bill:    {_beside_yardsticks(costs, currency)}")
+    elif results.scenario.grid.has_prices:
+        console.print(f"  Bill:    {money(summary.cost, currency)}")
+    if summary.peak_cost:
+        console.print(
+            f"  Peak:    {money(summary.peak_cost, currency)} besides, for at most "
+            f"{round(max(summary.peaks.values()), 6):.4g} {unit}"
+        )
+    if summary.wear_cost:
+        console.print(f"  Wear:    {money(summary.wear_cost, currency)} besides")
+    if results.scenario.generators:
+        console.print(
+            f"  Fuel:    {number(summary.fuel)} litres for {money(summary.fuel_cost, currency)}, "
+            f"in {_running(summary.running_hours, summary.starts)}"
+        )
+    if results.bills and results.bills.besides:
+        totals = {name: bill.total for name, bill in results.bills.of.items()}
+        console.print(f"  In all:  {_beside_yardsticks(totals, currency)}")
+
+
+def _beside_yardsticks(costs: dict[Strategy, float], currency: str) -> str:
+    shown = {name: money(cost, currency) for name, cost in costs.items()}
+    own = shown.pop("this controller")
+    return f"{own} ({', '.join(f'{name} {cost}' for name, cost in shown.items())})"
+
+
+def _running(hours: float, starts: int) -> str:
+    return f"{number(hours)} running hours and {count(starts, 'start')}"
+
+
+def _print_rules(run: Run) -> None:
+    if (uses := run.fuel) is None:
+        return
+    for name, use in uses.of.items():
+        if name != "this controller":
+            unserved = round(use.unserved_energy, 3)
+            console.print(
+                f"           {name}: {number(use.litres)} litres, "
+                f"in {_running(use.running_hours, use.starts)}"
+                + f", with {number(unserved)} {run.energy_unit} unserved" * (unserved > 0)
+                + f" (at best: {stop_rule_text(uses.stop_rule)})" * (name == "cycle charging")
+            )
+    if ends := unequal_ends(run, uses):
+        console.print(f"           The run left {ends} than the best rule.")
+
+
+def _print_needs(run: Run) -> None:
+    for index, name in enumerate(shown_units(run, "flexible")):
+        served, unit = service(run, name), run.energy_unit
+        said = f"{name} got {number(round(served.got, 3))} of {number(served.needed)} {unit}"
+        if served.missed:
+            said += (
+                f", and missed {served.deadlines_missed} of {count(served.deadlines, 'deadline')}"
+            )
+        elif served.deadlines:
+            said += ", and missed no deadline"
+            said += "; it did not ask for the rest" * (served.got < (1 - SAME) * served.needed)
+        else:
+            said = f"{name} had no deadline within the run"
+        label = "" if index else "  Needs:"
+        console.print(f"{label:<11}{said}", style="yellow" if served.missed else None)

@@ -17,27 +17,29 @@ from mg_controller.tariff import months
 from mg_sim.results.balance import Balance
 from mg_sim.results.record import Record
 from mg_sim.results.rows import Row
+from mg_sim.results.unplanned import RuledGenerators, eager_loads
 
 MOST_FORESEEN = 200_000
 """Ticks × batteries. Beyond this, perfect foresight goes by the step, or else is left out."""
 
-Strategy = Literal["no battery", "battery first", "this controller", "perfect foresight"]
+Strategy = Literal["no plan", "no battery", "battery first", "this controller", "perfect foresight"]
 
 
 @dataclass(frozen=True)
 class Bill:
     cost: float
     unmet_energy: float
-    """Shed, or needed beyond the import limit or with the utility gone."""
+    """Shed, lacking at a deadline, or needed beyond the import limit or with the utility gone."""
     stored_energy: float
     """In the batteries at the end."""
     wear_cost: float = 0
     peak_cost: float = 0
+    fuel_cost: float = 0
 
     @property
     def besides(self) -> dict[str, float]:
         """What is no part of `cost`, by the name that it is shown with."""
-        return {"peak cost": self.peak_cost, "wear": self.wear_cost}
+        return {"peak cost": self.peak_cost, "wear": self.wear_cost, "fuel": self.fuel_cost}
 
     @property
     def total(self) -> float:
@@ -62,24 +64,31 @@ class Bills:
 
 
 def compare_bills(site: Site, rows: list[Row], balance: Balance | None = None) -> Bills | None:
-    """None unless the site has batteries, and prices that they could be used against."""
-    if not (site.grid.has_prices and site.grid.mode == "variable" and site.batteries):
+    """None unless the site has something to plan, and prices to plan it by."""
+    is_switched = bool(site.generators or site.flexible_loads)
+    if not (
+        site.grid.has_prices and site.grid.mode == "variable" and (site.batteries or is_switched)
+    ):
         return None
     record = _Record(site, rows, balance)
     if not record.steps:
         return None
     problem, batteries = record.problem, record.layout.batteries
-    bills: dict[Strategy, Bill] = {
-        "no battery": _no_battery(record),
-        "battery first": _battery_first(record),
-        "this controller": record.own_bill(),
-    }
+    bills: dict[Strategy, Bill] = (
+        {"no battery": _no_battery(record), "battery first": _battery_first(record)}
+        if site.batteries
+        else {"no plan": _no_battery(record)}
+    )
+    bills["this controller"] = record.own_bill()
+    initial = float(problem.storage.soc.sum())
+    if is_switched:
+        # Perfect foresight plans only the batteries, so a controller could do better than it.
+        return Bills(record.steps, initial, bills, foresees_ticks=True)
     foreseen = (
         record if problem.moves * len(batteries) <= MOST_FORESEEN else _Record(site, rows, None)
     )
     if record.steps * len(batteries) <= MOST_FORESEEN and (best := _perfect_foresight(foreseen)):
         bills["perfect foresight"] = best
-    initial = float(problem.storage.soc.sum())
     return Bills(record.steps, initial, bills, foreseen.problem.moves == problem.moves)
 
 
@@ -109,22 +118,26 @@ class _Record(Record):
         fixed = layout.inverters.clipped(self.arrays * layout.uncurtailable).T
         limits = np.minimum(batteries.soc_min, first), np.maximum(batteries.soc_max, first)
         storage = Storage.of(batteries, np.ones(len(batteries), bool), first, *limits)
+        grid = Connection.of(
+            site.grid, self.present, Prices(balance.import_price, balance.export_price)
+        )
+        supply = np.where(self.present, grid.high, RuledGenerators(self).rating)
+        self._eager = eager_loads(self, supply + balance.sun - balance.demand)
         self.problem = Problem(
             hours=self.hours,
             demand=balance.demand - fixed.sum(axis=0),
             offered=np.vstack([self.arrays.T[apart] - fixed[apart], self.sun]),
             reward=np.zeros(len(apart) + 1),
             storage=replace(storage, power_cost=0 * storage.soc, band_cost=0 * storage.soc),
-            grid=Connection.of(
-                site.grid, self.present, Prices(balance.import_price, balance.export_price)
-            ),
+            grid=grid,
             inverters=SharedInverter.all_of(layout, apart, layout.battery, fixed),
             peak=_peak_charge(site, self.starts, self.ticks),
         )
 
     def lack(self, arrays: Array) -> Array:
         """What the loads need beyond the sun, if `self.arrays` give only `arrays`."""
-        return np.asarray(self.balance.demand - (self.sun + arrays.sum(axis=1)))
+        demand = self.balance.demand + self._eager.power
+        return np.asarray(demand - (self.sun + arrays.sum(axis=1)))
 
     def curtailable(self, arrays: Array) -> Array:
         return np.asarray(self.sun + arrays[:, self.layout.curtailable].sum(axis=1))
@@ -140,7 +153,8 @@ class _Record(Record):
         least = np.where(grid.export_price < 0, 0, grid.low)
         if self.layout.uncurtailable.any():
             least = np.minimum(least, needed + curtailable)
-        return self._priced(np.maximum(needed - shed, least), shed.sum(), stored, discharged)
+        bill = self._priced(np.maximum(needed - shed, least), shed.sum(), stored, discharged)
+        return replace(bill, unmet_energy=bill.unmet_energy + self._eager.missed)
 
     def own_path(self) -> RoughPlan:
         return RoughPlan(self.balance.batteries, self.balance.exchange)
@@ -149,7 +163,13 @@ class _Record(Record):
         exchange, stored = self.balance.exchange, self.final_soc.sum()
         bill = self._priced(exchange, self.shed, stored, self._discharged)
         peak_cost = self._peak_cost(np.maximum(exchange, 0) + self._cycled_import)
-        return replace(bill, cost=bill.cost + self._cycled, peak_cost=peak_cost)
+        return replace(
+            bill,
+            cost=bill.cost + self._cycled,
+            unmet_energy=bill.unmet_energy + self.missed,
+            peak_cost=peak_cost,
+            fuel_cost=self.fuel_cost,
+        )
 
     def _priced(self, exchange: Array, shed: float, stored: float, discharged: Array) -> Bill:
         grid, hours = self.problem.grid, self.problem.hours
@@ -189,9 +209,11 @@ def _sun_of(layout: Layout, arrays: Indices, offered: Array, sun: Array) -> Arra
 
 def _no_battery(record: _Record) -> Bill:
     passed = record.layout.inverters.clipped(record.arrays)
-    return record.bill(
-        record.lack(passed), 0, record.curtailable(passed), np.zeros(len(record.layout.batteries))
-    )
+    lack, generators = record.lack(passed), RuledGenerators(record)
+    short = (lack - record.problem.grid.high).tolist()
+    lack -= [generators.back_up(tick, power) for tick, power in enumerate(short)]
+    bill = record.bill(lack, 0, record.curtailable(passed), np.zeros(len(record.layout.batteries)))
+    return replace(bill, fuel_cost=generators.burnt()[1])
 
 
 def _battery_first(record: _Record) -> Bill:
@@ -199,7 +221,7 @@ def _battery_first(record: _Record) -> Bill:
     problem, layout, batteries = record.problem, record.layout, record.layout.batteries
     soc, hours, rows = problem.storage.soc[:, 0], problem.hours, layout.battery
     reserves, passed, given = problem.reserve.T, record.arrays.copy(), np.zeros(problem.moves)
-    discharged = np.zeros(len(batteries))
+    discharged, generators = np.zeros(len(batteries)), RuledGenerators(record)
     for step, lack in enumerate(record.lack(passed).tolist()):
         floor = np.minimum(np.maximum(batteries.soc_min, reserves[step]), soc)
         limits = np.array([np.maximum(batteries.soc_max, soc), floor])
@@ -216,17 +238,20 @@ def _battery_first(record: _Record) -> Bill:
             passed[step, layout.pv] = flows[layout.pv]
         else:
             lack_left = lack
+        made = generators.back_up(step, lack_left - (most - power).sum() - problem.grid.high[step])
+        lack_left -= made
         room = np.abs((most if lack_left > 0 else least) - power)
         if total := room.sum():
             power += room * min(max(lack_left / total, -1), 1)
-        given[step] = power.sum()
+        given[step] = power.sum() + made
         if layout.inverters and lack_left > total and problem.grid.high[step] > 0:
             # The site imports. Sun that such a battery may not take is clipped, unseen by the bus.
             power = np.where(batteries.charge_from_grid, power, np.maximum(power, 0))
         soc = soc - hours * batteries.drain(power)
         discharged += np.maximum(power, 0)
     needed = record.lack(passed) - given
-    return record.bill(needed, soc.sum(), record.curtailable(passed), discharged)
+    bill = record.bill(needed, soc.sum(), record.curtailable(passed), discharged)
+    return replace(bill, fuel_cost=generators.burnt()[1])
 
 
 def _perfect_foresight(record: _Record) -> Bill | None:

@@ -55,12 +55,22 @@ class Record:
         last = soc[known][-1]
         self.final_soc: Array = np.clip(last - site.hours * drained, 0, batteries.capacity)
 
+    @property
+    def fuel_cost(self) -> float:
+        prices = [generator.fuel_price for generator in self.site.generators.values()]
+        return float((self.units("fuel")[:, self.layout.generator] @ prices).sum())
+
+    @property
+    def missed(self) -> float:
+        """The energy that flexible loads lacked at their deadlines."""
+        return float(self.units("missed").sum())
+
     def units(self, field: str) -> Array:
         """A field of `Row`, by step and unit."""
-        return self._all(field)[self._known, : len(self.layout)]
+        return np.asarray(self._all(field)[self._known, : len(self.layout)])
 
     def grid(self, field: str) -> Array:
-        return self._all(field)[self._known, len(self.layout)]
+        return np.asarray(self._all(field)[self._known, len(self.layout)])
 
     def by_tick(self, by_step: NDArray[Value]) -> NDArray[Value]:
         return np.repeat(by_step, self.ticks, axis=0)

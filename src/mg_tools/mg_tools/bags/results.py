@@ -12,6 +12,7 @@ from mg_sim.results.balance import Balance, step_balance
 from mg_sim.results.folder import Results
 from mg_sim.results.rows import Row, step_rows
 from mg_sim.results.summary import Summary
+from mg_tools.bags.duties import with_duties
 from mg_tools.bags.recording import RecordedStep, Recording
 
 
@@ -50,7 +51,9 @@ def _as_reported(site: Site, decision: Decision, following: Decision | None) -> 
     setpoints |= {command.name: command.setpoint for command in decision.dispatch.setpoints}
     windows = {command.name: command.window for command in decision.dispatch.setpoints}
     power = dict.fromkeys([*site.units, GRID], math.nan)
+    before, after = {name: report.duty for name, report in reports.items()}, {}
     if following is not None and following.inputs.step == inputs.step + 1:
+        after = {report.name: report.duty for report in following.inputs.reports}
         power |= {report.name: report.delivered for report in following.inputs.reports}
     if math.isnan(power[GRID]):
         power[GRID] = sum(-unit.sign * power[name] for name, unit in site.units.items())
@@ -65,6 +68,10 @@ def _as_reported(site: Site, decision: Decision, following: Decision | None) -> 
             window=windows.get(state.name),
         )
         for state in decision.next_plan.estimate.units
+    ]
+    units = [
+        with_duties(site, unit, inputs.time, before.get(unit.name), after.get(unit.name))
+        for unit in units
     ]
     prices = decision.plan.forecast.prices
     now = (float(prices.import_price[0]), float(prices.export_price[0])) if prices else (0.0, 0.0)

@@ -8,12 +8,14 @@ import numpy as np
 
 from mg_common.site import GRID
 from mg_sim.scenario import Scenario
+from mg_tools.report.flexible_loads import missed_deadlines
+from mg_tools.report.generators import failed_starts
 from mg_tools.report.run import Run
 from mg_tools.report.verdicts import Finding
 from mg_tools.wording import amount, count, lapse, listing, number, price_names
 
 MOST_OF_A_KIND = 5
-_ENERGY = re.compile(r"(?<= of )\d+(?:\.\d+)?(?:e[+-]\d+)?(?= \w+h\b)")
+_ENERGY = re.compile(r"(?:(?<= of )|(?<= will lack ))\d+(?:\.\d+)?(?:e[+-]\d+)?(?= \w+h\b)")
 _SENSOR_ALARMS = {
     "suspect": "Its reading contradicted the bounds, so the more cautious of the two was obeyed",
     "recalibrated": "It was believed again, so the guarantee now rests on that sensor",
@@ -24,6 +26,8 @@ def alarms(run: Run) -> list[Finding]:
     return [
         *_cut_short(run),
         *_blackout(run),
+        *_few(list(failed_starts(run)), "failed generator", "failed generators"),
+        *_few(list(missed_deadlines(run)), "late load", "late loads"),
         *_few(list(_degraded(run)), "reason for degraded steps", "reasons for degraded steps"),
         *_few(list(_sensors(run)), "sensor alarm", "sensor alarms"),
         *_shed_load(run),

@@ -1,28 +1,19 @@
 """What the batteries and the controller were worth."""
 
-from dataclasses import dataclass
-
 from mg_common.site import DAY
 from mg_sim.results.bills import Bill, Bills
 from mg_tools.report.run import Run
-from mg_tools.wording import amount, count, money
+from mg_tools.report.table import SAME, Table
+from mg_tools.wording import amount, count, listing, money
 
-SAME = 0.005
-"""Bills within this share of the largest count as equal."""
-
-
-@dataclass(frozen=True)
-class BillTable:
-    headline: str
-    caption: str
-    rows: dict[str, dict[str, str]]
+_NAMES = {"no plan": "no plan", "no battery": "no battery", "battery first": "the plain rule"}
 
 
-def bill_table(run: Run) -> BillTable | None:
+def bill_table(run: Run) -> Table | None:
     if (bills := run.bills) is None:
         return None
     currency, days = run.site.grid.currency, bills.steps * run.site.step / DAY
-    without = bills.of["no battery"].total
+    without = next(iter(bills.of.values())).total
     has_peak = any(bill.peak_cost for bill in bills.of.values())
     daily = "A day, without peak" if has_peak else "A day"
     rows = {
@@ -32,28 +23,47 @@ def bill_table(run: Run) -> BillTable | None:
             daily: money((bill.total - bill.peak_cost) / days, currency),
             "Saved": money(without - bill.total, currency),
             "Unmet demand": amount(round(bill.unmet_energy, 3), run.energy_unit),
-            "Left in store": amount(round(bill.stored_energy, 3), run.energy_unit),
+            **left_in_store(run, bill.stored_energy),
         }
         for strategy, bill in bills.of.items()
     }
-    caption = (
-        "The same sun, demand and outages of the utility each time. Battery first is the plain "
-        "rule that stores any surplus and covers any lack. The batteries began with "
-        f"{amount(bills.initial_energy, run.energy_unit)}, which no bill pays for. "
-    )
+    caption = _caption(run, bills)
     if has_peak:
         caption += "The peak of each month that the run touches is billed in full. "
     if "perfect foresight" in bills.of:
         caption += (
             "Perfect foresight sees the whole run, outages too, and puts meeting demand first."
         )
+    elif run.site.generators or run.site.flexible_loads:
+        caption += "Perfect foresight is left out: it cannot plan generators or flexible loads."
     else:
         caption += "Perfect foresight could not be worked out for a run of this size."
     if not bills.foresees_ticks:
         caption += " In so long a run it has only each step's means, which flatters it."
     if bills.steps < run.steps:
         caption += f" Only the {count(bills.steps, 'step')} with every power known are counted."
-    return BillTable(_headline(bills, currency), caption, rows)
+    return Table(_headline(bills, currency), caption, rows)
+
+
+def left_in_store(run: Run, energy: float) -> dict[str, str]:
+    """The column, if the site has a battery."""
+    column = {"Left in store": amount(round(energy, 3), run.energy_unit)}
+    return column if run.site.batteries else {}
+
+
+def _caption(run: Run, bills: Bills) -> str:
+    caption = "The same sun, demand and outages of the utility each time. "
+    if run.site.batteries:
+        caption += (
+            "Battery first is the plain rule that stores any surplus and covers any lack. The "
+            f"batteries began with {amount(bills.initial_energy, run.energy_unit)}, which no bill "
+            "pays for. "
+        )
+    if run.site.flexible_loads:
+        caption += "Without this controller, a flexible load runs as soon as it may. "
+    if run.site.generators:
+        caption += "A generator then runs only for what grid and batteries cannot supply. "
+    return caption
 
 
 def _besides(bills: Bills, bill: Bill) -> dict[str, float]:
@@ -70,9 +80,11 @@ def _headline(bills: Bills, currency: str) -> str:
             return "about the same as"
         return f"{money(abs(own - other), currency)} {'less' if own < other else 'more'} than"
 
-    besides = " and ".join(bills.besides)
+    besides = listing(bills.besides)
     lead = f"In all, with {besides}, it came to" if besides else "The bill was"
-    return (
-        f"{lead} {money(own, currency)}: {against(bills.of['no battery'].total)} with no "
-        f"battery, and {against(bills.of['battery first'].total)} with the plain rule"
-    )
+    others = [
+        f"{against(bill.total)} with {_NAMES[name]}"
+        for name, bill in bills.of.items()
+        if name in _NAMES
+    ]
+    return f"{lead} {money(own, currency)}: {', and '.join(others)}"

@@ -59,6 +59,9 @@ def _overlaid(runs: list[Run]) -> Figure:
         panels.append((total_title(longest, "battery"), batteries))
     else:
         panels += [(name, [name]) for name in batteries]
+    for kind in ("generator", "flexible"):
+        if names := longest.names(kind):
+            panels.append((total_title(longest, kind), names))
     charts = []
     for title, names in panels:
         marks = [

@@ -7,7 +7,7 @@ from mg_common.site import GRID
 from mg_sim.scenario import Scenario
 from mg_tools.report.outages import outages
 from mg_tools.report.run import Run
-from mg_tools.wording import amount, count, listing, money
+from mg_tools.wording import amount, count, listing, money, number
 
 MOST_OUTAGES = 12
 
@@ -30,6 +30,18 @@ def key_figures(run: Run) -> dict[str, str]:
         with_grid = dict.fromkeys(with_grid, "unknown")
     besides = {"Peak cost": summary.peak_cost, "Battery wear": summary.wear_cost}
     costs = {name: money(cost, run.site.grid.currency) for name, cost in besides.items() if cost}
+    if run.site.generators:
+        on_site |= {
+            "Fuel": amount(summary.fuel, "litres"),
+            "Fuel cost": money(summary.fuel_cost, run.site.grid.currency),
+            "Running hours": number(summary.running_hours),
+            "Starts": f"{summary.starts:,}",
+        }
+    if run.site.flexible_loads:
+        on_site |= {
+            "Flexible loads": amount(summary.flexible_energy, unit),
+            "Missed": amount(summary.missed_energy, unit),
+        }
     return on_site | with_grid | costs
 
 

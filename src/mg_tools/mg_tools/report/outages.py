@@ -25,6 +25,8 @@ _FAULT_LABELS = {
     "restart": "{target} down",
     "sensor": "{target} sensor off by {amount}",
     "island": "utility gone",
+    "start": "{target} does not start",
+    "away": "{target} away or full",
 }
 
 

@@ -9,6 +9,7 @@ from mg_common.layout import Mask
 from mg_common.messages import Array
 from mg_common.site import GRID, NEGLIGIBLE
 from mg_sim.results.folder import Results
+from mg_sim.results.fuel import compare_fuel
 from mg_sim.results.rows import Row
 from mg_sim.results.summary import ROUNDING
 from mg_tools.report.timeline import Timeline
@@ -20,6 +21,7 @@ class Run:
         self.site = results.scenario
         self.summary = results.summary
         self.bills = results.bills
+        self.fuel = compare_fuel(self.site, results.rows, results.balance)
         self.unknown_prices = results.unknown_prices
         self._balance = results.balance
         self.complete = results.complete

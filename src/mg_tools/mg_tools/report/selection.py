@@ -14,7 +14,11 @@ def by_interest(run: Run, kind: str) -> list[str]:
 
     def interest(name: str) -> tuple[bool, bool, bool, float]:
         return (
-            kind == "battery" and bool(run.out_of_bounds(name).any()),
+            bool(
+                run.out_of_bounds(name).any()
+                if kind == "battery"
+                else run.numbers(name, "missed").any()
+            ),
             bool(
                 (kind == "load" and run.shed(name).any()) or "suspect" in run.texts(name, "sensor")
             ),

@@ -37,6 +37,10 @@ class Timeline:
             return f"{start.day} {start:%b} {first}–{last}"
         return f"{start.day} {start:%b} {first} to {end.day} {end:%b} {last}"
 
+    def end_of(self, step: int) -> str:
+        end = self._local(step + 1)
+        return f"{end:{self._clock}} on {end.day} {end:%b}"
+
     def when(self, mask: Mask) -> str:
         found = spans(mask)
         return listing([self.span(steps) for steps in found[:MOST_LISTED]], len(found))

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from mg_sim.results.folder import Results
 from mg_tools.report.alarms import alarms
-from mg_tools.report.bill import BillTable, bill_table
+from mg_tools.report.bill import bill_table
 from mg_tools.report.charge_figures import charge_figure, error_figure
 from mg_tools.report.chart import Figure
 from mg_tools.report.comparison import comparison_figures
 from mg_tools.report.ellipsoid_figure import ellipsoid_figure
+from mg_tools.report.flexible_loads import needs_table
+from mg_tools.report.generators import fuel_table
 from mg_tools.report.key_figures import (
     fault_facts,
     key_figures,
@@ -29,8 +31,10 @@ from mg_tools.report.power_figures import (
 from mg_tools.report.ride_through import ride_through
 from mg_tools.report.run import Run
 from mg_tools.report.settings import differences
+from mg_tools.report.table import Table
 from mg_tools.report.verdicts import Finding, balance_verdict, bounds_verdict
 
+_TABLES = (bill_table, fuel_table, needs_table)
 _FIGURES = (
     profiles_figure,
     unit_power_figure,
@@ -55,15 +59,16 @@ class Section:
     bounds: Finding
     alarms: list[Finding]
     outage: Finding | None
-    bill: BillTable | None
+    tables: list[Table]
     key_figures: dict[str, str]
     figures: list[Figure]
     thinned: bool
     resolution: str
 
 
-def write_report(runs: Sequence[tuple[str, Results]], path: Path) -> None:
-    """Writes the page about these labelled results, replacing any earlier one atomically."""
+def write_report(runs: Sequence[tuple[str, Results]], path: Path) -> list[Run]:
+    """Writes the page about these labelled results, replacing any earlier one atomically. Returns
+    what it worked out about each."""
     if not runs:
         raise ValueError("a report needs at least one run")
     prepared = [Run(label, results) for label, results in runs]
@@ -74,6 +79,7 @@ def write_report(runs: Sequence[tuple[str, Results]], path: Path) -> None:
         comparisons=list(comparison_figures(prepared)),
     )
     write_page(html, path)
+    return prepared
 
 
 def _section(run: Run) -> Section:
@@ -88,7 +94,7 @@ def _section(run: Run) -> Section:
         bounds=bounds_verdict(run),
         alarms=alarms(run),
         outage=ride_through(run),
-        bill=bill_table(run),
+        tables=[table for make in _TABLES if (table := make(run))],
         key_figures=key_figures(run),
         figures=[figure for figure in figures if figure.charts],
         resolution=resolution_note(run),

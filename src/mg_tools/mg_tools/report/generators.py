@@ -1,0 +1,100 @@
+"""What the generators burnt, beside the usual rules, and whether they started."""
+
+from collections.abc import Iterator
+
+from mg_sim.results.fuel import STOP_RULES, FuelUses, StopRule
+from mg_tools.report.bill import left_in_store
+from mg_tools.report.run import Run
+from mg_tools.report.table import SAME, Table
+from mg_tools.report.verdicts import Finding
+from mg_tools.wording import amount, count, money, number
+
+
+def fuel_table(run: Run) -> Table | None:
+    if (uses := run.fuel) is None:
+        return None
+    rows = {
+        strategy.capitalize(): {
+            "Litres": number(use.litres),
+            "Fuel cost": money(use.cost, run.site.grid.currency),
+            "Running hours": number(use.running_hours),
+            "Starts": f"{use.starts:,}",
+            "Unserved": amount(round(use.unserved_energy, 3), run.energy_unit),
+            **left_in_store(run, use.stored_energy),
+        }
+        for strategy, use in uses.of.items()
+    }
+    return Table(_headline(run, uses), _caption(run, uses), rows)
+
+
+def stop_rule_text(rule: StopRule) -> str:
+    if not rule.level:
+        return "stop as soon as storage can carry the load"
+    sun = ", or once the sun covers the load" * rule.yields_to_sun
+    return f"stop at {rule.level:.0%} of the usable charge{sun}"
+
+
+def unequal_ends(run: Run, uses: FuelUses) -> str:
+    """What makes the run's litres look better than those of the best rule, if anything does."""
+    *rules, own = uses.of.values()
+    best = min(rules, key=lambda use: use.cost)
+    made = run.site.hours * sum(
+        run.numbers(name, "power")[run.numbers(name, "power") > 0].sum()
+        for name in run.site.generators
+    )
+    lacks = {
+        "more unserved": own.unserved_energy - best.unserved_energy,
+        "less in store": best.stored_energy - own.stored_energy,
+    }
+    return " and ".join(
+        f"{amount(energy, run.energy_unit)} {words}"
+        for words, energy in lacks.items()
+        if round(energy, 3) > SAME * made
+    )
+
+
+def _headline(run: Run, uses: FuelUses) -> str:
+    own = uses.of["this controller"].litres
+
+    def against(other: float) -> str:
+        if abs(own - other) <= SAME * max(own, other):
+            return "about the same as"
+        return f"{number(abs(own - other))} {'less' if own < other else 'more'} than"
+
+    others = [
+        f"{against(use.litres)} with {name}"
+        for name, use in uses.of.items()
+        if name != "this controller"
+    ]
+    caveat = f". But it left {ends}" if (ends := unequal_ends(run, uses)) else ""
+    return f"It burnt {number(own)} litres: {', and '.join(others)}{caveat}"
+
+
+def _caption(run: Run, uses: FuelUses) -> str:
+    caption = (
+        "The same sun, demand, equipment and outages of units each time. Load following runs a "
+        "generator only for what sun and storage cannot cover. "
+    )
+    if "cycle charging" in uses.of:
+        caption += (
+            "Cycle charging starts it then too, but runs it flat out. It has the best of "
+            f"{len(STOP_RULES)} stop rules for this very run: {stop_rule_text(uses.stop_rule)}. "
+            f"The batteries began with {amount(uses.initial_energy, run.energy_unit)}. "
+        )
+    if run.site.flexible_loads:
+        caption += "Under a rule, a flexible load runs as soon as it may. "
+    caption += "A rule reads every power and charge exactly, and no link of its own fails."
+    if any(generator.quiet_hours for generator in run.site.generators.values()):
+        caption += " It keeps no quiet hours."
+    if uses.steps < run.steps:
+        caption += f" Only the {count(uses.steps, 'step')} with every power known are counted."
+    return caption
+
+
+def failed_starts(run: Run) -> Iterator[Finding]:
+    """A hub reports such a generator as disconnected, although it is not."""
+    for name in run.site.generators:
+        failed = run.reads(name, "status", "tripped") & (run.numbers(name, "connected") > 0)
+        if failed.any():
+            detail = f"The plan did without it until it ran again: {run.timeline.when(failed)}."
+            yield Finding("bad", f"{name} failed to start", detail)
