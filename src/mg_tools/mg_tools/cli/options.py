@@ -50,8 +50,8 @@ Faults = Annotated[
         "--fault",
         metavar="FAULT",
         help='Adds a fault, as "KIND TARGET FROM TO", counted from the start. May be repeated. '
-        "Kinds: link, power, dead, uplink, downlink, restart, island, and with a setting after TO, "
-        "loss (rate=0.3), delay (by=20min), sensor (offset=2).",
+        "Kinds: link, power, dead, uplink, downlink, restart, island, start, away, and with a "
+        "setting after TO, loss (rate=0.3), delay (by=20min), sensor (offset=2).",
     ),
 ]
 Settings = Annotated[

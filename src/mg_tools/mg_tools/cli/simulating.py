@@ -99,7 +99,7 @@ def stress(
         bool, typer.Option("--check", help="Exits 1 if policy robust breaks a promise.")
     ] = False,
 ) -> None:
-    """Put a scenario through random storms of faults, under both policies, on every core.
+    """Put a scenario through random storms of faults, under each policy that can run it.
 
     Writes report.html and storms.csv, and prints a command that runs the worst storm again.
     """

@@ -2,14 +2,13 @@
 
 from pathlib import Path
 
-from mg_common.policy import POLICIES
 from mg_sim.storms import Fate
 from mg_tools.errors import RunError
 from mg_tools.interruption import interruption
 from mg_tools.loading import Loaded
 from mg_tools.output import REPORT, STORMS, output_folder
-from mg_tools.stress.campaign import run_storms
-from mg_tools.stress.files import verdicts, write_stress_page, write_table
+from mg_tools.stress.campaign import policies_for, run_storms
+from mg_tools.stress.files import ONLY_ROBUST, verdicts, write_stress_page, write_table
 from mg_tools.stress.findings import Findings, reproduction
 from mg_tools.terminal import console, progress_bar
 
@@ -28,10 +27,12 @@ def stress(loaded: Loaded, arguments: list[str], runs: int, out: Path | None) ->
                     break
         findings = [
             Findings(policy, [fate for fate in fates if fate.policy == policy])
-            for policy in sorted(POLICIES, key=lambda policy: policy != "robust")
+            for policy in policies_for(scenario)
         ]
         write_table(findings, arguments, folder / STORMS)
         write_stress_page(scenario, findings, arguments, folder / REPORT)
+    if len(findings) == 1:
+        console.print(f"  {ONLY_ROBUST}")
     for policy in findings:
         for verdict in verdicts(scenario, policy):
             console.print(f"  {verdict.headline}. {verdict.detail}")

@@ -1,4 +1,4 @@
-"""Runs storms under both policies on every core."""
+"""Runs storms under each policy on every core."""
 
 import os
 import signal
@@ -8,10 +8,17 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context, parent_process
 
-from mg_common.policy import POLICIES
+from mg_common.policy import POLICIES, PolicyName
 from mg_sim.scenario import Scenario
 from mg_sim.storms import Fate, make_storm, weather_storm
 from mg_sim.weather import Weather
+
+
+def policies_for(scenario: Scenario) -> list[PolicyName]:
+    """Those that can run it, `robust` first."""
+    is_switched = scenario.generators or scenario.flexible_loads
+    able = [name for name, parts in POLICIES.items() if parts.switches_units or not is_switched]
+    return sorted(able, key=lambda policy: policy != "robust")
 
 
 def run_storms(scenario: Scenario, weather: Weather, runs: int) -> Iterator[list[Fate]]:
@@ -26,7 +33,7 @@ def run_storms(scenario: Scenario, weather: Weather, runs: int) -> Iterator[list
 
 def _one_storm(scenario: Scenario, weather: Weather, number: int) -> list[Fate]:
     storm = make_storm(scenario, number)
-    return [weather_storm(scenario, weather, storm, policy) for policy in POLICIES]
+    return [weather_storm(scenario, weather, storm, policy) for policy in policies_for(scenario)]
 
 
 def _start_worker() -> None:

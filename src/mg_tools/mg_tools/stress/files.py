@@ -19,6 +19,7 @@ from mg_tools.report.verdicts import Finding
 from mg_tools.stress.findings import Findings, reproduction
 
 FORMAT = 1
+ONLY_ROBUST = "Only robust was run: policy paper plans no generators or flexible loads."
 
 
 def write_table(findings: list[Findings], arguments: list[str], path: Path) -> None:
@@ -53,6 +54,7 @@ def write_stress_page(
         verdicts=verdicts(scenario, findings[0]),
         figure=_figure(scenario, findings),
         promises=PROMISES,
+        only_robust=ONLY_ROBUST if len(findings) == 1 else "",
         most_faults=MOST_FAULTS,
         commands=[reproduction(arguments, policy.worst) for policy in findings],
         number=wording.number,
