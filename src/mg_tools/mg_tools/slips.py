@@ -15,6 +15,7 @@ from mg_controller.tariff import price_columns
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 from mg_tools.kinds import kinds_of
+from mg_tools.wording import MOST_LISTED
 
 # In these a kWh costs well under one unit. In yen or forints, 30 is a fair price.
 LARGE_CURRENCIES = {"", "€", "$", "£", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD"}
@@ -64,6 +65,7 @@ def simulation_slips(scenario: Scenario, weather: Weather) -> Iterator[str]:
     for name, battery in scenario.batteries.items():
         if (soc := scenario.initial_soc(name)) < battery.soc_min:
             yield f"{name} starts at {soc:g} {scenario.power_unit}h, below its soc_min."
+    yield from _surplus_slips(scenario, weather)
     simulation = scenario.simulation
     if simulation.prices_published and not price_columns(scenario):
         yield "No price comes from a file, so simulation.prices_published has no effect."
@@ -72,6 +74,19 @@ def simulation_slips(scenario: Scenario, weather: Weather) -> Iterator[str]:
     for fault in scenario.faults:
         if fault.steps(scenario).start >= scenario.steps:
             yield f"The fault '{fault}' begins after the run has ended."
+
+
+def _surplus_slips(scenario: Scenario, weather: Weather) -> Iterator[str]:
+    """Only the profiles say what the loads could take from a generator."""
+    unit, names = scenario.power_unit, scenario.forecast_units
+    load = weather.actual[[scenario.units[name].sign < 0 for name in names]].sum(axis=0)
+    taken = float(load.min()) + sum(battery.power_max for battery in scenario.batteries.values())
+    for name, generator in list(scenario.generators.items())[:MOST_LISTED]:
+        if generator.power_min > taken:
+            yield (
+                f"{name} gives at least {generator.power_min:g} {unit}, but at times the loads and "
+                f"batteries can take only {taken:.3g}. Without the utility, it cannot run then."
+            )
 
 
 def _tariff_slips(site: Site, import_prices: Array) -> Iterator[str]:

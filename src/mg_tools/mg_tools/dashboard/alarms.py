@@ -1,5 +1,6 @@
 """What the page puts first."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -15,12 +16,13 @@ from mg_tools.wording import MOST_LISTED, amount, listing
 LONGEST_MESSAGE = 400
 UNWELL = "Diagnostics not OK"
 
-ShownStatus = Status | Finding | Literal["waiting"]
+ShownStatus = Status | Finding | Literal["waiting", "not starting"]
 TONES: dict[ShownStatus, str] = {
     "handed back": "bad",
     "faulty": "bad",
     "stopped": "bad",
     "silent": "bad",
+    "not starting": "bad",
     "tripped": "bad",
     "deaf": "warning",
     "only read": "warning",
@@ -95,8 +97,16 @@ def _plan_alarms(state: SiteState) -> Iterator[Alarm]:
             tone = "bad" if sensor == "suspect" else "warning"
             detail = f"{meaning.capitalize()}." if len(names) == 1 else f"For each, {meaning}."
             yield Alarm(tone, f"Sensor {sensor}: {listing(names)}", detail)
-    if state.plan.degraded:
-        yield Alarm("warning", "The plan is degraded", shorten(state.plan.degraded))
+    degraded, late = state.plan.degraded, {}
+    for name in state.site.flexible_loads:
+        pattern = rf"(?:^|; )({re.escape(name)} will lack [^;]*)"
+        if lacks := re.findall(pattern, degraded):
+            degraded, late[name] = _without(degraded, lacks), ", and ".join(lacks)
+    if late:
+        detail = f"By the plan, {listing(list(late.values()))}."
+        yield Alarm("warning", f"A need cannot be met: {listing(list(late))}", detail)
+    if degraded:
+        yield Alarm("warning", "The plan is degraded", shorten(degraded))
 
 
 def _node_alarms(state: SiteState, nodes: Sequence[NodeHealth]) -> Iterator[Alarm]:

@@ -5,6 +5,7 @@ import numpy as np
 from mg_common.layout import Layout, Mask
 from mg_common.messages import Array, Plan, column
 from mg_common.site import Site
+from mg_tools.spans import spans
 
 IDLE = 0.005
 """A power within this share of the plan's largest counts as none."""
@@ -18,13 +19,19 @@ class PlanTotals:
     def __init__(self, site: Site, layout: Layout, plan: Plan) -> None:
         flows, estimate = np.array([series.power for series in plan.flows]), plan.estimate
         self.has_utility = site.grid.mode != "islanded" and estimate.utility_present
-        self.statuses = {name: estimate.units[layout.index[name]].status for name in site.batteries}
-        rows = np.flatnonzero([status == "heard" for status in self.statuses.values()])
+        self.status_of = {unit.name: unit.status for unit in estimate.site_units}
+        rows = np.flatnonzero([self.status_of[name] == "heard" for name in site.batteries])
         self.names = [layout.batteries.names[row] for row in rows]
         self.first_powers = flows[layout.battery[rows], 0]
         self.battery, self.grid = flows[layout.battery[rows]].sum(axis=0), plan.exchange
         self.sun = flows[layout.pv].sum(axis=0)
-        self.idle = IDLE * max(np.abs(flows).max(), layout.batteries.power_max.max())
+        self.generated = flows[layout.generator].sum(axis=0)
+        self.flexible = flows[layout.flexible].sum(axis=0)
+        self.spare_sun = np.maximum(self.sun - flows[layout.load].sum(axis=0), 0)
+        self.prices = plan.forecast.prices
+        self.duty_of = {unit.name: unit.duty for unit in estimate.site_units}
+        self._told = {series.name: series.power for series in plan.setpoints}
+        self.idle = IDLE * max(np.abs(flows).max(), layout.batteries.power_max.max(initial=0))
         self.charging, self.discharging = self.battery < -self.idle, self.battery > self.idle
         self.importing, self.exporting = self.grid > self.idle, self.grid < -self.idle
         offered = (s.power for s in plan.forecast.units if site.units[s.name].kind == "pv")
@@ -42,11 +49,15 @@ class PlanTotals:
         slack = AT_LIMIT * batteries.capacity[rows]
         self.keeps_reserve = bool((floor > batteries.soc_min[rows]).any())
         self.is_refilling = bool(((now < floor - slack) & (self.first_powers < -self.idle)).any())
-        after = np.array([series.soc for series in plan.charges])[rows].T
+        after = np.reshape([series.soc for series in plan.charges], (-1, len(self.grid)))[rows].T
         self.usable = np.maximum(after - floor - (soc - low) - drift, 0).sum(axis=1)
         """The energy that could still be drawn after each move."""
         room = np.maximum(batteries.soc_max[rows] - (high - soc) - drift - after, 0).sum(axis=1)
         self.empty, self.full = self.usable <= slack.sum(), room <= slack.sum()
+
+    def runs(self, name: str) -> list[slice]:
+        """The spells in which a generator or flexible load is switched on."""
+        return [slice(int(on.start), int(on.stop)) for on in spans(self._told[name] > 0)]
 
     def next_use(self, wanted: Mask, *, past_refills: bool = False) -> slice | None:
         """Where the energy that is stored now goes: the largest spell of discharge in `wanted`

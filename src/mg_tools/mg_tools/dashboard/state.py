@@ -10,6 +10,7 @@ from mg_common.layout import Layout, Mask
 from mg_common.messages import (
     Array,
     Dispatch,
+    Duty,
     Inputs,
     Plan,
     StateEstimate,
@@ -176,6 +177,24 @@ class SiteState:
             for unit, episode in episodes.items()
             if episode.diagnosis.finding == "handed back"
         }
+
+    def duty(self, name: str) -> tuple[Duty | None, float]:
+        """A generator's or flexible load's as this step began, and when that was. Only the
+        controller knows whether it has switched the unit since."""
+        assert self.plan is not None
+        assert self.inputs is not None
+        estimate = self.plan.estimate
+        duty = next((r.duty for r in self.inputs.reports if r.name == name), None)
+        told = estimate.units[self.layout.index[name]].duty if name != GRID else None
+        began = self.time_of(estimate.step)
+        if told is None or self.site.units[name].hub in self.dry_run:
+            return duty, self.inputs.time
+        hours = max(told.hours - (estimate.start - estimate.step) * self.site.hours, 0)
+        if duty is None or self.inputs.step != estimate.step:
+            return replace(told, hours=hours), began
+        if told.running == duty.running or duty.failed:
+            return duty, began
+        return replace(duty, running=told.running, hours=hours, by_hub=told.by_hub), began
 
     def unknown_prices(self, plan: Plan) -> list[str]:
         """Those that `plan` has a stand-in for. If its inputs were missed, the latest tell."""

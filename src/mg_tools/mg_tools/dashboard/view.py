@@ -13,7 +13,7 @@ from mg_common.topics import hub_node_name
 from mg_tools.dashboard.alarms import TONES, Alarm, ShownStatus, alarms, shorten, without_blame
 from mg_tools.dashboard.freshness import NodeHealth
 from mg_tools.dashboard.state import GRID_TOTAL, SiteState, power_now
-from mg_tools.dashboard.why import why
+from mg_tools.dashboard.why import has_choices, why
 from mg_tools.kinds import KINDS
 from mg_tools.wording import clock_time, count, lapse, listing, price_names
 
@@ -22,6 +22,7 @@ MEANINGS: dict[ShownStatus, str] = {
     "faulty": "Its hub cannot read it.",
     "stopped": "No reports, and the grid meter shows that no power flows.",
     "silent": "No reports; taken to be following the stored plan.",
+    "not starting": "Its hub tries it again now and then, and the plan does without it.",
     "tripped": "Reported as electrically disconnected.",
     "deaf": "Reports arrive, but the last plan was not acknowledged.",
     "held": "An operator has taken it out of control.",
@@ -91,6 +92,8 @@ class UnitView:
     """What a battery is told, or the exchange that is aimed at."""
     is_derived: bool = False
     """Whether it is the load that the meter and the other units leave over."""
+    activity: str = ""
+    """How a generator or flexible load stands."""
 
     @property
     def suspect(self) -> bool:
@@ -130,7 +133,7 @@ class View:
     """One for each status that some unit has other than heard, or else one that all is well."""
     alarms: list[Alarm] = field(default_factory=list)
     why: str = ""
-    """What the plan does with the batteries, and why. Empty on a site without any."""
+    """What the plan does, and why. Empty on a site with nothing to plan."""
     totals: dict[str, float | None] = field(default_factory=dict)
     measured_totals: list[str] = field(default_factory=list)
     """Those of `totals` that are wholly measured."""
@@ -195,7 +198,7 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
 
 def _why(state: SiteState, stale: str, flows: Array) -> str:
     assert state.plan is not None
-    if stale and state.site.batteries:
+    if stale and has_choices(state.site):
         made = datetime.fromtimestamp(state.time_of(state.plan.estimate.step), state.site.zone)
         return f"The last plan is from {clock_time(made)}, and may no longer hold."
     plan = state.plan_in_force or state.plan
@@ -254,6 +257,9 @@ def _units(
                 condition = replace(condition, status="waiting")
             elif name in distrusted:
                 condition = replace(condition, status="handed back")
+        duty, time = state.duty(name)
+        if duty and duty.failed and condition.status == "tripped":
+            condition = replace(condition, status="not starting")
         # The controller expects what it commanded, which says nothing of a unit out of its hands.
         is_derived = name == site.derived_load
         if hub in dry_run or name in distrusted or (is_derived and distrusted):
@@ -270,6 +276,7 @@ def _units(
             is_measured=seen is not None,
             commanded=_known(seen.setpoint) if seen and shows_command else None,
             is_derived=is_derived,
+            activity=" ".join(KINDS[kind].activity(site, name, duty, time)) if duty else "",
         )
     return units
 

@@ -1,4 +1,4 @@
-"""Says what a plan does with the batteries in its first move, and why.
+"""Says what a plan does with the batteries in its first move, then with other units, and why.
 
 A plan holds no reasons, so each one is read from what it does later. Where that shows none, the
 sentence gives none. Where the batteries or the grid do something else, that is said first.
@@ -14,6 +14,7 @@ from mg_common.site import Site
 from mg_tools.dashboard.plan_totals import PlanTotals
 from mg_tools.dashboard.plan_words import Clock, covering, level, refilling, storing
 from mg_tools.dashboard.why_price import ByPrice
+from mg_tools.kinds import kinds_of
 from mg_tools.wording import amount, listing
 
 LEAST_DEPARTURE = 4
@@ -36,13 +37,13 @@ def why(
     is_now: bool,
     shown: Array | None = None,
 ) -> str:
-    """`begins` is the time of its first move. Empty for a site without batteries.
+    """`begins` is the time of its first move. Empty for a site with nothing to plan.
 
     `shown` is the present power of every unit and then the grid, with NaN where it is not known.
     """
-    if not site.batteries:
+    if not has_choices(site):
         return ""
-    totals, clock = PlanTotals(site, layout, plan), Clock(site, begins)
+    totals, clock = PlanTotals(site, layout, plan), Clock(site, begins, is_now=is_now)
     instead = _departure(layout, plan, totals, shown) if is_now and shown is not None else ""
     when = "" if instead else " now" if is_now else f" from {clock.at(0)}"
     prices = plan.forecast.prices
@@ -54,7 +55,14 @@ def why(
         first = _by_balance(site, totals, clock, when)
     if instead:
         first = f"{instead} The plan was: {first[0].lower()}{first[1:]}"
-    return " ".join(filter(None, [first, _shares(totals), *_uncommanded(totals)]))
+    others = [
+        each for kind in kinds_of(site).values() for each in kind.planned(site, totals, clock)
+    ]
+    return " ".join(filter(None, [first, _shares(totals), *others, *_uncommanded(site, totals)]))
+
+
+def has_choices(site: Site) -> bool:
+    return len(site.forecast_units) < len(site.units)
 
 
 def _departure(layout: Layout, plan: Plan, totals: PlanTotals, shown: Array) -> str:
@@ -86,8 +94,9 @@ def _departure(layout: Layout, plan: Plan, totals: PlanTotals, shown: Array) -> 
     if not clauses:
         return ""
     doing = " and ".join(clauses)
-    # The batteries and the grid together supply the load less the sun.
-    lack = (shown - planned)[[*layout.battery, *grid]].sum()
+    # The units that are told their power, and the grid, together supply the load less the sun.
+    more = (shown - planned) * np.append(layout.sign, 1)
+    lack = more[[*layout.battery, *layout.switched, *grid]].sum()
     if lack > least and min(changes) > 0:
         return f"There is less sun or more load than forecast, so {doing}."
     if lack < -least and max(changes) < 0:
@@ -105,7 +114,8 @@ def _by_balance(site: Site, totals: PlanTotals, clock: Clock, when: str) -> str:
             doing += f" to cover the load {clock.span(use)}"
     elif totals.discharging[0]:
         doing = f"{'Exporting from storage' if totals.exporting[0] else covering(totals)}{when}"
-        if not totals.has_utility and totals.empty.any():
+        # A generator that starts in time does not let it run out.
+        if not totals.has_utility and totals.empty.any() and not totals.generated.any():
             doing += f", until the charge runs out by {clock.at(int(totals.empty.argmax()) + 1)}"
     else:
         doing = f"Resting{when}{level(totals)}"
@@ -133,7 +143,8 @@ def _shares(totals: PlanTotals) -> str:
     )
 
 
-def _uncommanded(totals: PlanTotals) -> Iterator[str]:
+def _uncommanded(site: Site, totals: PlanTotals) -> Iterator[str]:
+    steered = [name for name, unit in site.units.items() if not unit.has_profile]
     for status, clause in UNCOMMANDED.items():
-        if names := [name for name, has in totals.statuses.items() if has == status]:
+        if names := [name for name in steered if totals.status_of[name] == status]:
             yield f"The plan {clause.format(listing(names), 'are' if names[1:] else 'is')}."

@@ -7,8 +7,16 @@ from mg_common.messages import Array, Plan, Prices
 from mg_common.site import Site
 from mg_controller.planning.worth import LEAST_GAIN
 from mg_tools.dashboard.plan_totals import PlanTotals
-from mg_tools.dashboard.plan_words import Clock, covering, level, refilling, storing
-from mg_tools.wording import amount, listing, number
+from mg_tools.dashboard.plan_words import (
+    Clock,
+    covering,
+    level,
+    price_range,
+    price_text,
+    refilling,
+    storing,
+)
+from mg_tools.wording import amount, listing
 
 SAME_PRICE = 1e-3
 """Prices within this share of the highest count as the same."""
@@ -178,14 +186,7 @@ class ByPrice:
         return amount(round(totals.usable.min(), 6), f"{self._site.power_unit}h")
 
     def _range(self, prices: Array | None, moves: slice) -> str:
-        if prices is None:
-            return ""
-        low, high = self._price(prices[moves].min()), self._price(prices[moves].max())
-        figure = low.partition("\N{NO-BREAK SPACE}")[0]
-        return high if low == high else f"between {figure} and {high}"
+        return "" if prices is None else price_range(self._site, prices[moves])
 
     def _price(self, price: float) -> str:
-        """In hundredths, unless three significant digits need more."""
-        whole, _, part = number(price).partition(".")
-        text = whole if abs(price) >= 10 and not part else f"{whole}.{part:0<2}"
-        return f"{text}\N{NO-BREAK SPACE}{self._site.grid.currency}".strip()
+        return price_text(self._site, price)

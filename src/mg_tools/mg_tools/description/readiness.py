@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from mg_common.errors import InputError
 from mg_common.site import WATTS, Site
-from mg_common.units import Load
+from mg_common.units import Load, Switched
 from mg_controller.outside.sources import File, HomeAssistant, sources_of
 from mg_hub.equipment import Equipment
 from mg_tools.wording import MOST_LISTED, listing
@@ -60,7 +60,11 @@ def _shared_lines(site: Site, *, serial: bool) -> dict[str, list[str]]:
 def _missing_keys(site: Site) -> Iterator[str]:
     if site.power_unit not in WATTS:
         yield "Set power_unit to W, kW or MW."
-    unwired = [name for name, unit in site.units.items() if unit.device is None]
+    unwired = [
+        name
+        for name, unit in site.units.items()
+        if not isinstance(unit, Switched) and not unit.is_wired
+    ]
     loads = {name: unit for name, unit in site.units.items() if isinstance(unit, Load)}
     sheddable = {name: load for name, load in loads.items() if load.priority is not None}
     unmetered = [name for name in unwired if name in loads and name not in sheddable]
@@ -79,6 +83,12 @@ def _missing_keys(site: Site) -> Iterator[str]:
         yield "With a grid.meter, one load may go without: it is then what is left over."
     if unswitched := [name for name, load in sheddable.items() if not load.switch]:
         yield f"Give {listing(unswitched)} a switch to be shed by."
+    switched = site.generators | site.flexible_loads
+    if unswitched := [name for name, unit in switched.items() if not unit.switch]:
+        yield (
+            f"Give {listing(unswitched)} a switch to be started by, like "
+            "{driver: relay, host: 192.168.1.30}."
+        )
 
 
 def _first_refusal(site: Site) -> Iterator[str]:

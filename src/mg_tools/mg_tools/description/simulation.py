@@ -31,6 +31,8 @@ _FAULTS = {
     "restart": "{} is down",
     "sensor": "The charge of {} is misread",
     "island": "The {} is gone",
+    "start": "{} does not start",
+    "away": "{} is away or full",
 }
 
 

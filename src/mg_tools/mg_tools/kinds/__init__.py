@@ -2,10 +2,17 @@
 
 from mg_common.site import Site
 from mg_common.units import ByKind
-from mg_tools.kinds import battery, load, pv
+from mg_tools.kinds import battery, flexible, generator, load, pv
 from mg_tools.kinds.base import Kind
 
-KINDS = ByKind("description", pv=pv.KIND, load=load.KIND, battery=battery.KIND)
+KINDS = ByKind(
+    "description",
+    pv=pv.KIND,
+    load=load.KIND,
+    battery=battery.KIND,
+    generator=generator.KIND,
+    flexible=flexible.KIND,
+)
 """In the order in which they are shown."""
 
 

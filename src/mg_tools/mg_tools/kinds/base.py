@@ -3,7 +3,10 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from mg_common.messages import Duty
 from mg_common.site import Site
+from mg_tools.dashboard.plan_totals import PlanTotals
+from mg_tools.dashboard.plan_words import Clock
 
 
 def _nothing(*about: object) -> Iterable[str]:
@@ -24,6 +27,10 @@ class Kind:
     """Sentences about the site's units of this kind."""
     slips: Callable[[Site], Iterable[str]] = _nothing
     """What they may say, but more often say by mistake."""
+    activity: Callable[[Site, str, Duty, float], Iterable[str]] = _nothing
+    """Sentences about a unit's duty, which is that at a time in seconds since 1970."""
+    planned: Callable[[Site, PlanTotals, Clock], Iterable[str]] = _nothing
+    """Sentences about what a plan does with the units, besides the one about the batteries."""
     directions: tuple[str, str] | None = None
     """What negative and positive power are called, if it can have both."""
     is_usual: bool = False
