@@ -173,3 +173,75 @@ def test_tapers_wear_and_grid_rules_are_explained(tmp_path):
     ):
         assert words in said
     assert unwatched not in check(tmp_path / "site.yaml", "--set", "grid.meter.hub=shed")
+
+
+FARM = """\
+units:
+  house: {kind: load, hub: home}
+  store: {kind: battery, hub: home, capacity: 20, power_max: 8, grid_forming: true}
+  diesel: {kind: generator, hub: home, power_min: 2, power_max: 8, idle_fuel: 0.8,
+           fuel_per_energy: 0.25, fuel_price: 2, run_min: 30 min, quiet_hours: 22:00-07:00,
+           start_below: 20%}
+  car: {kind: flexible, hub: home, power_max: 7, energy: 21, from: 23:00, by: 07:00}
+"""
+
+
+def check_farm(tmp_path, *settings):
+    (tmp_path / "site.yaml").write_text(FARM)
+    return check(tmp_path / "site.yaml", *(word for each in settings for word in ("--set", each)))
+
+
+def test_a_generator_and_a_flexible_load_are_described(tmp_path):
+    said = check_farm(tmp_path)
+    for words in (
+        "diesel is off, or gives 2 to 8 kW",
+        "At full load a kWh costs 0.70",
+        "It runs for at least 30 min",
+        "From 22:00 to 07:00 it runs only if",
+        "before the charge of store falls below 4 kWh. Cut off, it stops it at 12 kWh",
+        "car needs 21 kWh each day, between 23:00 and 07:00 the next day",
+        "that is 3 h of its 8 h",
+        "Give store a device",
+        "Give diesel and car a switch to be started by",
+    ):
+        assert words in said
+    assert "Note" not in said
+
+
+@pytest.mark.parametrize(
+    ("settings", "note"),
+    [
+        (["units.car.energy=60"], "car needs 60 kWh in 8 h, but can take only 56"),
+        (["grid={mode: variable, import_max: 2}"], "grid.import_max lets in only 16"),
+        (
+            ["grid={mode: variable, import_max: 3}", "units.car.power_min=4"],
+            "power_min of car is above grid.import_max",
+        ),
+        (["horizon=6h"], "car has 8 h to run in, but the horizon is only 6h"),
+        (
+            ["units.diesel.hub=shed", "units.diesel.start_below=null"],
+            "shed, the hub of diesel, has no grid_forming battery",
+        ),
+        (["units.diesel.fuel_per_energy=250"], "burns 250 litres a kWh"),
+        (["power_unit=MW"], "in litres a MWh, about 250 for a diesel"),
+        (["units.diesel.start_below=0.2"], "is 0.2 kWh of 20. A share is written like 20%"),
+        (["units.diesel.quiet_hours=07:00-07:00"], "they last all day"),
+        (["units.diesel.switch={driver: relay, host: relay}"], "only starts and stops diesel"),
+    ],
+)
+def test_slips_in_generators_and_flexible_loads_are_noted(tmp_path, settings, note):
+    assert note in check_farm(tmp_path, *settings)
+
+
+def test_a_generator_too_large_for_its_site_is_noted():
+    assert not [note for note in load_scenario("village").notes if "diesel" in note]
+    notes = load_scenario("village", ["units.battery.power_max=2"]).notes
+    assert any("diesel gives at least 12 kW, but at times the loads" in note for note in notes)
+
+
+@pytest.mark.parametrize("command", ["check", "simulate", "run", "stress"])
+def test_policy_paper_refuses_them_plainly(command):
+    result = microgrid(command, "village", "--set", "policy=paper")
+    assert result.returncode == 2
+    assert "policy 'paper' plans only PV, loads and batteries" in result.stderr
+    assert "Traceback" not in result.stderr

@@ -166,14 +166,20 @@ def test_alarms_say_what_and_when(path: Path, change: Change, alarm: str) -> Non
 
 
 def test_every_kind_of_fault_is_listed(path: Path) -> None:
-    targets = {"restart": "controller", "island": "grid"}
+    targets = {"restart": "controller", "island": "grid", "start": "diesel", "away": "car"}
     extras = {"loss": "rate=0.3", "delay": "by=20min", "sensor": "offset=2"}
     faults = tuple(
         f"{kind} {targets.get(kind, 'battery1')} {hour}h {hour + 1}h {extras.get(kind, '')}"
         for hour, kind in enumerate(KINDS)
     )
-    settings = ("policy=robust", "grid.meter={hub: hub1}")
+    settings = (
+        *("policy=robust", "grid.meter={hub: hub1}", "horizon=2h"),
+        "units.diesel={kind: generator, hub: hub1, power_max: 1, fuel_per_energy: 0.3}",
+        "units.car={kind: flexible, hub: hub1, power_max: 1, energy: 1, from: 11:00, by: 13:00}",
+    )
     text = words(path, simulated("case2_compensation", *settings, faults=faults))
+    assert "diesel does not start, 10:00" in text
+    assert "car away or full, 11:00" in text
     assert all(f", {hour:02}:00–{hour + 1:02}:00" in text for hour in range(len(KINDS)))
     assert "Estimation boxes" in text
 

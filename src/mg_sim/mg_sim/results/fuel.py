@@ -18,6 +18,8 @@ from mg_sim.results.unplanned import ROUNDING, RuledGenerators, eager_loads
 
 SAME_SERVICE = 1e-4
 """Of the demand. Stop rules that leave no more than this unserved beyond the best are as good."""
+LEAST_KNOWN = 0.75
+"""Of the run's fuel. If the steps that can be compared have less, they are no fair sample."""
 
 Strategy = Literal["load following", "cycle charging", "this controller"]
 
@@ -64,6 +66,10 @@ def compare_fuel(site: Site, rows: list[Row], balance: Balance | None = None) ->
     record = Record(site, rows, balance)
     if not record.steps:
         return None
+    own = _own_use(record)
+    # A generator without a meter leaves unknown just the steps in which it ran.
+    if own.litres < LEAST_KNOWN * sum(row.fuel for row in rows):
+        return None
     following, *cycling = _under_rules(record)
     enough = min(use.unserved_energy for use in cycling)
     enough += SAME_SERVICE * record.hours * float(record.balance.demand.sum())
@@ -72,7 +78,7 @@ def compare_fuel(site: Site, rows: list[Row], balance: Balance | None = None) ->
     uses: dict[Strategy, FuelUse] = {"load following": following}
     if site.batteries:
         uses["cycle charging"] = cycling[best]
-    uses["this controller"] = _own_use(record)
+    uses["this controller"] = own
     return FuelUses(record.steps, float(record.first_soc.sum()), uses, STOP_RULES[best])
 
 

@@ -33,18 +33,21 @@ def _switched_on(site: Site, before: Duty | None, after: Duty | None) -> tuple[f
 def _generator(
     site: Site, unit: UnitOutcome, time: float, before: Duty | None, after: Duty | None
 ) -> UnitOutcome:
-    """No hub measures fuel, so it is what the site file says that such work burns."""
+    """No hub measures fuel, so it is what the site file says that such work burns. Without
+    a meter, the work is what it was told."""
     has_failed = any(duty and duty.failed for duty in (before, after))
     running, starts = _switched_on(site, before, after)
     if has_failed and not unit.power > 0:
         running, starts = 0.0, 0
-    energy = 0.0 if math.isnan(unit.power) else site.hours * max(unit.power, 0)
+    generator = site.generators[unit.name]
+    told = generator.within_limits(unit.setpoint if unit.setpoint > 0 else math.inf)
+    energy = site.hours * (running * told if math.isnan(unit.power) else max(unit.power, 0))
     return replace(
         unit,
         connected=unit.connected or has_failed,
         running=running,
         starts=starts,
-        fuel=site.generators[unit.name].fuel(running * site.hours, energy, starts),
+        fuel=generator.fuel(running * site.hours, energy, starts),
     )
 
 

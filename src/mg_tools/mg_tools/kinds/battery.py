@@ -15,6 +15,13 @@ def usable_energy(battery: Battery) -> float:
     return high - low
 
 
+def seems_a_share(site: Site, charge: float, capacity: float) -> bool:
+    """Whether an energy like 0.2 was more likely meant as 20%."""
+    kwh = capacity * WATTS.get(site.power_unit, 0) / WATTS["kW"]
+    # In MWh, a charge of at most 1 may be most of a large battery.
+    return 0 < charge <= 1 and min(kwh, capacity) >= SEVERAL_KWH
+
+
 def _describe(site: Site) -> Iterator[str]:
     yield from _batteries(site)
     if len(site.batteries) <= MOST_LISTED:
@@ -104,9 +111,7 @@ def _grid_rules(site: Site) -> Iterator[str]:
 def _slips(site: Site) -> Iterator[str]:
     for name, battery in site.batteries.items():
         charges = battery.charge_taper.keys()
-        kwh = battery.capacity * WATTS.get(site.power_unit, 0) / WATTS["kW"]
-        # In MWh, a charge of at most 1 may be most of a large battery.
-        if charges and 0 < max(charges) <= 1 and min(kwh, battery.capacity) >= SEVERAL_KWH:
+        if charges and seems_a_share(site, max(charges), battery.capacity):
             yield (
                 f"The charge_taper of {name} slows it from {min(charges):g} {site.power_unit}h of "
                 f"{battery.capacity:g}. A share is written like 85%."

@@ -13,7 +13,7 @@ from mg_common.units.flexible import MET
 from mg_tools.dashboard.plan_totals import PlanTotals
 from mg_tools.dashboard.plan_words import Clock, price_range, price_text
 from mg_tools.kinds.base import Kind
-from mg_tools.kinds.switched import power_range, relay_slips, unlisted
+from mg_tools.kinds.switched import power_range, unlisted
 from mg_tools.wording import MOST_LISTED, amount, lapse, number
 
 
@@ -62,7 +62,6 @@ def _slips(site: Site) -> Iterator[str]:
                 f"{name} has {lapse(3600 * hours)} to run in, but the horizon is only "
                 f"{format_duration(site.horizon)}, so the plan cannot see its best hours in time."
             )
-        yield from relay_slips(name, load)
 
 
 def _activity(site: Site, name: str, duty: Duty, time: float) -> Iterator[str]:

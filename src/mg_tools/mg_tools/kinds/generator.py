@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from datetime import timedelta
 from itertools import islice
 
+from mg_common.fields import charge_of
 from mg_common.messages import Duty
 from mg_common.site import WATTS, Site
 from mg_common.units import Generator
 from mg_tools.dashboard.plan_totals import PlanTotals
 from mg_tools.dashboard.plan_words import Clock, price_text, time_near
 from mg_tools.kinds.base import Kind
-from mg_tools.kinds.switched import power_range, relay_slips, unlisted
+from mg_tools.kinds.battery import seems_a_share
+from mg_tools.kinds.switched import power_range, unlisted
 from mg_tools.wording import MOST_LISTED, amount, lapse, listing, number
 
 USUAL_LITRES = 0.25
@@ -72,7 +74,13 @@ def _litres_at_full_load(generator: Generator) -> float:
 def _slips(site: Site) -> Iterator[str]:
     for name, generator in islice(site.generators.items(), MOST_LISTED):
         yield from _fuel_slips(site, name, generator)
-        yield from relay_slips(name, generator)
+        yield from _setting_slips(site, name, generator)
+        if generator.switch and generator.power_min < generator.power_max:
+            yield (
+                f"Its switch only starts and stops {name}, but plans and simulations take it that "
+                "its power can be set. If the site always loads it alike, make that power both "
+                "its power_min and its power_max."
+            )
         if not generator.watched(site):
             is_island = site.grid.mode == "islanded"
             yield (
@@ -94,6 +102,23 @@ def _fuel_slips(site: Site, name: str, generator: Generator) -> Iterator[str]:
             f"{unit}h, about {USUAL_LITRES * kilowatts:g} for a diesel, and idle_fuel in litres "
             "an hour."
         )
+
+
+def _setting_slips(site: Site, name: str, generator: Generator) -> Iterator[str]:
+    capacity = sum(site.batteries[former].capacity for former in generator.watched(site))
+    for key in ("start_below", "stop_above"):
+        written = getattr(generator, key)
+        if (
+            written
+            and "%" not in str(written)
+            and seems_a_share(site, charge_of(written, capacity), capacity)
+        ):
+            yield (
+                f"The {key} of {name} is {charge_of(written, capacity):g} {site.power_unit}h of "
+                f"{capacity:g}. A share is written like 20%."
+            )
+    if generator.quiet_hours and len(set(generator.quiet_hours)) == 1:
+        yield f"The quiet_hours of {name} begin as they end, so they last all day."
 
 
 def _activity(site: Site, name: str, duty: Duty, time: float) -> Iterator[str]:

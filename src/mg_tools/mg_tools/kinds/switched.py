@@ -16,12 +16,3 @@ def power_range(unit: Switched, power_unit: str) -> str:
 def unlisted(units: Sized) -> Iterator[str]:
     if len(units) > MOST_LISTED:
         yield f"There are {len(units) - MOST_LISTED:,} more."
-
-
-def relay_slips(name: str, unit: Switched) -> Iterator[str]:
-    if unit.switch and unit.switch.driver == "relay" and unit.power_min < unit.power_max:
-        yield (
-            f"A relay only starts and stops {name}, but plans and simulations take it that its "
-            "power can be set. If it always runs at one power, make that both its power_min and "
-            "its power_max."
-        )

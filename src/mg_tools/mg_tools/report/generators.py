@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from mg_sim.results.fuel import STOP_RULES, FuelUses, StopRule
+from mg_sim.scenario import Scenario
 from mg_tools.report.bill import left_in_store
 from mg_tools.report.run import Run
 from mg_tools.report.table import SAME, Table
@@ -86,6 +87,8 @@ def _caption(run: Run, uses: FuelUses) -> str:
     caption += "A rule reads every power and charge exactly, and no link of its own fails."
     if any(generator.quiet_hours for generator in run.site.generators.values()):
         caption += " It keeps no quiet hours."
+    if not isinstance(run.site, Scenario):
+        caption += " No litre was measured: all are worked out from the site file."
     if uses.steps < run.steps:
         caption += f" Only the {count(uses.steps, 'step')} with every power known are counted."
     return caption

@@ -32,7 +32,9 @@ def key_figures(run: Run) -> dict[str, str]:
     costs = {name: money(cost, run.site.grid.currency) for name, cost in besides.items() if cost}
     if run.site.generators:
         on_site |= {
-            "Fuel": amount(summary.fuel, "litres"),
+            "Fuel" if isinstance(run.site, Scenario) else "Fuel, estimated": amount(
+                summary.fuel, "litres"
+            ),
             "Fuel cost": money(summary.fuel_cost, run.site.grid.currency),
             "Running hours": number(summary.running_hours),
             "Starts": f"{summary.starts:,}",
