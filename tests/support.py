@@ -91,10 +91,10 @@ class Ran:
         ]
 
 
-def play(scenario, weather):
+def play(scenario, weather, system=None):
     ran, referee = Ran(scenario, [], Summary(), [], [], [], []), Referee(scenario)
     layout = Layout(scenario)
-    for outcome, decision in run_steps(scenario, weather, LocalSystem(scenario.site)):
+    for outcome, decision in run_steps(scenario, weather, system or LocalSystem(scenario.site)):
         rows = step_rows(scenario, outcome, decision)
         ran.rows += rows
         ran.summary.add(scenario, rows, balance := step_balance(scenario, layout, outcome))

@@ -86,7 +86,7 @@ def parse_fault(text: str, site: Site) -> Fault:
 def _amount(kind: str, settings: list[str]) -> float:
     if kind not in _SETTINGS:
         if settings:
-            raise ValueError(f"a {kind} fault takes nothing after its end, not '{settings[0]}'")
+            raise ValueError(f"{_a(kind)} fault takes nothing after its end, not '{settings[0]}'")
         return 0
     key = _SETTINGS[kind].partition("=")[0]
     if len(settings) != 1 or not settings[0].startswith(f"{key}="):
@@ -103,6 +103,10 @@ def _amount(kind: str, settings: list[str]) -> float:
     if not abs(amount) <= LARGEST_VALUE:
         raise ValueError(f"{key} must be a number, not '{written}'")
     return amount
+
+
+def _a(kind: str) -> str:
+    return f"an {kind}" if kind[0] in "aiu" else f"a {kind}"
 
 
 def targets_of(kind: str, site: Site) -> list[str]:
@@ -124,7 +128,7 @@ def _check_target(fault: Fault, site: Site) -> None:
         raise ValueError(_NEEDS[fault.kind])
     if fault.target not in targets:
         raise ValueError(
-            f"'{fault.target}' is no target for a {fault.kind} fault; "
+            f"'{fault.target}' is no target for {_a(fault.kind)} fault; "
             f"{choices(fault.target, targets)}"
         )
 

@@ -85,7 +85,7 @@ class FlexibleReferee:
     def _room(self, tick: Moment, around: Circumstances) -> float:
         """The power that it could plainly have had beside all other loads, with no sun."""
         scenario, unit, supply = self._scenario, self._unit, self._supply
-        if not (around.hub_is_up and around.is_there) or tick.is_dark:
+        if not (around.hub_is_up and around.is_there) or tick.supplied < 1 - ROUNDING:
             return 0
         rivals = sum(load.power_max for load in scenario.flexible_loads.values()) - unit.power_max
         peak = supply.peak(tick, supply.loads)

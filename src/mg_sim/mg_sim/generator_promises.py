@@ -181,8 +181,10 @@ class GeneratorReferee:
             return False
         if self._needed_since is None:
             self._needed_since = self._now
-        share = min((self._now + hours - self._needed_since - self._patience) / hours, 1)
-        return tick.power[self._name] < (share - ROUNDING) * self._unit.power_max
+        overdue, power = self._now - self._needed_since - self._patience, tick.power[self._name]
+        if overdue > -INSTANT:
+            return power < (1 - ROUNDING) * self._unit.power_max
+        return overdue + hours > INSTANT and not power
 
     def _is_needed(self, tick: Moment, hours: float) -> bool:
         """Whether there is a blackout, or the forming batteries are sure to fall too low."""
