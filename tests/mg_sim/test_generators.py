@@ -1,9 +1,12 @@
 """Generators in the simulated plant, and what their hubs do without the controller."""
 
+from dataclasses import asdict
+
 import pytest
 
 from by_hand import play_by_hand
 from mg_sim.faults import parse_fault
+from mg_sim.results.folder import BALANCE, ResultsWriter, read_results
 from mg_sim.storms import make_storm
 from mg_tools.loading import load_scenario
 from support import battery, generator, load, pv, shared, simulate
@@ -129,6 +132,11 @@ def test_another_is_started_in_the_tick_in_which_one_fails(warm_up):
     assert ran.summary.imbalance_energy == 0
 
 
+def test_the_quicker_of_two_is_started_when_there_is_no_time():
+    ran = island([3], soc=0, units={"spare": generator(hub="shed")}, warm_up="20min")
+    assert (ran.summary.imbalance_energy, ran.summary.starts) == (0, 1)
+
+
 def test_a_hub_that_is_down_neither_stops_nor_starts_it():
     faults = ["restart shed 1h 3h", "restart shed 4h 8h"]
     ran = island([2] * 8, told={"diesel": [2] + [0] * 7}, faults=faults)
@@ -173,3 +181,20 @@ def test_only_the_storms_of_a_site_with_such_units_have_the_new_faults():
 def test_the_new_faults_need_their_kind_of_unit(name, fault, message):
     with pytest.raises(ValueError, match=message):
         parse_fault(fault, load_scenario(name, [], []).scenario)
+
+
+def test_results_keep_the_new_figures_and_an_older_balance_still_opens(tmp_path):
+    changes = ["simulation.duration=1d", "simulation.tick=5min"]
+    ran = simulate("village", *changes, faults=["restart controller 0h 1d"])
+    with ResultsWriter(tmp_path, ran.scenario) as writer:
+        for outcome in ran.outcomes:
+            writer.add(outcome, None)
+    read = read_results(tmp_path)
+    assert asdict(read.summary) == approx(asdict(ran.summary), abs=1e-6)
+    assert min(read.summary.fuel, read.summary.starts, read.summary.flexible_energy) > 0
+    assert read.balance.generators == approx(ran.ticks("diesel"))
+    assert read.balance.flexible == approx(ran.ticks("pump"))
+
+    lines = (tmp_path / BALANCE).read_text().splitlines()
+    (tmp_path / BALANCE).write_text("".join(line.rsplit(",", 2)[0] + "\n" for line in lines))
+    assert read_results(tmp_path).balance.generators.tolist() == [0] * 288

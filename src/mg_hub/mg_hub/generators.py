@@ -51,8 +51,11 @@ class Starter:
         """The power of each generator in `orders` for the next `hours`; 0 is off. No order breaks
         `run_min` or `rest_min`, or lets the `formers` run out."""
         told = {name: self._obeyed(name, order, time) for name, order in orders.items()}
-        # One that works is asked first, and then one that is on already.
-        ranks = {n: (d.failed, not told.get(n), not d.running) for n, d in self.duties.items()}
+        # First one that works, then one that is on already, and then the quickest.
+        ranks = {
+            name: (duty.failed, not told.get(name), not duty.running, self._units[name].warm_up)
+            for name, duty in self.duties.items()
+        }
         for name in sorted(told, key=ranks.__getitem__):
             unit, duty = self._units[name], self.duties[name]
             may_run = duty.running or unit.hours_locked(duty) < ROUNDING

@@ -30,10 +30,11 @@ class GeneratorReferee:
         self._start_below = charge_of(
             unit.start_below or 0, sum(site.batteries[each].capacity for each in self._formers)
         )
-        self._patience = sum(
-            other.warm_up / HOUR for other in site.generators.values() if other.hub == unit.hub
-        )
+        waits = {n: g.warm_up / HOUR for n, g in site.generators.items() if g.hub == unit.hub}
+        self._patience = sum(waits.values())
         """Its hub may try each of the others first."""
+        self._slow_others = {other: False for other in waits if waits[other] and other != name}
+        """Whether each gave power in the last tick."""
         self._now = 0.0
         self._gives = False
         self._changed = -math.inf
@@ -75,6 +76,12 @@ class GeneratorReferee:
                 self._doubt = 2 * (self._warm_up + hours) + max(self._rest_min, RETRY / HOUR)
                 self.steps_since_doubt = 0
             can_start = is_up and truth.connected and is_free and self._doubt <= 0
+            # In the tick in which another first gives power, a blackout may be that one's warm-up.
+            before, self._slow_others = (
+                self._slow_others,
+                {n: tick.power[n] > 0 for n in self._slow_others},
+            )
+            can_start &= all(before[n] or not now for n, now in self._slow_others.items())
             if self._comes_late(tick, hours, can_start=can_start):
                 yield "backstop"
             if is_up and not may_fail:
