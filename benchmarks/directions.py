@@ -10,7 +10,8 @@ import numpy as np
 from mg_common.layout import Batteries
 from mg_common.units import Battery
 from mg_controller.planning.directions import optimise_one_way
-from mg_controller.planning.problem import Connection, PeakCharge, Problem, Storage
+from mg_controller.planning.problem import Connection, PeakCharge, Problem
+from mg_controller.planning.storage import Storage
 from mg_controller.reference import lowest_bill
 
 TARIFFS = ("negative at noon", "cheap nights below export", "export always above import")

@@ -7,7 +7,8 @@ import numpy as np
 from mg_common.layout import Layout
 from mg_common.messages import Prices
 from mg_controller.planning.directions import optimise_one_way
-from mg_controller.planning.problem import Connection, Problem, Storage
+from mg_controller.planning.problem import Connection, Problem
+from mg_controller.planning.storage import Storage
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
 from mg_sim.results.bills import Bill, Strategy, compare_bills

@@ -11,9 +11,10 @@ from mg_controller.planning import price_solver, program
 from mg_controller.planning.clarabel_solver import solve_with_clarabel
 from mg_controller.planning.optimiser import optimise
 from mg_controller.planning.price_solver import solve_by_price
-from mg_controller.planning.problem import Connection, PeakCharge, Problem, Storage, Worth
+from mg_controller.planning.problem import Connection, PeakCharge, Problem, Worth
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
+from mg_controller.planning.storage import Storage
 from mg_controller.reference import printed_cost, printed_mpc
 from support import few_then_many, given_few_then_many
 

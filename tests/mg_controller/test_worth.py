@@ -13,7 +13,8 @@ from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.futures import Futures
 from mg_controller.planning.peak_margin import PeakMargin
 from mg_controller.planning.pool import Pool
-from mg_controller.planning.problem import Connection, Problem, Storage
+from mg_controller.planning.problem import Connection, Problem
+from mg_controller.planning.storage import Storage
 from mg_controller.planning.worth import CELLS, LEFTOVER_PIECES, stored_worth
 from support import few_then_many
 

@@ -235,7 +235,8 @@ class Site(Section):
     def weighs_ways(self) -> bool:
         """Whether the plan allows for the ways in which its forecast may be wrong."""
         can_trade = self.grid.mode == "variable" and self.grid.has_prices
-        return self.parts.weighs_ways and bool(self.batteries and (can_trade or self.generators))
+        can_store = bool(self.batteries and (can_trade or self.generators))
+        return self.parts.weighs_ways and (can_store or bool(self.flexible_loads))
 
     @cached_property
     def followers(self) -> list[str]:

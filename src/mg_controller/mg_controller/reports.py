@@ -41,6 +41,7 @@ class Reports:
         self.fallback: Array = rest[2]
         self.cycled: Array = rest[3]
         self.plan_start: Array = rest[4]
+        self.duties = {report.name: report.duty for report in inputs.reports if report.duty}
         self._said_of_utility = {r.utility for r in inputs.reports if layout.may_lose_utility}
 
     def statuses(self) -> Statuses:

@@ -16,6 +16,7 @@ def stored_flows(site: Site, layout: Layout, setpoints: Array, offered: Array, s
     """
     flows = np.minimum(setpoints, offered)
     flows[layout.battery] = setpoints[layout.battery]
+    flows[layout.switched] = setpoints[layout.switched]
     setpoints = layout.inverters.clipped(flows.T).T
     batteries, hours = layout.batteries, site.hours
     guard = (batteries.noise + hours * batteries.disturbance) * site.parts.guards_stored_plan

@@ -83,6 +83,11 @@ class Generator(Switched):
         """In litres, for so many `hours` of running."""
         return self.idle_fuel * hours + self.fuel_per_energy * energy + self.start_fuel * starts
 
+    @property
+    def full_load_price(self) -> float:
+        """What a unit of energy costs at its rating, idling included."""
+        return self.fuel_price * self.fuel(1 / self.power_max, 1, 0)
+
     def hours_locked(self, duty: Duty) -> float:
         """For how much longer it must go on running, or resting."""
         least = self.run_min if duty.running else max(self.rest_min, RETRY * duty.failed)

@@ -12,6 +12,7 @@ from mg_common.plans import safe_window, stored_window
 from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
 from mg_controller.compensation.merit import Merit, merit_order
+from mg_controller.compensation.switching import Switching
 from mg_controller.compensation.wear import Spared, spared
 from mg_controller.estimation.belief import Belief
 from mg_controller.estimation.intervals import IntervalEstimator
@@ -48,6 +49,10 @@ class SharingCompensator:
         deaf = (belief.statuses == "deaf") & ~obeying
         bus = self._as_planned(plan, reports, belief, obeying | deaf)
         self._fit_inverters(bus, obeying & self._site.compensation)
+        switching = Switching(self._site, layout, bus, reports, belief, inputs.time)
+        switching.follow(plan)
+        if self._site.compensation and switching.told:
+            switching.correct(plan, obeying)
         curtailed, dear = self._planned_curtailment(plan), None
         if bus.grid_is_free:
             dear = spared(self._site, layout, plan, curtailing=bool(curtailed.any()))
@@ -56,6 +61,7 @@ class SharingCompensator:
 
         flows = layout.sign * bus.power + 0.0
         setpoints = flows.copy()
+        setpoints[[layout.index[name] for name in switching.told]] = list(switching.told.values())
         loads, pv = layout.load, layout.pv
         wanted = reports.available[loads] * ~reports.tripped[loads]
         # A load that is to be shed may be idle now, and start within the step.
@@ -179,6 +185,7 @@ class SharingCompensator:
         setpoints = np.where(statuses == "deaf", reports.fallback, setpoints)
 
         least, most = np.zeros(len(layout)), reports.available.copy()
+        most[layout.switched] = 0  # until `Switching` places them
         # A follower's hub goes by the reading alone, which may be the more cautious.
         read = np.full(len(layout), np.nan)
         read[layout.follower] = reports.soc[layout.follower]
@@ -224,9 +231,9 @@ class SharingCompensator:
             # The plan keeps the reserve by the model alone.
             rows = layout.battery[commanded[layout.battery] & (belief.sensors.state == "suspect")]
             power[rows] = np.minimum(power[rows], np.maximum(above_reserve[rows], 0))
-        elif (
-            kept := keep_alive(site, layout, utility_present=belief.grid_status != "tripped")
-        ).any():
+        elif site.is_formed(present := belief.grid_status != "tripped"):
+            offered = forecast_table(layout, plan.forecast, plan.start, site.moves)
+            kept = keep_alive(site, layout, statuses, offered, utility_present=present)
             spare = np.maximum(belief.lower_estimate - layout.batteries.soc_min - kept, 0)
             above_reserve[layout.battery] = layout.batteries.power_for(spare / site.hours)
         grid = float(np.clip(plan.exchange[0], grid_low, grid_high)), grid_low, grid_high

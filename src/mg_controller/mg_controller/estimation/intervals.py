@@ -8,6 +8,7 @@ from mg_common.layout import Layout, Mask
 from mg_common.messages import NO_STEP, Array, Dispatch, Inputs, Plan, StateEstimate, column
 from mg_common.site import Site
 from mg_controller.estimation.belief import Belief, Bounds, Prediction, Sensors, state_estimate
+from mg_controller.estimation.duties import with_duties
 from mg_controller.estimation.meter import find_stopped, narrow_power
 from mg_controller.reports import Reports, Statuses
 from mg_controller.stored_flows import stored_flows_now
@@ -41,7 +42,8 @@ class IntervalEstimator:
         # After a restart the hubs hold plans that this controller has never seen.
         most = np.outer(batteries.power_max * (inputs.step > 0), np.ones(self._site.moves))
         prediction = Prediction.none(belief, -most, most)
-        return state_estimate(layout, belief, prediction, None, ellipsoid=False)
+        estimate = state_estimate(layout, belief, prediction, None, ellipsoid=False)
+        return with_duties(self._site, layout, estimate, inputs, None)
 
     def update(self, inputs: Inputs, plan: Plan, dispatch: Dispatch) -> StateEstimate:
         layout = self._layout
@@ -57,7 +59,8 @@ class IntervalEstimator:
             running = stored_flows_now(self._site, layout, plan, belief.bounds.estimate)
             power = np.where(stopped, running, power)
         prediction = Prediction(inputs.step + 1, bounds, np.append(power, dispatch.grid), low, high)
-        return state_estimate(layout, belief, prediction, plan.estimate, ellipsoid=False)
+        estimate = state_estimate(layout, belief, prediction, plan.estimate, ellipsoid=False)
+        return with_duties(self._site, layout, estimate, inputs, (plan, dispatch))
 
     def correct(self, inputs: Inputs, plan: Plan, reports: Reports) -> Belief:
         """The belief that `plan` carries, brought up to date with this step's reports."""

@@ -29,10 +29,15 @@ class Forecaster:
             values[missing] = self._learned.forecast(inputs)[missing]
         names = self._history.names
         units = [UnitSeries(*pair) for pair in zip(names, values, strict=True)]
-        if not self._site.grid.has_prices:
+        has_prices = self._site.grid.has_prices
+        if not (has_prices or self._ways):
             return Forecast(inputs.step, units)
         spot, stated = self._spot(inputs), inputs.outside.spread if inputs.outside else None
-        prices = Prices(*stated_prices(self._site, inputs.time, self._count, spot))
+        prices = (
+            Prices(*stated_prices(self._site, inputs.time, self._count, spot))
+            if has_prices
+            else None
+        )
         spreads = np.where(missing, 1.0, DEFAULT_SPREAD if stated is None else stated)
         outlook = self._ways.outlook(inputs.time, values, spreads, spot) if self._ways else None
         return Forecast(inputs.step, units, prices, outlook=outlook, peak=self._history.peak)

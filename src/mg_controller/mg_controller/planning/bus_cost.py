@@ -23,7 +23,7 @@ def settle(
     grid, (sun, overload) = problem.grid, _through_inverters(problem, power)
     needed, sun = problem.demand + more_load - power, sun + more_sun
     least, most = np.clip(needed - sun, grid.low, grid.high), np.clip(needed, grid.low, grid.high)
-    exchanges = np.array([least, np.clip(0, least, most), most])
+    exchanges = np.array([least, np.clip(0, least, most), most]) if grid.is_free else least[None]
     if problem.peak:
         exchanges = np.array([*exchanges, np.clip(peak, least, most)])
     pv = np.clip(needed - exchanges, 0, sun)

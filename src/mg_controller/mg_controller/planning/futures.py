@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mg_common.layout import Indices, Layout, Mask
-from mg_common.messages import Array, Outlook, column
+from mg_common.messages import Array, Outlook, StateEstimate, column
 from mg_common.site import Site
 from mg_controller.planning.problem import Connection, Problem
 
@@ -39,11 +39,17 @@ class Futures:
 
 
 def futures_of(
-    site: Site, layout: Layout, problem: Problem, outlook: Outlook, elapsed: int, live: Mask
+    site: Site,
+    layout: Layout,
+    problem: Problem,
+    estimate: StateEstimate,
+    outlook: Outlook,
+    began: int,
 ) -> Futures:
-    """`elapsed` steps have passed since the outlook began. `live` marks the connected units."""
+    """The `outlook` begins with step `began`."""
+    live = np.array([unit.status not in ("tripped", "stopped") for unit in estimate.site_units])
     ways, after = outlook.ways, len(outlook.prices_after.import_price)
-    bins = (elapsed + np.arange(problem.moves)) // outlook.bin_steps
+    bins = (estimate.start - began + np.arange(problem.moves)) // outlook.bin_steps
     sun_error, load_error = (column(ways, f).T[bins] for f in ("sun_error", "load_error"))
     sun_after, load_after = (column(ways, f).T for f in ("sun_after", "load_after"))
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from mg_common.layout import Indices
 from mg_common.messages import Array
-from mg_controller.planning.problem import Problem, Storage
+from mg_controller.planning.problem import Problem
 from mg_controller.planning.program import Program, Term
+from mg_controller.planning.storage import Storage
 
 Range = tuple[Array, Array]
 

@@ -73,7 +73,14 @@ def priced_model(problem: Problem, *, strict: bool) -> Model:
 
 def _solve(original: Problem, *, strict: bool) -> Solution:
     size = original.typical_power
-    model = priced_model(original.in_units_of(size), strict=strict)
+    model = priced_model(problem := original.in_units_of(size), strict=strict)
+    trim: list[Term] = []
+    if problem.trim is not None:
+        # Dearer than any price, and cheaper than a reserve.
+        price = 2 * (1 + problem.marginal_peak_cost / highest_marginal_cost(problem))
+        more, less = model.program.variables(problem.trim.shape, 0, problem.trim, price)
+        trim = [(1, more), (-1, less)]
+        model.program.add(model.balance, trim)
     answer, offered = model.program.solve(), model.offered
     used = np.divide(answer[model.pv], offered, out=np.ones_like(offered), where=offered > 0)
     charge = answer.total([(1, piece) for piece in model.pieces])
@@ -89,6 +96,7 @@ def _solve(original: Problem, *, strict: bool) -> Solution:
         imbalance=answer.total(model.imbalance) * size,
         feasible=strict,
         objective=answer.cost,
+        trim=answer.total(trim) * size,
     )
 
 
@@ -178,7 +186,9 @@ def highest_marginal_cost(problem: Problem) -> float:
         highest += np.abs([grid.import_price, grid.export_price]).max()
         highest += 2 * grid.quadratic_cost * exchange.max()
     if worth := problem.worth:
-        highest = max(highest, np.abs(worth.leftover).max()) + np.abs(worth.drain_price).max()
+        highest = (
+            max(highest, np.abs(worth.leftover).max(initial=0)) + np.abs(worth.drain_price).max()
+        )
     return max(float(highest), problem.marginal_peak_cost / WIDEST_PRICES) or 1.0
 
 

@@ -55,7 +55,7 @@ def peak_margin(
     # The worst of n draws lies near the quantile n / (n + 1).
     horizons = days * 24 / (problem.moves * problem.hours)
     chance = min(horizons / (horizons + 1), MOST_CERTAIN)
-    lowest, highest = charge.so_far[0], _quantile(surprises, futures.chances, chance)[0]
+    lowest, highest = charge.so_far[0], quantile(surprises, futures.chances, chance)[0]
     if highest <= lowest:
         return None
 
@@ -63,12 +63,12 @@ def peak_margin(
     beyond = lack - np.maximum(peaks[:, None, None], lack[:, :1])
     drawn = problem.hours * np.cumsum(np.maximum(beyond, -pool.rating), axis=1)
     deepest = (drawn - np.minimum(np.minimum.accumulate(drawn, axis=1), 0)).max(axis=1)
-    energies = _quantile(deepest, futures.chances, chance) / pool.discharge_efficiency
+    energies = quantile(deepest, futures.chances, chance) / pool.discharge_efficiency
     energies[0] = 0
     return PeakMargin(energies, peaks, float(charge.price[0]) / days)
 
 
-def _quantile(values: Array, chances: Array, chance: float) -> Array:
+def quantile(values: Array, chances: Array, chance: float) -> Array:
     """Of each row, whose columns have those `chances`."""
     order = np.argsort(values, axis=1)
     rank = (np.cumsum(chances[order], axis=1) < chance).sum(axis=1, keepdims=True)

@@ -26,14 +26,16 @@ from mg_controller.planning.problem import (
     Problem,
     SharedInverter,
     Solution,
-    Storage,
 )
 from mg_controller.planning.rationing import ration
 from mg_controller.planning.standard_form import UnsolvedError
+from mg_controller.planning.storage import Storage
+from mg_controller.planning.switching.switched_units import SwitchedUnits
 from mg_controller.planning.uncommanded import stored_windows, uncommanded_flows
 from mg_controller.planning.valuation import valued
 from mg_controller.planning.windows import planned_windows
 from mg_controller.pv_limits import UNCURTAILED, export_room, needs_no_limit, pv_limits
+from mg_controller.reports import Statuses
 from mg_controller.shedding import load_setpoints
 from mg_controller.tables import forecast_table, prices_from
 
@@ -56,18 +58,22 @@ class Planner:
         offered = forecast_table(layout, forecast, estimate.start, site.moves)
         prices = prices_from(forecast, estimate.start, site.moves)
         soc = column(estimate.batteries, "next_estimate")
-        present, limits = estimate.utility_present, self._charge_limits(estimate, soc)
+        present, limits = (
+            estimate.utility_present,
+            self._charge_limits(estimate, soc, statuses, offered),
+        )
         commanded = statuses == "heard"
         if site.acts_within_step:
             commanded |= forming(site, layout, statuses, utility_present=present)
         setpoints, flows = uncommanded_flows(
             site, layout, statuses, commanded, offered, soc, previous
         )
+        switched = SwitchedUnits(site, layout, estimate, commanded)
         try:
             grid, problem, degraded = self._command(
-                estimate, forecast, previous, limits, commanded, offered, setpoints, flows
+                estimate, forecast, previous, limits, commanded, offered, switched, setpoints, flows
             )
-            peak_charge, worth = problem.peak, problem.worth
+            peak_charge, worth, recourse = problem.peak, problem.worth, switched.recourse
         except UnsolvedError as error:
             commanded[:] = False
             setpoints, flows = uncommanded_flows(
@@ -75,6 +81,7 @@ class Planner:
             )
             grid = np.clip(-layout.sign @ flows, *site.grid.exchange_range(present))
             peak_charge, worth = self._peak_charge(forecast.peak, estimate.start), None
+            recourse = None
             degraded = f"the solver failed ({error}), so the last plan stands"
         setpoints[layout.uncurtailable] = np.inf
         peak = float(peak_charge.levels(grid)[0]) if peak_charge else None
@@ -121,6 +128,7 @@ class Planner:
             ),
             degraded=degraded,
             peak=peak,
+            recourse=recourse,
         )
 
     def _peak_charge(self, peak: Peak | None, start: int) -> PeakCharge | None:
@@ -142,6 +150,7 @@ class Planner:
         limits: tuple[Array, Array],
         commanded: Mask,
         offered: Array,
+        switched: SwitchedUnits,
         setpoints: Array,
         flows: Array,
     ) -> tuple[Array, Problem, str]:
@@ -160,7 +169,7 @@ class Planner:
 
         wanted = offered[sheddable]
         served, drift = ration(
-            problem,
+            switched.at_best(problem),
             wanted,
             layout.priority[sheddable],
             layout.dimmable[sheddable],
@@ -169,8 +178,10 @@ class Planner:
         flows[sheddable], setpoints[sheddable] = served, load_setpoints(served, wanted)
 
         problem = replace(problem, demand=problem.demand + served.sum(axis=0))
+        problem = switched.scheduled(problem.with_storage(drift=drift), forecast)
         problem = valued(self._site, layout, problem, estimate, forecast, previous)
-        solution = optimise_one_way(problem.with_storage(drift=drift))
+        solution = optimise_one_way(problem)
+        switched.fill_in(setpoints, flows, solution.trim)
         flows[pv] = setpoints[pv] = flows[pv] + solution.pv
         flows[batteries] = setpoints[batteries] = solution.battery
         names, present = [layout.names[row] for row in batteries], estimate.utility_present
@@ -180,7 +191,7 @@ class Planner:
             most = pv_limits(self._site, flows[pv], curtailed, layout.power_max[pv], room)
             setpoints[pv] = np.where(needs_no_limit(layout, flows)[pv], np.inf, most)
         trouble = self._trouble(problem, solution, names, utility_present=present)
-        return solution.grid, problem, trouble
+        return solution.grid, problem, "; ".join(filter(None, [trouble, *switched.warnings]))
 
     def _room_for_sun(
         self, exchange: Array, prices: Prices | None, *, utility_present: bool
@@ -218,7 +229,9 @@ class Planner:
             peak=peak,
         )
 
-    def _charge_limits(self, estimate: StateEstimate, soc: Array) -> tuple[Array, Array]:
+    def _charge_limits(
+        self, estimate: StateEstimate, soc: Array, statuses: Statuses, offered: Array
+    ) -> tuple[Array, Array]:
         """The range in which to keep each battery's estimate."""
         batteries = self._layout.batteries
         floor, ceiling = batteries.soc_min, batteries.soc_max
@@ -226,7 +239,11 @@ class Planner:
             bounds, drift = cautious_bounds(estimate), self._site.hours * batteries.disturbance
             middle = (floor + ceiling) / 2
             floor = floor + keep_alive(
-                self._site, self._layout, utility_present=estimate.utility_present
+                self._site,
+                self._layout,
+                statuses,
+                offered,
+                utility_present=estimate.utility_present,
             )
             floor = np.minimum(floor + (bounds.estimate - bounds.low) + drift, middle)
             ceiling = np.maximum(ceiling - (bounds.high - bounds.estimate) - drift, middle)

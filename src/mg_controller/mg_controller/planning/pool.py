@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from mg_common.messages import Array
-from mg_controller.planning.problem import Problem, Storage
+from mg_controller.planning.problem import Problem
+from mg_controller.planning.storage import Storage
 
 MOST_BENDS = 64
 
@@ -52,6 +53,13 @@ class Pool:
     @cached_property
     def wear_cost(self) -> float:
         return self._mean(self.storage.wear_cost)
+
+    def drain(self, power: Array) -> Array:
+        """What leaves the cells while it puts `power` on the bus."""
+        return np.maximum(power / self.discharge_efficiency, power * self.charge_efficiency)
+
+    def power_for(self, drain: Array) -> Array:
+        return np.minimum(drain * self.discharge_efficiency, drain / self.charge_efficiency)
 
     def most_stored(self, charges: Array, hours: float) -> Array:
         """What the tapers let in within `hours`, from each of some `charges`."""

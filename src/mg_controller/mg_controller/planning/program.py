@@ -1,13 +1,14 @@
-"""A sparse quadratic program, written in blocks of variables."""
+"""A sparse quadratic or mixed-integer program, written in blocks of variables."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mg_common.layout import Indices
+from mg_common.layout import Indices, Mask
 from mg_common.messages import Array
 from mg_controller.planning.clarabel_solver import solve_with_clarabel
+from mg_controller.planning.highs_solver import solve_with_highs
 from mg_controller.planning.price_solver import solve_by_price
 from mg_controller.planning.standard_form import Entries, StandardForm, UnsolvedError
 
@@ -42,6 +43,7 @@ class Program:
         self._count = 0
         self._entries: list[Array] = []
         self._right: list[Array] = []
+        self._switches: list[Indices] = []
         self._costs: list[tuple[Indices, ArrayLike, ArrayLike]] = []
 
     def variables(
@@ -59,6 +61,11 @@ class Program:
         first, self._count = self._count, self._count + block[0].size
         return np.arange(first, self._count).reshape(shape)
 
+    def switches(self, low: Mask, high: Mask, linear: ArrayLike = 0) -> Indices:
+        """Adds variables that are 0 or 1. A program that has any is solved as a linear one."""
+        self._switches.append(self.variables(low.shape, low, high, linear))
+        return self._switches[-1]
+
     def cost(self, variables: Indices, linear: ArrayLike, quadratic: ArrayLike = 0) -> None:
         """Adds to the cost of variables that are there."""
         self._costs.append((variables, linear, quadratic))
@@ -70,6 +77,9 @@ class Program:
         self._right.append(value)
         self.add(rows, terms)
         return rows
+
+    def at_most(self, terms: list[Term], value: Array) -> None:
+        self.equal([*terms, (1, self.variables(value.shape, 0))], value)
 
     def add(self, rows: Indices, terms: list[Term]) -> None:
         for coefficient, variables in terms:
@@ -90,7 +100,11 @@ class Program:
         if free.any():
             columns = quadratic[free], linear[free], low[free], high[free]
             form = StandardForm(*columns, entries, right, *self._right[0].shape)
-            x[free] = solve(form) if self.is_separable else solve_with_clarabel(form)
+            if self._switches:
+                whole = np.isin(np.flatnonzero(free), np.concatenate(self._switches))
+                x[free] = solve_with_highs(form, whole)
+            else:
+                x[free] = solve(form) if self.is_separable else solve_with_clarabel(form)
         elif (np.abs(right) > FEASIBLE).any():
             raise UnsolvedError("PrimalInfeasible")
         x = np.clip(x, low, high)

@@ -15,8 +15,9 @@ from mg_common.layout import Indices
 from mg_common.messages import Array
 from mg_controller.planning.attempts import Schedule, Solved, attempts, best_of
 from mg_controller.planning.pooled import RoughPlan
-from mg_controller.planning.problem import Problem, Slowing
+from mg_controller.planning.problem import Problem
 from mg_controller.planning.program import FEWEST_TO_SPLIT
+from mg_controller.planning.storage import Slowing
 
 MOST_ROUNDS = 5
 LEAST_GAIN = 1e-3

@@ -28,11 +28,10 @@ def valued(
     if forecast.prices is None or not (problem.grid.is_free and (pool := Pool.of(problem)).rating):
         return problem
     if forecast.outlook is None:
-        return replace(problem, worth=_flat_worth(problem))
+        return replace(problem, worth=flat_worth(problem))
 
-    live = np.array([unit.status not in ("tripped", "stopped") for unit in estimate.site_units])
-    elapsed, margin = estimate.start - forecast.start, None
-    futures = futures_of(site, layout, problem, forecast.outlook, elapsed, live)
+    futures = futures_of(site, layout, problem, estimate, forecast.outlook, forecast.start)
+    margin = None
     if (charge := problem.peak) and forecast.peak:
         days = max((forecast.peak.ends - estimate.start) * site.step / DAY, 1)
         if margin := peak_margin(problem, charge, pool, futures, days):
@@ -44,7 +43,7 @@ def valued(
     return replace(problem, worth=stored_worth(problem, pool, futures, margin))
 
 
-def _flat_worth(problem: Problem) -> Worth:
+def flat_worth(problem: Problem) -> Worth:
     """The rule of policy `paper`."""
     storage, price = problem.storage, FLAT_SHARE * problem.grid.import_price.min()
     leftover = np.maximum(price - storage.wear_cost, 0) * storage.discharge_efficiency

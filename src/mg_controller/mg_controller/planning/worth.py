@@ -162,8 +162,7 @@ def _premium(
 
 def _exchange(problem: Problem, pool: Pool, drained: Array) -> Array:
     """With the grid, if the pool gives up these energies and the sun is used wherever that pays."""
-    grid, drain = problem.grid, drained / problem.hours
-    power = np.minimum(drain * pool.discharge_efficiency, drain / pool.charge_efficiency)
+    grid, power = problem.grid, pool.power_for(drained / problem.hours)
     sun_price = -problem.reward.max(initial=0)
     best = np.where(grid.export_price < sun_price, 0, grid.low)
     best = np.where(grid.import_price < sun_price, grid.high, best)

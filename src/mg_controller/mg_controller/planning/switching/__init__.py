@@ -1,0 +1,1 @@
+"""Decides when the units that are switched on and off shall run, before the convex plan."""

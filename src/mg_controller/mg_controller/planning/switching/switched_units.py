@@ -1,0 +1,107 @@
+"""The rows of a plan that belong to generators and flexible loads."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mg_common.layout import Layout, Mask
+from mg_common.messages import Array, Duty, Forecast, Recourse, StateEstimate
+from mg_common.site import Site
+from mg_common.units.flexible import MET
+from mg_controller.forming import lacks_former
+from mg_controller.planning.futures import futures_of
+from mg_controller.planning.problem import Problem
+from mg_controller.planning.switching.commitment import setpoints_for
+from mg_controller.planning.switching.engines import Engine
+from mg_controller.planning.switching.needs import Need
+from mg_controller.planning.switching.schedule import Schedule, schedule
+
+
+class SwitchedUnits:
+    """Those that can be commanded, for one plan. Call `scheduled`, and then `fill_in`."""
+
+    def __init__(
+        self, site: Site, layout: Layout, estimate: StateEstimate, commanded: Mask
+    ) -> None:
+        self._site, self._layout, self._estimate = site, layout, estimate
+        self._duties = {
+            layout.names[row]: estimate.units[row].duty or Duty()
+            for row in layout.switched[commanded[layout.switched]]
+        }
+        self._engines: list[Engine] = []
+        self._needs: list[Need] = []
+        self._schedule = Schedule()
+        if not self._duties:
+            return
+        statuses = np.array([unit.status for unit in estimate.site_units])
+        is_dark = lacks_former(site, layout, statuses, utility_present=estimate.utility_present)
+        # One that runs already is the first choice for forming the grid.
+        for name, duty in sorted(self._duties.items(), key=lambda pair: not pair[1].running):
+            if name in site.generators:
+                forms_grid = is_dark and not self._engines
+                self._engines.append(
+                    Engine.of(site, name, duty, estimate.time, forms_grid=forms_grid)
+                )
+            else:
+                self._needs += Need.all_of(site, name, duty, estimate.time)
+
+    @property
+    def recourse(self) -> Recourse | None:
+        return self._schedule.recourse
+
+    @property
+    def warnings(self) -> list[str]:
+        unit = f"{self._site.power_unit}h"
+        return [
+            f"{need.name} will lack {energy:.3g} {unit} at {need.unit.by}"
+            for need, energy in self._schedule.missed
+            if energy > MET * need.unit.energy
+        ]
+
+    def at_best(self, problem: Problem) -> Problem:
+        """With all that the generators could give as one more array, for choosing the loads."""
+        if not self._engines:
+            return problem
+        offered = np.vstack([problem.offered, sum(engine.most for engine in self._engines)])
+        return replace(problem, offered=offered, reward=np.append(problem.reward, 0))
+
+    def scheduled(self, problem: Problem, forecast: Forecast) -> Problem:
+        """With these units' power in its demand."""
+        if not (self._engines or self._needs):
+            return problem
+        site, futures = self._site, None
+        if outlook := forecast.outlook:
+            futures = futures_of(
+                site, self._layout, problem, self._estimate, outlook, forecast.start
+            )
+        self._schedule = found = schedule(problem, self._engines, self._needs, futures)
+        given = sum(site.units[name].sign * power for name, power in found.power.items())
+        trim = sum((self._room(engine) for engine in self._running), np.zeros((2, problem.moves)))
+        return replace(problem, demand=problem.demand - given, trim=trim if trim.any() else None)
+
+    def fill_in(self, setpoints: Array, flows: Array, trim: Array | float) -> None:
+        """`trim` is what the convex plan asks of the generators beyond their schedule."""
+        index, found = self._layout.index, self._schedule
+        for name, power in found.power.items():
+            setpoints[index[name]] = flows[index[name]] = power
+        for engine in self._running:
+            row, on, (more, less) = index[engine.name], found.on[engine.name], self._room(engine)
+            moved = np.clip(trim, -less, more)
+            trim, warm = trim - moved, engine.warm(on)
+            setpoints[row] = setpoints_for(engine, on, flows[row] + moved, warm)
+            flows[row] = setpoints[row] * warm
+        for name, duty in self._duties.items():
+            if duty.idle and (load := self._site.flexible_loads[name]).lacking(duty):
+                # It stays on, so that its hub sees when it takes power again.
+                steps = next(load.days(self._site, self._estimate.time))
+                setpoints[index[name], : steps.stop] = load.least_power
+
+    @property
+    def _running(self) -> list[Engine]:
+        return [engine for engine in self._engines if engine.name in self._schedule.on]
+
+    def _room(self, engine: Engine) -> Array:
+        """A row for how much more it could give, and one for how much less."""
+        unit, power = engine.unit, self._schedule.power[engine.name]
+        warm = engine.warm(self._schedule.on[engine.name])
+        return np.maximum([warm * unit.power_max - power, power - warm * unit.least_power], 0)
