@@ -120,7 +120,7 @@ def _print_rules(run: Run) -> None:
                 + f" (at best: {stop_rule_text(uses.stop_rule)})" * (name == "cycle charging")
             )
     if ends := unequal_ends(run, uses):
-        console.print(f"           The run left {ends} than the best rule.")
+        console.print(f"           The run {ends}.")
 
 
 def _print_needs(run: Run) -> None:

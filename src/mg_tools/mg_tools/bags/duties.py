@@ -64,6 +64,8 @@ def _flexible(
         missed = load.lacking(Duty(received=before.received + site.hours * unit.power))
     if took_nothing:
         running, starts = 0.0, 0
+    elif running and before and before.idle:
+        starts = 1
     return replace(unit, running=running, starts=starts, missed=missed)
 
 

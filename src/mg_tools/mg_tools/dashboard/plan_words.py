@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from mg_common.messages import Array
+from mg_common.messages import Array, Duty
 from mg_common.site import DAY, Site
 from mg_tools.dashboard.plan_totals import PlanTotals
 from mg_tools.wording import clock_time, number
@@ -26,9 +26,9 @@ class Clock:
         start = clock_time(self._time(moves.start))
         return f"{self._day(moves.start)} from {start} to {end}".strip()
 
-    def span_from_now(self, moves: slice) -> str:
-        """The same, but it says so if they have begun."""
-        if moves.start or not self._is_now:
+    def run(self, moves: slice, duty: Duty | None) -> str:
+        """The same for a unit that is on in them. `duty` is how it stands before the first move."""
+        if moves.start or not (self._is_now or (duty and duty.running)):
             return self.span(moves)
         if moves.stop == self._site.moves:
             return "from now on"

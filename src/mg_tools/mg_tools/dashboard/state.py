@@ -81,7 +81,8 @@ class SiteState:
         self.dispatch: Dispatch | None = None
         self.plan: Plan | None = None
         self.plan_in_force: Plan | None = None
-        """The plan for the present step, unless it was missed or a status has changed since."""
+        """The plan for the present step, unless it was missed, a status has changed since, or a
+        unit was switched against it."""
         self.plans_received = 0
         # By step. The plan in force can be two steps older than the latest inputs.
         self._unknown_prices: deque[tuple[int, list[str]]] = deque(maxlen=3)
@@ -135,7 +136,7 @@ class SiteState:
             self.history.pop()
         before, self.plan = self.plan, plan
         holds = before and before.start == estimate.step and _statuses(before) == _statuses(plan)
-        self.plan_in_force = before if holds else None
+        self.plan_in_force = before if before and holds and _is_obeyed(before, estimate) else None
         self.plans_received += 1
         self.freshness.note_step(estimate.step, sent, now)
         self._follow_statuses(estimate, estimate.step == 0 or last == estimate.step - 1)
@@ -241,6 +242,12 @@ def power_now(estimate: StateEstimate) -> Array:
 
 def _statuses(plan: Plan) -> list[Status]:
     return [unit.status for unit in plan.estimate.units]
+
+
+def _is_obeyed(plan: Plan, estimate: StateEstimate) -> bool:
+    """Whether the units with a duty are on in the step of `estimate` just if `plan` has them on."""
+    pairs = zip(plan.setpoints, estimate.site_units, strict=True)
+    return all(unit.duty.running == (told.power[0] > 0) for told, unit in pairs if unit.duty)
 
 
 def _hub_status(of_units: set[Status]) -> Status:

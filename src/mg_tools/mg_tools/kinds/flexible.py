@@ -88,7 +88,7 @@ def _planned(site: Site, totals: PlanTotals, clock: Clock) -> Iterator[str]:
         later = [run for run in runs[1:] if run.start < day.stop]
         again = f", and again from {clock.at(later[0].start)}" if later else ""
         reason = _reason(site, totals, runs[0], slice(max(day.start, 0), day.stop))
-        yield f"{name} runs {clock.span_from_now(runs[0])}{reason}{again}."
+        yield f"{name} runs {clock.run(runs[0], duty)}{reason}{again}."
 
 
 def _reason(site: Site, totals: PlanTotals, run: slice, day: slice) -> str:

@@ -147,11 +147,12 @@ def _planned(site: Site, totals: PlanTotals, clock: Clock) -> Iterator[str]:
     for name in islice(site.generators, MOST_LISTED):
         if totals.status_of[name] != "heard":
             continue
+        duty = totals.duty_of[name]
         if not (runs := totals.runs(name)):
-            yield f"{name} stays off."
+            yield f"No {'further ' * bool(duty and duty.running)}run of {name} is planned."
             continue
         reason = _reason(site, totals, name, runs[0])
-        yield f"{name} runs {clock.span_from_now(runs[0])}{reason}."
+        yield f"{name} runs {clock.run(runs[0], duty)}{reason}."
 
 
 def _reason(site: Site, totals: PlanTotals, name: str, run: slice) -> str:

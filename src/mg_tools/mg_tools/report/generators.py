@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from mg_sim.results.fuel import STOP_RULES, FuelUses, StopRule
 from mg_sim.scenario import Scenario
 from mg_tools.report.bill import left_in_store
 from mg_tools.report.run import Run
 from mg_tools.report.table import SAME, Table
 from mg_tools.report.verdicts import Finding
-from mg_tools.wording import amount, count, money, number
+from mg_tools.wording import amount, count, listing, money, number
 
 
 def fuel_table(run: Run) -> Table | None:
@@ -36,22 +38,20 @@ def stop_rule_text(rule: StopRule) -> str:
 
 
 def unequal_ends(run: Run, uses: FuelUses) -> str:
-    """What makes the run's litres look better than those of the best rule, if anything does."""
+    """What makes the run's litres look better or worse than they are, if anything does."""
     *rules, own = uses.of.values()
     best = min(rules, key=lambda use: use.cost)
-    made = run.site.hours * sum(
-        run.numbers(name, "power")[run.numbers(name, "power") > 0].sum()
-        for name in run.site.generators
-    )
-    lacks = {
-        "more unserved": own.unserved_energy - best.unserved_energy,
-        "less in store": best.stored_energy - own.stored_energy,
+    made = run.site.hours * np.nansum(run.total(run.site.generators, "power"))
+    differences = {
+        "unserved": own.unserved_energy - best.unserved_energy,
+        "in store": own.stored_energy - best.stored_energy,
     }
-    return " and ".join(
-        f"{amount(energy, run.energy_unit)} {words}"
-        for words, energy in lacks.items()
-        if round(energy, 3) > SAME * made
-    )
+    found = [
+        f"{amount(abs(energy), run.energy_unit)} {'more' if energy > 0 else 'less'} {words}"
+        for words, energy in differences.items()
+        if round(abs(energy), 3) > SAME * made
+    ]
+    return f"left {listing(found)} than the best rule" if found else ""
 
 
 def _headline(run: Run, uses: FuelUses) -> str:
@@ -67,7 +67,7 @@ def _headline(run: Run, uses: FuelUses) -> str:
         for name, use in uses.of.items()
         if name != "this controller"
     ]
-    caveat = f". But it left {ends}" if (ends := unequal_ends(run, uses)) else ""
+    caveat = f". It {ends}" if (ends := unequal_ends(run, uses)) else ""
     return f"It burnt {number(own)} litres: {', and '.join(others)}{caveat}"
 
 
@@ -84,7 +84,7 @@ def _caption(run: Run, uses: FuelUses) -> str:
         )
     if run.site.flexible_loads:
         caption += "Under a rule, a flexible load runs as soon as it may. "
-    caption += "A rule reads every power and charge exactly, and no link of its own fails."
+    caption += "A rule reads every power and charge exactly, and meets no fault of a link."
     if any(generator.quiet_hours for generator in run.site.generators.values()):
         caption += " It keeps no quiet hours."
     if not isinstance(run.site, Scenario):
