@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from mg_common.messages import Telemetry
+from mg_common.messages import Telemetry, UnitTelemetry
 from mg_sim.results.folder import Results
 from mg_tools.bags.recording import RecordedStep
 from mg_tools.bags.results import recorded_results
@@ -144,11 +144,12 @@ def test_a_car_that_is_away_is_labelled_and_is_no_alarm(tmp_path):
 
 def test_a_comparison_keeps_each_figure_under_its_own_heading(tmp_path):
     report(tmp_path, home(), island(), island(soc=4))
-    table = (tmp_path / "page.html").read_text().partition("<h3>Key figures")[2]
-    head, *rows = table.partition("</table>")[0].split("<tr>")[1:]
-    names = re.findall("<th>(.*?)</th>", head)[1:]
-    assert {"Fuel", "Starts", "Missed"} < set(names)
-    assert [re.findall('data-label="(.*?)"', row) for row in rows] == [names] * 3
+    card = re.search("Key figures.*?</div>", (tmp_path / "page.html").read_text(), re.DOTALL)[0]
+    assert all(f"<th>{name}</th>" in card for name in ("Fuel", "Starts", "Missed"))
+    for table in card.split("<table")[1:]:
+        head, *rows = table.split("<tr>")[1:]
+        names = re.findall("<th>(.*?)</th>", head)[1:]
+        assert [re.findall('data-label="(.*?)"', row) for row in rows] == [names] * 3
 
 
 @pytest.mark.parametrize(
@@ -241,6 +242,15 @@ def test_the_dashboard_follows_a_flexible_load_through_its_night():
     assert views[1].totals["Flexible loads"] == pytest.approx(2)
     [chart] = board(ran, 0).figures()[0].charts
     assert "Flexible loads" in [mark.label for mark in chart.legend]
+
+
+def test_a_generator_that_is_measured_to_run_is_not_shown_as_off():
+    shown = board(island(soc=8), 0)
+    for power, said in ((0.01, "Off."), (4, "Running.")):
+        with shown.state() as state:
+            seen = Telemetry("plant", [UnitTelemetry("<diesel>", power, 0)])
+            state.receive_telemetry(seen, time.monotonic())
+        assert activity(shown.view()) == said
 
 
 def test_a_dry_run_does_not_claim_to_have_switched_anything():

@@ -11,8 +11,9 @@ from mg_common.messages import Array, Prices
 from mg_common.site import Site
 from mg_controller.planning.directions import optimise_one_way
 from mg_controller.planning.pooled import RoughPlan
-from mg_controller.planning.problem import Connection, PeakCharge, Problem, SharedInverter, Storage
+from mg_controller.planning.problem import Connection, PeakCharge, Problem, SharedInverter
 from mg_controller.planning.standard_form import UnsolvedError
+from mg_controller.planning.storage import Storage
 from mg_controller.tariff import months
 from mg_sim.results.balance import Balance
 from mg_sim.results.record import Record

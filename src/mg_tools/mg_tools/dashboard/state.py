@@ -30,6 +30,8 @@ from mg_tools.kinds import kinds_of
 FEWEST_PAST_STEPS, MOST_PAST_STEPS = 12, 360
 UNHEARD = ("silent", "stopped")
 GRID_TOTAL = "Grid"
+METER_NOISE = 0.05
+"""The share of its rating that a unit which is off may seem to have."""
 
 
 @dataclass(frozen=True)
@@ -179,9 +181,17 @@ class SiteState:
             if episode.diagnosis.finding == "handed back"
         }
 
-    def duty(self, name: str) -> tuple[Duty | None, float]:
-        """A generator's or flexible load's as this step began, and when that was. Only the
-        controller knows whether it has switched the unit since."""
+    def duty(self, name: str, seen: UnitTelemetry | None) -> tuple[Duty | None, float]:
+        """A generator's or flexible load's, and the time that it is of."""
+        duty, time = self._duty_at_step(name)
+        is_on = duty and seen and seen.power > METER_NOISE * self.site.units[name].rated_range[1]
+        # A hub may start one within a step, and reports that only at the next.
+        if duty and is_on and not duty.running:
+            duty = replace(duty, running=True, hours=math.inf, idle=False)
+        return duty, time
+
+    def _duty_at_step(self, name: str) -> tuple[Duty | None, float]:
+        """As it was reported. Only the controller knows whether it has switched the unit since."""
         assert self.plan is not None
         assert self.inputs is not None
         estimate = self.plan.estimate

@@ -257,7 +257,7 @@ def _units(
                 condition = replace(condition, status="waiting")
             elif name in distrusted:
                 condition = replace(condition, status="handed back")
-        duty, time = state.duty(name)
+        duty, time = state.duty(name, seen)
         if duty and duty.failed and condition.status == "tripped":
             condition = replace(condition, status="not starting")
         # The controller expects what it commanded, which says nothing of a unit out of its hands.
