@@ -67,7 +67,7 @@ class Device(Section):
     stop_bits: Annotated[int, Field(ge=1, le=2)] = 1
     """The line's stop bits."""
     invert: bool = False
-    """True if it counts power the other way round, or if a relay's coil switches its load off."""
+    """True if it counts power the other way round, or if a relay's coil switches its unit off."""
     coil: Annotated[int, Field(ge=0, le=65535)] = 0
     """Driver `relay`: the coil's address."""
     timeout: Duration = timedelta(seconds=2)
@@ -94,6 +94,8 @@ class Device(Section):
     """Driver `homeassistant`: how long its entities may go without news."""
     rated_watts: Positive | None = None
     """Driver `homeassistant`: the inverter's rating in W, which a set-point in % is a share of."""
+    watts_per_ampere: Positive | None = None
+    """Driver `homeassistant`: for a set-point in A, like 230 on one phase or 690 on three."""
     hybrid: bool = False
     """Driver `homeassistant`: true on an array and a battery whose sum the array limits."""
     sensors: bool = True

@@ -64,7 +64,7 @@ class Entities(Section):
     alive: OneOrMore = Field(default_factory=list)
     """Something of the same device that keeps changing, like its voltage, to show that it works."""
     setpoint: Annotated[str, _entity_of(*NUMBERS, "script")] | None = None
-    """A number or script for a battery's power, positive to discharge, or for an array's limit."""
+    """A number or script for a battery's discharge, an array's limit or a flexible load's power."""
     charge: NumberEntity | None = None
     """In place of `setpoint`: the power to charge at."""
     discharge: NumberEntity | None = None
@@ -76,7 +76,7 @@ class Entities(Section):
     release: Annotated[str, _entity_of("script")] | None = None
     """A script that hands the unit back. A `setpoint` that is a script needs it."""
     switch: Annotated[str, _entity_of(*SWITCHES)] | None = None
-    """What switches a sheddable load."""
+    """What switches a load, or starts a generator."""
 
 
 class Mode(Section):

@@ -29,6 +29,7 @@ class DeviceWorker:
     """Polls a device and keeps it on its set-point. No method blocks, apart from `join`.
 
     `expected` is what the site file says of the device; `period` is the seconds between polls.
+    Unless it `hands_back`, the device is never released, and keeps its last command.
     """
 
     def __init__(
@@ -39,11 +40,13 @@ class DeviceWorker:
         expected: Ratings,
         period: float,
         dry_run: bool,
+        *,
+        hands_back: bool = True,
     ) -> None:
         self._driver = driver
         self._expected = expected
         self._period = period
-        self._dry_run = dry_run
+        self._dry_run, self._hands_back = dry_run, hands_back
         self._revert_after = device.revert_after.total_seconds()
         self._stale_after = PERIODS_UNTIL_STALE * period + device.timeout.total_seconds()
         self._thread = Thread(target=self._run, name=f"device {name}", daemon=True)
@@ -201,7 +204,7 @@ class DeviceWorker:
         if any(map(math.isnan, ends)):
             raise DeviceError("the set-point is not a number")
         # Even a command that fails may have written something.
-        owed, self._owes_release = self._owes_release, True
+        owed, self._owes_release = self._owes_release, self._hands_back
         try:
             if not isinstance(order, PowerWindow):
                 self._driver.command(order)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import partial
+from typing import TypeVar
 
 from mg_common.errors import InputError
 from mg_common.messages import Readings, UnitReading
@@ -14,6 +15,8 @@ from mg_hub.ports import BatteryPort, Glimpse, Link, Port, PvPort, port_of
 
 LONGEST_POLL_SECONDS = 1.0
 STOP_SECONDS = 10.0
+
+P = TypeVar("P", bound=Port)
 
 
 class Equipment:
@@ -48,6 +51,9 @@ class Equipment:
     @property
     def all_answer(self) -> bool:
         return all(worker.latest for worker in self._workers)
+
+    def ports(self, kind: type[P]) -> dict[str, P]:
+        return {name: port for name, port in self._ports.items() if isinstance(port, kind)}
 
     def start(self) -> None:
         for worker in self._workers:
@@ -85,18 +91,15 @@ class Equipment:
             self._ports[name].command(setpoints[name])
 
     def stop(self) -> None:
-        """Hands every device back to its own default behaviour."""
+        """Hands every device back to its own default behaviour. A generator stays as it is."""
         for worker in self._workers:
             worker.stop()
         for worker in self._workers:
             worker.join(STOP_SECONDS)
 
     def _pair_arrays_with_batteries(self) -> None:
-        site = self._site
-        batteries = {n: port for n, port in self._ports.items() if isinstance(port, BatteryPort)}
-        for name, port in self._ports.items():
-            if not isinstance(port, PvPort):
-                continue
+        site, batteries = self._site, self.ports(BatteryPort)
+        for name, port in self.ports(PvPort).items():
             device = site.units[name].device
             partners = [n for n in batteries if device and device.is_at(site.units[n].device)]
             for inverter in site.inverters.values():
@@ -120,4 +123,7 @@ class Equipment:
         if is_barred and isinstance(driver, GridChargingDriver):
             driver.leave_grid_charging_off()
         period = min(site.step.total_seconds() / 10, LONGEST_POLL_SECONDS)
-        return DeviceWorker(name, driver, link.device, link.expected, period, self._dry_run)
+        hands_back = link.role != "starter"
+        return DeviceWorker(
+            name, driver, link.device, link.expected, period, self._dry_run, hands_back=hands_back
+        )

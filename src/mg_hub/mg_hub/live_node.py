@@ -9,10 +9,12 @@ from mg_common.clock import uptime
 from mg_common.messages import (
     NO_STEP,
     ControlSequence,
+    Readings,
     Seal,
     Setpoint,
     Sync,
     Telemetry,
+    UnitSetpoint,
     UnitTelemetry,
 )
 from mg_common.releases import is_of_this_release
@@ -22,19 +24,19 @@ from mg_common.site import GRID, Site
 from mg_common.state_files import DamagedError
 from mg_common.topics import NAMESPACE, TELEMETRY_SECONDS, HubTopics, hub_node_name
 from mg_common.watchdog import feed_watchdog
+from mg_hub.duties import FIRST_ANSWER_SECONDS, Duties, Orders
 from mg_hub.equipment import Equipment
 from mg_hub.holds import Holds
 from mg_hub.hub import Hub
 from mg_hub.live_following import LiveFollowing
 from mg_hub.mismatch import Mismatch
+from mg_hub.saved_duties import DutyFile
 from mg_hub.saved_plan import PlanFile, Saved
 from mg_hub.timekeeper import Timekeeper
 from mg_hub.watch import Watch
 
 TICK_SECONDS = 0.2
 FIRST_READINGS_SECONDS = 3.0
-FIRST_ANSWER_SECONDS = 10.0
-"""How long a controller has to say that the site files differ, before the hub acts on its own."""
 
 
 class LiveHubNode(ValueNode):
@@ -56,6 +58,8 @@ class LiveHubNode(ValueNode):
         self._disk_problem = self._cut_off = ""
         self._commanded: dict[str, float] = {}
         self._following, self._watch = LiveFollowing(site), Watch(site, name)
+        self._duty_file = DutyFile(site, name, state)
+        self._duties = Duties(site, name, equipment, self._duty_file, uptime())
         self._is_new = False
         """To its controller, which may be waiting for a report so as to begin within a step."""
         self._told_at = -math.inf
@@ -89,6 +93,7 @@ class LiveHubNode(ValueNode):
                 to_next_step = -clock.since_start_of(self._step + 1) if clock else TICK_SECONDS
                 self.wait_for(min(to_next_step, TICK_SECONDS))
         finally:
+            self._duties.save()
             self._equipment.stop()
 
     def _tick(self) -> None:
@@ -111,7 +116,9 @@ class LiveHubNode(ValueNode):
             replace(unit, distrusted=unit.name in holds and holds[unit.name].distrusted)
             for unit in readings.units
         ]
-        measurement = self._hub.report(replace(readings, units=units))
+        self._count_duties()
+        time = step * self._site.step.total_seconds()
+        measurement = self._hub.report(self._duties.begin_step(Readings(step, units, time)))
         if on_time or self._is_new:
             self._send_measurement(measurement)
         self._is_new = False
@@ -124,6 +131,10 @@ class LiveHubNode(ValueNode):
         setpoints = {
             n: u.setpoint for n, u in commands.items() if has_time and n in self._hub.ordered
         }
+        switched = self._switched_setpoints(commands if has_time else None)
+        if not self._dry_run:
+            setpoints = {n: p for n, p in setpoints.items() if n not in self._duties.names}
+            setpoints |= switched
         awaits_answer = self._time.clock is None and uptime() - self._started < FIRST_ANSWER_SECONDS
         if self._time.sites_differ or self._dry_run or awaits_answer:
             commands = {}
@@ -145,6 +156,18 @@ class LiveHubNode(ValueNode):
             listed = ", ".join(f"{name} {power:.3f}" for name, power in setpoints.items())
             self.health.log.info(f"would command ({self._site.power_unit}): {listed or 'nothing'}")
         self._commanded = setpoints
+
+    def _count_duties(self) -> None:
+        commands_nothing = self._dry_run or self._time.sites_differ
+        self._duties.elapse(uptime(), self._duties.names if commands_nothing else self._held())
+
+    def _switched_setpoints(self, commands: dict[str, UnitSetpoint] | None) -> dict[str, float]:
+        """Generators and flexible loads do not wait for a controller, a plan or the time."""
+        self._count_duties()
+        if commands is None or self._time.clock is None:
+            return self._duties.setpoints(None)
+        setpoints = {name: command.setpoint for name, command in commands.items()}
+        return self._duties.setpoints(Orders(self._time.clock.time, setpoints, self._hub.cut_off))
 
     def _tell_if_due(self) -> None:
         if monotonic() - self._told_at >= TELEMETRY_SECONDS:
@@ -210,8 +233,9 @@ class LiveHubNode(ValueNode):
         return self._holds.of(self._units).keys() | self._equipment.refusals.keys()
 
     def _report_health(self) -> None:
-        errors = self._equipment.problems
+        errors = self._equipment.problems + self._duties.failures
         clock, warnings = self._time.clock, [self._disk_problem, self._watch.warning]
+        warnings.append(self._duty_file.problem)
         for unit, hold in self._holds.of(self._units).items():
             (errors if hold.reason else warnings).append(hold.describe(unit))
         warnings += [f"{n} is only read: {why}" for n, why in self._equipment.refusals.items()]

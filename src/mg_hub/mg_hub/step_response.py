@@ -124,7 +124,7 @@ class StepResponse:
         changes = {
             name: (seen[name].power - self._before[name].power) * unit.sign
             for name, unit in self._site.units.items()
-            if name in seen and name in self._before
+            if all(name in each and not each[name].is_guess for each in (seen, self._before))
         }
         reported, metered = changes.pop(self.name), self._metered[-1][1]
         half_way = next(t for t, value in self._metered if abs(value) >= abs(metered) / 2)

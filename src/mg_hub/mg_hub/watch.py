@@ -92,8 +92,9 @@ class Watch:
         return failures
 
     def _adds_up(self, seen: Mapping[str, Glimpse], now: float) -> bool:
-        """True as well if this hub does not see every unit."""
-        site, powers = self._site, {name: glimpse.power for name, glimpse in seen.items()}
+        """True as well if this hub does not measure every unit."""
+        site = self._site
+        powers = {name: glimpse.power for name, glimpse in seen.items() if not glimpse.is_guess}
         if site.adds_up(powers, site.slack([self._rating, *powers.values()])):
             self._mismatch_since = math.inf
             return True

@@ -9,7 +9,10 @@ from typing import Literal, Protocol, runtime_checkable
 
 from mg_common.device import Device
 
-Role = Literal["pv", "battery", "load", "grid", "switch"]
+Role = Literal["pv", "battery", "load", "grid", "switch", "dimmer", "starter"]
+"""A `switch` is on for any power above 0. A `dimmer` is a switch that also sets that power. A
+`starter` is a generator's switch: it is never released, and must never come on by itself."""
+SWITCHING: tuple[Role, ...] = ("switch", "dimmer", "starter")
 
 
 class DeviceError(Exception):

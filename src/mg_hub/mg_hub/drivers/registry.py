@@ -5,7 +5,7 @@ from pkgutil import resolve_name
 
 from mg_common.device import Device
 from mg_common.errors import InputError, choices
-from mg_hub.drivers.driver import Driver, DriverFactory, Role
+from mg_hub.drivers.driver import SWITCHING, Driver, DriverFactory, Role
 
 ENTRY_POINT_GROUP = "microgrid.drivers"
 
@@ -17,9 +17,9 @@ BUILT_IN: dict[str, tuple[str, tuple[Role, ...]]] = {
     "registers": ("mg_hub.drivers.registers.driver:RegistersDriver", MEASURING),
     "homeassistant": (
         "mg_hub.drivers.homeassistant.driver:HomeAssistantDriver",
-        (*MEASURING, "switch"),
+        (*MEASURING, *SWITCHING),
     ),
-    "relay": ("mg_hub.drivers.relay:RelayDriver", ("switch",)),
+    "relay": ("mg_hub.drivers.relay:RelayDriver", ("switch", "starter")),
 }
 
 

@@ -1,4 +1,4 @@
-"""Switches a sheddable load through one Modbus coil."""
+"""Switches a load or a generator through one Modbus coil."""
 
 import math
 

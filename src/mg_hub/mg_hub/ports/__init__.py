@@ -6,10 +6,27 @@ from mg_hub.ports.battery import BatteryPort
 from mg_hub.ports.load import LoadPort
 from mg_hub.ports.port import Glimpse, Link, MeterPort, Port
 from mg_hub.ports.pv import PvPort
+from mg_hub.ports.switched import FlexiblePort, GeneratorPort
 
-__all__ = ["BatteryPort", "Glimpse", "Link", "Port", "PvPort", "port_of"]
+__all__ = [
+    "BatteryPort",
+    "FlexiblePort",
+    "GeneratorPort",
+    "Glimpse",
+    "Link",
+    "Port",
+    "PvPort",
+    "port_of",
+]
 
-PORTS: ByKind[type[Port]] = ByKind("device port", pv=PvPort, battery=BatteryPort, load=LoadPort)
+PORTS: ByKind[type[Port]] = ByKind(
+    "device port",
+    pv=PvPort,
+    battery=BatteryPort,
+    load=LoadPort,
+    generator=GeneratorPort,
+    flexible=FlexiblePort,
+)
 
 
 def port_of(site: Site, name: str) -> type[Port]:

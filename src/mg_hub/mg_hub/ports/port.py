@@ -37,6 +37,9 @@ class Glimpse:
     connected: bool
     power: float
     soc: float
+    utility: Utility = ""
+    is_guess: bool = False
+    """True if no meter has measured `power`."""
 
 
 class Port(ABC):
@@ -81,7 +84,8 @@ class Port(ABC):
         time, sample = self.workers[0].sampled_at, self.workers[0].latest
         if sample is None:
             return None
-        return Glimpse(time, sample.connected, sample.watts / self._watts, self._soc(sample))
+        power = sample.watts / self._watts
+        return Glimpse(time, sample.connected, power, self._soc(sample), self._utility(sample))
 
     @abstractmethod
     def command(self, setpoint: float | None, window: PowerWindow | None = None) -> None:

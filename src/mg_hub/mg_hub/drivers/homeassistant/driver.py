@@ -33,6 +33,14 @@ ENTITIES_OF_ROLE: dict[Role, set[str]] = {
     "pv": _METERED | {"setpoint", "release"},
     "battery": _METERED | _BATTERY_POWERS | {"soc", "capacity", "off_grid", "setpoint", "release"},
     "switch": {"switch"},
+    "dimmer": {"switch", "setpoint", "release"},
+    "starter": {"switch"},
+}
+_NEEDED: dict[Role, list[str]] = {
+    "battery": ["power", "soc"],
+    "switch": ["switch"],
+    "dimmer": ["switch", "setpoint"],
+    "starter": ["switch"],
 }
 
 
@@ -63,7 +71,8 @@ class HomeAssistantDriver:
         return sample_of(self._fetch(), self._device, self._role)
 
     def command(self, watts: float) -> None:
-        if watts == math.inf or (self._role == "switch" and watts > 0):
+        is_free = watts > 0 if self._role == "switch" else watts == math.inf
+        if is_free and self._role != "starter":
             self._lift_limit()
             return
         self._take(
@@ -92,7 +101,7 @@ class HomeAssistantDriver:
         self._stop_script()
 
     def release(self) -> None:
-        if not self._is_commanded:
+        if not self._is_commanded or self._role == "starter":
             return
         try:
             self._stop_script()
@@ -173,7 +182,8 @@ class HomeAssistantDriver:
         for entity in filter(None, [*self._set, self._script, entities.release]):
             if states[entity].text is None:
                 raise UncontrollableError(f"Home Assistant has no entity {entity}")
-        if self._device.accept_no_watchdog:
+        # A generator is meant to stay as it is.
+        if self._device.accept_no_watchdog or (self._role == "starter" and not self._timer):
             return
         if not self._timer:
             lack = "it has no watchdog"
@@ -221,7 +231,7 @@ def _check_keys(device: Device, role: Role) -> None:
         raise InputError("driver 'homeassistant' needs a host and a token_file")
     if unused := sorted(named - ENTITIES_OF_ROLE[role]):
         raise InputError(f"entities.{unused[0]} has no meaning for the role '{role}'")
-    needed = {"switch": ["switch"], "battery": ["power", "soc"]}.get(role, ["power"])
+    needed = _NEEDED.get(role, ["power"])
     if missing := [key for key in needed if key not in named]:
         raise InputError(f"needs entities.{missing[0]}, the id of that entity in Home Assistant")
     for first, second in (("charge", "discharge"), ("charge_limit", "discharge_limit")):

@@ -20,7 +20,7 @@ def entities_read(entities: Entities) -> list[str | None]:
 
 def sample_of(states: States, device: Device, role: Role) -> Sample:
     entities = device.entities
-    if role == "switch" and entities.switch:
+    if entities.switch:
         return Sample(math.nan, connected=states[entities.switch].is_on() != device.invert)
     watts = sum(states[entity].value(WATTS) for entity in entities.power)
     watts -= sum(states[entity].value(WATTS) for entity in entities.minus)

@@ -25,7 +25,7 @@ def entities_set(device: Device) -> list[str]:
     """The one that decides who is in control comes first."""
     named = device.entities
     numbers = [named.setpoint, named.charge, named.discharge, *limits(device)]
-    entities = [*device.modes, *filter(None, [*numbers, named.switch])]
+    entities = [*device.modes, *filter(None, [named.switch, *numbers])]
     return [entity for entity in dict.fromkeys(entities) if domain_of(entity) != "script"]
 
 
@@ -44,7 +44,7 @@ def released(states: States, device: Device, role: Role) -> Settings:
         if entity == named.switch:
             others[entity] = "off" if device.invert else "on"
         else:
-            is_limit = role == "pv" or entity in limits(device)
+            is_limit = role in ("pv", "dimmer") or entity in limits(device)
             others[entity] = _in_range(states[entity], math.inf if is_limit else 0.0)
     return modes | others
 
@@ -54,8 +54,10 @@ def commanded(states: States, device: Device, role: Role, watts: float) -> Setti
     named, free = device.entities, released(states, device, role)
     way: Way | None = None
     powers: Settings = {}
-    if role == "switch" and named.switch:
-        powers = {named.switch: "on" if device.invert else "off"}
+    if named.switch:
+        if watts > 0 and named.setpoint in free:
+            powers = {named.setpoint: _limit(states[named.setpoint], device, watts, free)}
+        powers[named.switch] = "on" if (watts > 0) != device.invert else "off"
     elif role == "battery":
         way, powers = _battery_powers(states, device, watts)
     elif named.setpoint in free:
@@ -75,8 +77,10 @@ def commanded(states: States, device: Device, role: Role, watts: float) -> Setti
 def needed(device: Device, watts: float) -> list[str]:
     """The entities without which a command is not carried out."""
     named = device.entities
-    powers = [named.setpoint, named.charge if watts < 0 else named.discharge, named.switch]
-    if not watts and any(mode.rest for mode in device.modes.values()):
+    powers = [named.setpoint, named.charge if watts < 0 else named.discharge]
+    if named.switch:
+        powers = [named.switch]  # A charger may offer its number only while a car is there.
+    elif not watts and any(mode.rest for mode in device.modes.values()):
         powers = []
     return [entity for entity in entities_set(device) if entity in (*device.modes, *powers)]
 
@@ -135,11 +139,14 @@ def _limit(state: State, device: Device, watts: float, free: Settings) -> float:
 
 
 def _watts_per_unit(state: State, device: Device) -> float:
-    if device.rated_watts:
-        return state.factor(WATTS | {"%": device.rated_watts / 100})
-    if state.unit == "%":
-        raise DeviceError(f"the entity {state.id} is in %: give the device its rated_watts")
-    return state.factor(WATTS)
+    others = {
+        "%": ("rated_watts", device.rated_watts and device.rated_watts / 100),
+        "A": ("watts_per_ampere", device.watts_per_ampere),
+    }
+    for unit, (key, factor) in others.items():
+        if state.unit == unit and not factor:
+            raise DeviceError(f"the entity {state.id} is in {unit}: give the device its {key}")
+    return state.factor(WATTS | {unit: factor for unit, (_, factor) in others.items() if factor})
 
 
 def _in_range(state: State, value: float) -> float:
