@@ -19,6 +19,7 @@ input_number:
   discharge: {min: 0, max: 3000, step: 50, initial: 0, unit_of_measurement: W}
   forced: {min: 100, max: 3000, step: 100, initial: 100, unit_of_measurement: W}
   limit: {min: 0, max: 100, initial: 100, unit_of_measurement: "%"}
+  current: {min: 6, max: 16, initial: 16, unit_of_measurement: A}
   scripted: {min: -9000, max: 9000, initial: 0}
 input_select:
   mode: {options: [Self-consumption, Forced]} # kept over a restart, as an inverter would
@@ -26,6 +27,8 @@ input_select:
 input_boolean:
   unreachable: {}
   heater: {initial: true}
+  charger: {}
+  diesel: {}
 
 script:
   set_power:

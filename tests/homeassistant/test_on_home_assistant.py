@@ -13,9 +13,11 @@ from mcap.reader import make_reader
 
 from homeassistant.real import HomeAssistant, require_home_assistant
 from mg_common.device import Device
+from mg_common.site import Site
 from mg_hub.drivers.driver import DeviceError, PowerWindow, Ratings, UncontrollableError
 from mg_hub.drivers.registry import make_driver
-from support import MICROGRID, microgrid, needs_ros, wait_for
+from mg_hub.equipment import Equipment
+from support import MICROGRID, generator, microgrid, needs_ros, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -486,3 +488,50 @@ def test_a_site_from_init_follows_the_meter_and_leaves_the_token_nowhere(home, t
     assert b"ha.token" in messages
     left += messages + contents(run) + (home.folder / "output.log").read_bytes()
     assert [part for part in home.token.split(".") if part.encode() in left] == []
+
+
+CHARGER = {"switch": "input_boolean.charger", "setpoint": "input_number.current"}
+
+
+def test_a_charger_is_told_amperes_and_is_released_at_its_most(home, connect):
+    unconverted = connect("dimmer", CHARGER, **UNWATCHED)
+    assert "give the device its watts_per_ampere" in refusal(lambda: unconverted.command(5000))
+    driver = connect("dimmer", CHARGER, watts_per_ampere=690, **UNWATCHED)
+    for watts, shown in ((5500, ("on", 8)), (0, ("off", 8)), (100, ("on", 6)), (0, ("off", 6))):
+        driver.command(watts)
+        assert (home.state(CHARGER["switch"]), *numbers(home, "current")) == shown
+        assert driver.read().connected == bool(watts)
+    driver.release()
+    assert (home.state(CHARGER["switch"]), *numbers(home, "current")) == ("on", 16)
+
+
+def test_a_charger_whose_number_is_gone_with_the_car_is_still_switched(home, connect):
+    home.put("number.away", "unavailable")
+    entities = CHARGER | {"setpoint": "number.away"}
+    driver = connect("dimmer", entities, watts_per_ampere=230, **UNWATCHED)
+    for watts in (0, 2000):
+        driver.command(watts)
+        assert driver.read().connected == bool(watts)
+
+
+def test_a_generator_is_started_and_stopped_and_never_handed_back(home):
+    address = {"driver": "homeassistant", "host": "127.0.0.1", "token_file": home.token_file}
+    switch = address | {"timeout": "1min", "entities": {"switch": "input_boolean.diesel"}}
+    site = Site(units={"diesel": generator(hub="shed", switch=switch)})
+    for power, state in ((3, "on"), (0, "off")):
+        hub = Equipment(site, "shed", dry_run=False)
+        hub.start()
+        try:
+            hub.command({"diesel": power})
+            wait_for(lambda to=state: home.state("input_boolean.diesel") == to, state)
+        finally:
+            hub.stop()
+        assert home.state("input_boolean.diesel") == state
+
+
+def test_a_failed_command_does_not_start_a_generator(home, connect):
+    home.call("input_boolean.turn_off", "input_boolean.diesel")
+    modes = {"number.deaf": {"commanded": 1, "released": 0}}
+    driver = connect("starter", {"switch": "input_boolean.diesel"}, modes=modes, stale_after="1s")
+    wait_for(lambda: refusal(lambda: driver.command(0)), "the command to fail")
+    assert home.state("input_boolean.diesel") == "off"

@@ -44,6 +44,7 @@ class LiveGenerators:
         self._unseen_seconds = dict.fromkeys(formers, 0.0)
         self._formers: dict[str, Glimpse] = {}
         """As each was last seen."""
+        self._has_meter = GRID in site.hubs[hub]
         self._is_island = site.grid.mode == "islanded"
 
     @property
@@ -123,7 +124,7 @@ class LiveGenerators:
             self._is_island = not seen[GRID].connected
         elif any(said):
             self._is_island = "absent" in said
-        elif any(seen[name].connected for name in self._unseen_seconds if name in seen):
+        elif not self._has_meter and any(n in seen and seen[n].connected for n in self._formers):
             self._is_island = False
 
     def _working_formers(self) -> list[Glimpse]:

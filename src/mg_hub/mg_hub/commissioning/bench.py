@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from mg_common.errors import InputError
 from mg_common.site import GRID, Site, key_of
 from mg_hub.equipment import Equipment
 from mg_hub.live_following import MEMORY_SECONDS
@@ -43,11 +42,9 @@ class Findings:
 class Bench:
     """It talks to the devices of every hub. Use it as a context, which hands them all back."""
 
-    def __init__(self, site: Site, is_interrupted: Callable[[], bool]) -> None:
-        if site.grid.meter is None or site.is_formed(utility_present=True):
-            raise InputError(
-                "commissioning watches the grid meter, so it needs grid.meter and a utility"
-            )
+    def __init__(self, site: Site, named: list[str], is_interrupted: Callable[[], bool]) -> None:
+        self.named = named
+        """The units that the operator has asked for by name."""
         self.site, self.is_interrupted = site, is_interrupted
         self.hubs = {hub: Equipment(site, hub, dry_run=False) for hub in site.hubs}
         self.held: set[str] = set()
@@ -154,3 +151,7 @@ class Trial:
     run: Callable[[Bench, Findings], None]
     warning: Callable[[Site, str], str]
     """What the unit of that name will do meanwhile. Empty if it is only read."""
+    only_if_named: bool = False
+    """Whether it is only read, unless the operator names it."""
+    needs_grid: bool = True
+    """Whether it is judged by the grid meter."""

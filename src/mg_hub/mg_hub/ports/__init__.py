@@ -6,7 +6,7 @@ from mg_hub.ports.battery import BatteryPort
 from mg_hub.ports.load import LoadPort
 from mg_hub.ports.port import Glimpse, Link, MeterPort, Port
 from mg_hub.ports.pv import PvPort
-from mg_hub.ports.switched import FlexiblePort, GeneratorPort
+from mg_hub.ports.switched import FlexiblePort, GeneratorPort, SwitchedPort
 
 __all__ = [
     "BatteryPort",
@@ -16,6 +16,7 @@ __all__ = [
     "Link",
     "Port",
     "PvPort",
+    "SwitchedPort",
     "port_of",
 ]
 

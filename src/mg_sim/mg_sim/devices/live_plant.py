@@ -11,12 +11,14 @@ from mg_common.layout import Layout
 from mg_common.messages import Array
 from mg_common.site import GRID, Inverter
 from mg_sim.devices.delay import Delay
+from mg_sim.devices.switched import SwitchedUnits
 from mg_sim.faults import Conditions
 from mg_sim.noise import site_noises
 from mg_sim.physics import (
     closing_power,
     follow_own_meters,
     form_bus,
+    govern,
     own_range,
     possible_power,
     soc_after,
@@ -49,6 +51,8 @@ class LivePlant:
         """The hybrids' batteries that may not charge from the grid."""
         self._commands = np.full((len(layout), 2), np.nan)
         """A row [low, high] for each unit."""
+        self._commands[layout.switched] = 0
+        self._switched = SwitchedUnits(scenario, layout)
         self._commands_end = np.full(len(layout), np.inf)
         self._commands_afterwards = self._commands.copy()
         inverter_lag = scenario.simulation.inverter_lag.total_seconds()
@@ -75,10 +79,12 @@ class LivePlant:
         while self.now < now and not self.is_over:
             tick_end = ((self._tick + 1) * scenario.tick).total_seconds()
             acts = min(self._acting.next_change, self._answered.next_change)
-            until = min(now, tick_end, acts, float(self._commands_end.min()))
+            warm = self.now + self._switched.seconds_to_change
+            until = min(now, tick_end, acts, warm, float(self._commands_end.min()))
             if (hours := (until - self.now) / 3600) > 0:
                 power, _ = self._power_for(hours)
                 self._soc = soc_after(self._layout, self._soc, power, self._disturbance, hours)
+                self._switched.run(hours)
                 self.now = until
             ended = self._commands_end <= self.now
             self._commands[ended] = self._commands_afterwards[ended]
@@ -145,7 +151,7 @@ class LivePlant:
         """What its own meter shows, but for noise."""
         if name == GRID:
             return float(self._exchange.value)
-        is_load = self.scenario.units[name].kind == "load"
+        is_load = self.scenario.units[name].sign < 0
         return self.power(name) * (self._supplied if is_load else 1)
 
     @property
@@ -176,6 +182,10 @@ class LivePlant:
     def is_connected(self, name: str) -> bool:
         return name not in self._conditions.disconnected
 
+    def has_voltage(self, name: str) -> bool:
+        """At its own meter. A generator's is on its side of the breaker."""
+        return self.is_connected(name) and not self._switched.is_cold(name)
+
     def is_dead(self, name: str) -> bool:
         return name in self._conditions.amounts("dead")
 
@@ -190,6 +200,7 @@ class LivePlant:
             self._disturbance, self._soc_noise, self._meter_noise = (n.draw() for n in self._noises)
 
     def _settle(self) -> None:
+        self._switched.settle(self._commands[:, 1], self._conditions)
         self._acting.put(self.now, self._commands)
         if self._layout.follows_alone.any():
             low, high = self._ranges(INSTANT)
@@ -203,6 +214,7 @@ class LivePlant:
         layout, soc, connected = self._layout, self._soc, self._connected
         commands = self._acting.value.copy()
         commands[layout.load] = self._commands[layout.load]  # a relay has no lag
+        commands[layout.switched] = self._switched.power[layout.switched, np.newaxis]
         commands[list(self._hybrid_arrays.values())] = np.nan
         alone = np.full_like(commands, np.inf)
         alone[layout.battery, 0] = -np.inf
@@ -235,13 +247,16 @@ class LivePlant:
     def _power_for(self, hours: float) -> tuple[Array, float]:
         """Each unit's power, and the share of the loads' that is supplied."""
         low, high = self._ranges(hours)
+        governors = self._switched.governors
         if self.is_formed:
-            return form_bus(self._limited(high), high, self._soc, self._connected, hours)
+            return form_bus(self._limited(high), high, self._soc, self._connected, hours, governors)
         # Every request brings the plant up to date, and between most of them nothing changes.
         answered = self._answered.value if (low < high).any() else high
         causes = np.array([low, high, answered, self._acting.value[:, 1]]).tobytes()
         if causes != self._latest[0]:
             self._latest = causes, self._on_the_grid(low, high, answered)
+        if self.scenario.grid.mode == "islanded" or not self.is_connected(GRID):
+            return govern(self._layout, self._latest[1], governors), 1
         return self._latest[1], 1
 
     def _on_the_grid(self, low: Array, high: Array, answered: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The meter of a load, or of the connection to the utility."""
+"""The meter of a load or a generator, or of the connection to the utility."""
 
 from mg_common.site import GRID
 from mg_sim.devices.live_plant import LivePlant
@@ -33,6 +33,6 @@ class PowerMeter(SunSpecDevice):
         error = self._plant.noise(GRID) * self._watts_per_unit if unit.name == GRID else 0
         resolution = 10.0 ** self._meter["W_SF"]
         self._meter["W"] = noisy_counts(self._watts(unit), error, self._noise_bound, resolution)
-        live = self._plant.is_connected(unit.name)
+        live = self._plant.has_voltage(unit.name)
         self._meter["Evt"] = 0 if live else POWER_FAILURE
         self._meter.update(**(LIVE_WIRES if live else dict.fromkeys(LIVE_WIRES, 0)))

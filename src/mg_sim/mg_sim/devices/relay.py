@@ -1,4 +1,4 @@
-"""The relay that sheds a load: one coil, with no timer."""
+"""The relay of a load or a generator: one coil, with no timer."""
 
 import math
 
@@ -12,7 +12,9 @@ class Relay:
     def __init__(self, plant: LivePlant, unit: Served) -> None:
         self.units = (unit,)
         self._plant, self._unit = plant, unit
-        self._coil = not unit.address.invert
+        self._coil = (plant.setpoint(unit.name) != 0) != unit.address.invert
+        rating = plant.scenario.units[unit.name].rated_range[1]
+        self._when_on = rating if math.isfinite(rating) else math.nan
 
     def read(self) -> bool:
         return self._coil
@@ -21,4 +23,4 @@ class Relay:
         self._coil = coil
         if not self._unit.quirks.ignores_commands:
             is_on = coil != self._unit.address.invert
-            self._plant.command(self._unit.name, math.nan if is_on else 0)
+            self._plant.command(self._unit.name, self._when_on if is_on else 0)

@@ -27,6 +27,8 @@ _DEVICES = ByKind(
     pv={"device": "pv"},
     battery={"device": "battery"},
     load={"device": "load", "switch": "switch"},
+    generator={"switch": "switch", "device": "load"},
+    flexible={"switch": "switch", "device": "load"},
 )
 """The role of each of a unit's keys. It needs the first, and may go without the others."""
 _EXAMPLE = "write it like {host: 127.0.0.1, port: 15021, unit_id: 1}, as the scenario 'home' does"

@@ -9,7 +9,7 @@ import typer
 from mg_common.errors import InputError, choices
 from mg_common.site import Site
 from mg_common.state_files import claim
-from mg_hub.commissioning import TRIALS, Bench, Findings, findings_on
+from mg_hub.commissioning import TRIALS, Bench, Findings, check_can_try, findings_on
 from mg_hub.holds import Holds
 from mg_tools.errors import RunError
 from mg_tools.interruption import interruption
@@ -25,14 +25,15 @@ def commission(site: Site, units: list[str], state: Path, *, confirmed: bool) ->
             raise InputError(f"--unit: the site has no unit '{name}'; {choices(name, site.units)}")
     # Batteries first: the arrays are tried while they rest.
     names = sorted(dict.fromkeys(units or site.units), key=lambda name: name not in site.batteries)
+    check_can_try(site, names)
     interrupted = Event()
-    bench = Bench(site, lambda: interrupted.is_set())
+    bench = Bench(site, units, lambda: interrupted.is_set())
     with ExitStack() as stack:
         for hub in site.hubs:
             stack.enter_context(claim(state, hub))
         # What a hub has handed back is what most needs trying. An operator's hold is respected.
         held = {name for name, hold in Holds(state).of(site.units).items() if not hold.reason}
-        _announce(site, [name for name in names if name not in held])
+        _announce(site, [name for name in names if name not in held], units)
         if not confirmed and not _agrees():
             raise RunError("nothing was moved. Answer y, or add --yes.")
         interrupted = stack.enter_context(interruption())
@@ -52,12 +53,16 @@ def commission(site: Site, units: list[str], state: Path, *, confirmed: bool) ->
     )
 
 
-def _announce(site: Site, names: list[str]) -> None:
+def _announce(site: Site, names: list[str], named: list[str]) -> None:
     console.print("This commands real equipment, for a minute or two each. Stop the hubs first.")
     for name in names:
-        if warning := TRIALS[site.units[name].kind].warning(site, name):
+        trial = TRIALS[site.units[name].kind]
+        if (name in named or not trial.only_if_named) and (warning := trial.warning(site, name)):
             console.print(f"  {name} {warning}")
-    console.print("  Batteries rest otherwise, so the grid carries the load. No load is switched.")
+    if any(TRIALS[site.units[name].kind].needs_grid for name in names):
+        console.print(
+            "  Batteries rest otherwise, so the grid carries the load. Nothing else is switched."
+        )
 
 
 def _agrees() -> bool:

@@ -46,8 +46,9 @@ async def _serve(live: LivePlant, log: Path | None, interrupted: threading.Event
 
 def _announce(wired: list[Wired]) -> None:
     console.print(
-        "Note: power, dead, sensor and island faults apply here. Network faults (link, uplink, "
-        "downlink, loss, delay) and restart do not: cause those on the real network and hubs."
+        "Note: power, dead, sensor, island, start and away faults apply here. Network faults "
+        "(link, uplink, downlink, loss, delay) and restart do not: cause those on the real network "
+        "and hubs."
     )
     width = max(len(one.name) for one in wired)
     for one in wired:

@@ -118,6 +118,9 @@ def _in_words(site: Site, name: str, seen: Reading) -> str:
         words.append(f"holds {seen.soc:.4g} {unit}h")
     if name == site.derived_load and seen.power is not None:
         words.append("left over")
+    if seen.is_on is not None:
+        words.append(f"switched {'on' if seen.is_on else 'off'}")
+        words += [] if site.units[name].device else ["no meter"]
     if not seen.connected:
         words.append("not connected")
     return ", ".join([*words, seen.problem] if seen.problem else words)

@@ -24,11 +24,12 @@ Named = Iterator[tuple[str, Sensor]]
 def sensors_of(state: SiteState, now: float) -> dict[str, Sensor]:
     """By entity id. `now` is on the monotonic clock."""
     view = view_of(state, "", now)
-    # Batteries come first, in case there are too many units to show.
-    names = list(dict.fromkeys([GRID, *state.site.batteries, *state.site.units]))[: MOST_UNITS + 1]
+    # PV and loads come last, in case there are too many units to show.
+    units = state.site.units
+    names = [GRID, *sorted(units, key=lambda name: units[name].has_profile)[:MOST_UNITS]]
     sensors = dict(_summary(view))
     for name in names:
-        for suffix, sensor in (*_plan(state, name), *_bounds(state, name)):
+        for suffix, sensor in (*_plan(state, name), *_bounds(state, name), *_duty(state, name)):
             attributes = {"friendly_name": f"Microgrid {name} {suffix}", **sensor.attributes}
             shown = UNAVAILABLE if view.stale or view.waiting else sensor.state
             sensors[f"{_slug(name)}_{suffix.replace(' ', '_')}"] = Sensor(shown, attributes)
@@ -87,6 +88,22 @@ def _bounds(state: SiteState, name: str) -> Named:
     for suffix, part in (("soc", "soc_estimate"), ("soc low", "soc_low"), ("soc high", "soc_high")):
         value = _rounded(percent * getattr(estimate, part)) if estimate else None
         yield suffix, Sensor("unknown" if value is None else value, {"unit_of_measurement": "%"})
+
+
+def _duty(state: SiteState, name: str) -> Named:
+    """As its hub reported it at the start of this step."""
+    site, reports = state.site, state.inputs.reports if state.inputs else []
+    duty = next((report.duty for report in reports if report.name == name), None)
+    if name in site.generators:
+        word = duty and ("failed" if duty.failed else "running" if duty.running else "off")
+        started = {"started_by_hub": duty.by_hub} if duty else {}
+        yield "state", Sensor(word or "unknown", started)
+    elif load := site.flexible_loads.get(name):
+        word = duty and ("idle" if duty.idle else "running" if duty.running else "off")
+        yield "state", Sensor(word or "unknown")
+        need = {"unit_of_measurement": f"{site.power_unit}h", "energy": load.energy, "by": load.by}
+        received = _rounded(duty.received) if duty else None
+        yield "received", Sensor("unknown" if received is None else received, need)
 
 
 def _rounded(value: float) -> float | None:

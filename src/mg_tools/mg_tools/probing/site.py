@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from mg_common.device import Device
 from mg_common.errors import InputError
 from mg_common.site import GRID, WATTS, Site, key_of
-from mg_hub.drivers.driver import DeviceError, Driver, Ratings, Role
+from mg_common.units import Switched
+from mg_hub.drivers.driver import SWITCHING, DeviceError, Driver, Ratings, Role
 from mg_hub.drivers.modbus import NoAnswerError
 from mg_hub.drivers.plausibility import check_ratings, checked_sample
 from mg_hub.drivers.registry import make_driver
@@ -32,6 +33,8 @@ class Reading:
     problem: str | None = None
     connected: bool = True
     hybrid: bool = False
+    is_on: bool | None = None
+    """For a generator or a flexible load."""
 
 
 @dataclass(frozen=True)
@@ -56,16 +59,30 @@ def read_site(site: Site) -> dict[str, Reading]:
     with ThreadPoolExecutor(MOST_LINES_AT_ONCE) as pool:
         by_line = pool.map(lambda jobs: _read_line(site, jobs), lines.values())
         results = [result for results in by_line for result in results]
-    readings |= {job.name: seen for job, seen in results if job.role != "switch"}
+    readings |= {job.name: seen for job, seen in results if job.role not in SWITCHING}
+    switches = {job.name: seen for job, seen in results if job.role in SWITCHING}
+    for name, unit in site.units.items():
+        if isinstance(unit, Switched):
+            readings[name] = _switched(unit, readings[name], switches.get(name))
     for name, partner in _counted_twice(site, readings):
         problem = f"It has the same address as {partner}, but the device is no hybrid."
         readings[name] = Reading(problem=problem)
     if site.derived_load:
         readings[site.derived_load] = _left_over(site, readings)
-    for job, seen in results:
-        if job.role == "switch" and seen.problem and not readings[job.name].problem:
-            readings[job.name] = replace(readings[job.name], problem=f"Its switch: {seen.problem}")
+    for name, seen in switches.items():
+        if seen.problem and not readings[name].problem:
+            readings[name] = replace(readings[name], problem=f"Its switch: {seen.problem}")
     return readings
+
+
+def _switched(unit: Switched, meter: Reading, switch: Reading | None) -> Reading:
+    """Its meter may see no voltage while it is off, which is no trip."""
+    is_on = None if switch is None or switch.problem else switch.connected
+    problem = None if switch else "It has no switch."
+    if unit.device:
+        return Reading(meter.power, problem=meter.problem or problem, is_on=is_on)
+    power = {True: unit.power_max if unit.sign < 0 else None, False: 0.0, None: None}[is_on]
+    return Reading(power, problem=problem, is_on=is_on)
 
 
 def _jobs(site: Site) -> Iterator[_Job]:
