@@ -17,7 +17,7 @@ from mg_tools.dashboard.state import SiteState
 from mg_tools.graph.description import live_nodes
 from mg_tools.homeassistant.sensors import sensors_of
 from mg_tools.loading import load_site
-from support import ROOT, battery, load, made_up, play
+from support import ROOT, battery, flexible, generator, load, made_up, play
 
 ADDRESS = {"driver": "homeassistant", "host": "127.0.0.1", "token_file": "ha.token"}
 BATTERY = {"power": "sensor.power", "soc": "sensor.soc"}
@@ -143,3 +143,17 @@ def test_sensors_give_plan_bounds_and_alarms_and_go_unavailable_with_the_control
     later = sensors_of(state, 60)
     assert later["sensor.microgrid_status"].state == "stale"
     assert later["sensor.microgrid_store_soc"].state == "unavailable"
+
+
+def test_sensors_show_a_generator_and_what_a_flexible_load_has_had():
+    units = {"diesel": generator(), "car": flexible(between=("00:00", "02:00")), "house": load()}
+    ran = play(*made_up(units, {"house": [3] * 8}, grid={"mode": "islanded"}))
+    state, decision = SiteState(ran.scenario.site), ran.decisions[-1]
+    state.receive_inputs(decision.inputs)
+    state.receive_dispatch(decision.dispatch)
+    state.receive_plan(decision.plan, 0, 0)
+    sensors = {key.removeprefix("sensor.microgrid_"): s for key, s in sensors_of(state, 0).items()}
+    had = ran.column("car", "power")[:-1].sum() * ran.scenario.hours
+    assert (sensors["diesel_state"].state, sensors["car_state"].state) == ("running", "running")
+    assert sensors["car_received"].state == pytest.approx(had, rel=1e-3) != 0
+    assert sensors["diesel_planned_power"].state >= 3

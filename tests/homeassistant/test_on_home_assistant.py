@@ -531,7 +531,7 @@ def test_a_generator_is_started_and_stopped_and_never_handed_back(home):
 
 def test_a_failed_command_does_not_start_a_generator(home, connect):
     home.call("input_boolean.turn_off", "input_boolean.diesel")
-    modes = {"number.deaf": {"commanded": 1, "released": 0}}
+    modes = {"number.deaf": {"commanded": "1", "released": "0"}}
     driver = connect("starter", {"switch": "input_boolean.diesel"}, modes=modes, stale_after="1s")
     wait_for(lambda: refusal(lambda: driver.command(0)), "the command to fail")
     assert home.state("input_boolean.diesel") == "off"

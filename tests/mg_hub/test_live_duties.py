@@ -121,6 +121,28 @@ def test_with_no_clock_it_runs_from_start_below_to_stop_above(rig, meter):
     assert rig.equipment.glimpses()["diesel"].power == 0
 
 
+@pytest.mark.parametrize("meter", [{}, {"device": None}], ids=["meter", "none"])
+def test_it_is_not_stopped_for_a_rest_that_the_battery_would_not_outlast(rig, meter):
+    rig = rig(soc=1.9, diesel=meter | {"rest_min": "1h"})
+    rig.knows_time, rig.fresh = True, {"diesel": 0, "car": 0}
+    rig.run(600, tick=60)
+    assert (rig.is_on("diesel"), rig.plant.soc("store") > 2.3) == (True, True)
+    rig.run(1200, tick=60)
+    assert not rig.is_on("diesel")
+
+
+def test_it_is_started_for_a_battery_that_has_gone_silent(rig):
+    rig = rig(soc=9)
+    (wired,) = (each for each in rig.bench.wired if each.name == "store")
+    rig.run(10)
+    wired.device.read = refuse
+    wait_for(lambda: rig.equipment.problems, "the battery to be faulty")
+    rig.run(50)
+    assert not rig.is_on("diesel")
+    rig.run(20)
+    assert rig.is_on("diesel")
+
+
 def test_it_is_started_for_a_site_that_is_already_dark(rig):
     rig = rig(soc=1)
     assert rig.plant.power("store") == 0

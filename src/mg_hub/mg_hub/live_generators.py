@@ -44,6 +44,7 @@ class LiveGenerators:
         self._unseen_seconds = dict.fromkeys(formers, 0.0)
         self._formers: dict[str, Glimpse] = {}
         """As each was last seen."""
+        self._known_lack = 0.0
         self._has_meter = GRID in site.hubs[hub]
         self._is_island = site.grid.mode == "islanded"
 
@@ -139,12 +140,19 @@ class LiveGenerators:
         is_early = any(n not in self._formers and unseen[n] < BLIND_SECONDS for n in unseen)
         if is_early or not (unseen and self._is_island):
             return None
+        powers = [port.power for port in self._ports.values()]
+        given, is_known = sum(each for each in powers if each > 0), math.isfinite(sum(powers))
         if not (formers := self._working_formers()):
-            return Formers(math.nan, 0.0)
+            return Formers(math.nan, given)
         drawn = sum(each.power for each in formers)
-        given = [port.power for port in self._ports.values()]
-        lack = drawn + sum(power for power in given if power > 0)
-        # Neither a dark site nor a generator without a meter shows the load, but there is one.
-        if drawn >= 0 or any(map(math.isnan, given)):
+        lack = drawn + given
+        if is_known:
+            self._known_lack = lack
+        elif drawn < -self._little:
+            # A generator without a meter hides the load, so the last one that was seen stands in.
+            # That ends when the batteries are full, or a load that has gone would keep it running.
+            lack = max(lack, self._known_lack)
+        # A dark site shows no load, but it has one.
+        if drawn >= 0 or not is_known:
             lack = max(lack, self._little)
         return Formers(sum(each.soc for each in formers), lack)
