@@ -146,8 +146,8 @@ def test_sensors_give_plan_bounds_and_alarms_and_go_unavailable_with_the_control
 
 
 def test_sensors_show_a_generator_and_what_a_flexible_load_has_had():
-    units = {"diesel": generator(), "car": flexible(between=("00:00", "02:00")), "house": load()}
-    ran = play(*made_up(units, {"house": [3] * 8}, grid={"mode": "islanded"}))
+    units = {"diesel": generator(), "car": flexible(8, ("00:00", "04:00")), "house": load()}
+    ran = play(*made_up(units, {"house": [3] * 3}, grid={"mode": "islanded"}))
     state, decision = SiteState(ran.scenario.site), ran.decisions[-1]
     state.receive_inputs(decision.inputs)
     state.receive_dispatch(decision.dispatch)

@@ -38,7 +38,7 @@ def test_installed_driver_is_found(installed):
     [
         ("canbus", "pv", "unknown driver 'canbus'; choose from acme, broken, homeassistant"),
         ("sunspek", "pv", "did you mean 'sunspec'"),
-        ("relay", "battery", "only switch; choose sunspec"),
+        ("relay", "battery", "only switch, starter; choose sunspec"),
         ("sunspec", "switch", "choose homeassistant, relay"),
         ("broken", "pv", "does not load"),
     ],

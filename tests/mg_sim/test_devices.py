@@ -18,6 +18,7 @@ from mg_sim.devices.live_plant import LivePlant
 from mg_sim.devices.wiring import wire
 from mg_sim.faults import Conditions
 from mg_sim.plant import Plant
+from mg_tools.loading import load_scenario
 from plant_bench import (
     HOST,
     HOUR,

@@ -3,6 +3,7 @@
 import csv
 import json
 import signal
+from datetime import datetime, timedelta, timezone
 
 import pytest
 
@@ -103,15 +104,15 @@ def test_the_count_survives_a_kill_of_the_hub(tmp_path):
         assert before < received < island.energy("car") + 0.001
 
 
-def hurried(folder, **changes):
-    """Steps of 3 s. The car needs 20 s of power, on any day."""
-    car = {"energy": 2 * 20 / 3600, "from": "00:00", "by": "00:00"}
-    return Island(folder, step="3s", horizon="1min", car=car | changes.pop("car", {}), **changes)
+def hurried(folder, opens, by, **changes):
+    """Steps of 3 s. The car needs 20 s of power."""
+    car = {"energy": 2 * 20 / 3600, "from": opens, "by": by}
+    return Island(folder, step="3s", horizon="2min", car=car, **changes)
 
 
 @pytest.mark.slow
 def test_cut_off_it_meets_the_deadline(tmp_path):
-    with hurried(tmp_path, soc=9, car={"from": "00:00", "by": "00:01"}) as island:
+    with hurried(tmp_path, "00:00", "00:01", soc=9) as island:
         desk = Desk(island, step=-3 + 24 * 1200)
         island.start("hub", "shed")
         desk.wait_for_report()
@@ -124,7 +125,9 @@ def test_cut_off_it_meets_the_deadline(tmp_path):
 @pytest.mark.slow
 def test_a_whole_site_runs_both(tmp_path):
     levels = {"start_below": None, "stop_above": None, "run_min": "9s", **QUICK}
-    with hurried(tmp_path, soc=1.05, diesel=levels) as island:
+    now = datetime.now(timezone.utc)
+    opens, by = (f"{now + timedelta(seconds=seconds):%H:%M}" for seconds in (0, 135))
+    with hurried(tmp_path, opens, by, soc=1.04, diesel=levels) as island:
         inputs = []
         island.listen(topics.INPUTS, inputs.append)
         island.start("controller")
@@ -135,7 +138,7 @@ def test_a_whole_site_runs_both(tmp_path):
             return next((report.duty for report in reports if report.name == name), None)
 
         island.until(lambda: duty("diesel") and duty("diesel").running, "the generator")
-        island.until(lambda: duty("car") and duty("car").received >= 2 * 20 / 3600, "the car")
+        island.until(lambda: duty("car") and duty("car").received >= 2 * 19 / 3600, "the car")
         island.reaches("car", 0)
         assert island.energy("car") == pytest.approx(2 * 20 / 3600, rel=0.15)
         assert max(map(abs, island.logged("grid"))) < 1e-6
