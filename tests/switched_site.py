@@ -13,7 +13,9 @@ def switched_site(folder, port, soc=5, diesel=(), car=(), house=2, **keys):
 
     levels = {"warm_up": "20s", "start_below": 2, "stop_above": 2.3}
     units = {
-        "store": battery(5, 10, soc_min=1, noise=0.002, disturbance=0.5, grid_forming=True, device=at(1)),
+        "store": battery(
+            5, 10, soc_min=1, noise=0.002, disturbance=0.5, grid_forming=True, device=at(1)
+        ),
         "diesel": generator(6, switch=at(2, driver="relay"), device=at(3), **levels) | dict(diesel),
         "car": flexible(0.5, ("00:05", "00:25"), 2, 2, switch=at(2, driver="relay", coil=1))
         | {"device": at(4)}

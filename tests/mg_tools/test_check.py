@@ -234,7 +234,11 @@ def test_slips_in_generators_and_flexible_loads_are_noted(tmp_path, settings, no
 
 
 def test_a_generator_too_large_for_its_site_is_noted():
-    assert not [note for note in load_scenario("village").notes if "diesel" in note]
+    assert not [
+        note
+        for note in load_scenario("village", ["units.diesel.switch=null"]).notes
+        if "diesel" in note
+    ]
     notes = load_scenario("village", ["units.battery.power_max=2"]).notes
     assert any("diesel gives at least 12 kW, but at times the loads" in note for note in notes)
 
