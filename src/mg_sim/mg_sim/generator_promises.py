@@ -117,7 +117,7 @@ class GeneratorReferee:
         fits = shortfall >= unit.least_power
         return is_quick and fits and self._is_usable(self._site.hours + self._run_min)
 
-    def breaks_quiet(self) -> bool:
+    def breaks_quiet(self, ticks: list[Moment]) -> bool:
         """Whether it was told to run in quiet hours, though it was free to stop and the loads
         without a priority were plainly safe."""
         site, unit, supply, now = self._site, self._unit, self._supply, self._first
@@ -126,7 +126,8 @@ class GeneratorReferee:
             return False
         if not self._was_warm and not self._truth.starts:
             return False  # It is still warming up, and may be locked.
-        peak = supply.peak(now, (n for n, load in supply.loads.items() if load.priority is None))
+        firm = [name for name, load in supply.loads.items() if load.priority is None]
+        peak = supply.peak(max(ticks, key=lambda tick: sum(tick.wanted[n] for n in firm)), firm)
         # A generator that is too small may have to fill the batteries for a later peak.
         is_enough = peak is not None and peak <= unit.power_max
         hours = ends + 2 * site.hours + self._warm_up + self._rest_min

@@ -23,6 +23,9 @@ class SwitchedReferee:
         self._generators = {n: GeneratorReferee(scenario, n, supply) for n in scenario.generators}
         self._loads = {n: FlexibleReferee(scenario, n, supply) for n in scenario.flexible_loads}
         self._has_planned = False
+        self._took_nothing: set[str] = set()
+        """The flexible loads that took nothing when they were last switched on."""
+        self._returned: set[str] = set()
 
     def follow(self, outcome: Outcome, ticks: list[Moment]) -> _Found:
         """What a hub answers for, with or without the controller."""
@@ -32,6 +35,10 @@ class SwitchedReferee:
         self._conditions = conditions = Conditions(scenario, scenario.faults, outcome.step)
         self._truth = {unit.name: unit for unit in outcome.units}
         self._has_planned |= CONTROLLER not in conditions.down
+        on = {name for name in self._loads if self._truth[name].setpoint}
+        taking = {name for name in on if self._truth[name].power * ticks[-1].supplied > 0}
+        self._returned = self._took_nothing & taking
+        self._took_nothing = (self._took_nothing | on) - taking
         is_misled = bool(conditions.amounts("sensor"))
         for name, referee in self._generators.items():
             for promise in referee.follow(outcome.time, self._truth[name], ticks, conditions):
@@ -45,7 +52,7 @@ class SwitchedReferee:
         `is_misled` once a sensor has lied."""
         is_calm = not (troubled or is_misled)
         for name, referee in self._generators.items():
-            if is_calm and referee.breaks_quiet():
+            if is_calm and referee.breaks_quiet(ticks):
                 yield "generator", name
             if referee.idles_through_shedding(is_judged=is_calm and self._scenario.compensation):
                 yield from (("service", load) for load in ticks[0].shed)
@@ -61,8 +68,10 @@ class SwitchedReferee:
                 yield "deadline", name
 
     def doubted(self, after: int) -> set[str]:
-        """The generators that may count as failed, or did so up to `after` steps ago."""
-        return {name for name, each in self._generators.items() if each.steps_since_doubt <= after}
+        """The generators that may count as failed, or did so up to `after` steps ago, and the
+        flexible loads whose return shows only in this step."""
+        failed = (n for n, each in self._generators.items() if each.steps_since_doubt <= after)
+        return self._returned.union(failed)
 
     @property
     def is_warming(self) -> bool:
