@@ -21,7 +21,9 @@ class Generators:
         self._index = {name: index for index, name in enumerate(self._units)}
         self._engines = {name: Engine(unit) for name, unit in self._units.items()}
         hubs = dict.fromkeys(unit.hub for unit in self._units.values())
-        self._starters = {hub: Starter(site, hub) for hub in hubs}
+        # A hub with a former goes last, since it acts on what the others give.
+        forming = {site.units[name].hub for name in site.formers}
+        self._starters = {hub: Starter(site, hub) for hub in sorted(hubs, key=forming.__contains__)}
         limits = [(unit.least_power, unit.power_max) for unit in self._units.values()]
         self._limits = np.reshape(limits, (-1, 2)).T
         self._orders = dict.fromkeys(self._units, 0.0)
@@ -42,11 +44,8 @@ class Generators:
 
     def glance(self, conditions: Conditions) -> tuple[Array, Governors]:
         """Their power at this moment, before any governor acts."""
-        warm = np.array(
-            [e.gives_power and n not in conditions.disconnected for n, e in self._engines.items()],
-            dtype=float,
-        )
-        return warm * list(self.told.values()), Governors(*self._limits * warm)
+        power, warm = self._at_present(conditions)
+        return power, self._governors(warm)
 
     def run(
         self,
@@ -57,22 +56,31 @@ class Generators:
     ) -> tuple[Array, Governors]:
         """Their mean power in the tick that begins at `time`, before any governor acts.
         `formers_of` says how a hub's batteries would fare if the generators gave only so much."""
-        energy, warm = np.zeros((2, len(self._units)))
+        power, warm = self._at_present(conditions)
         for hub in self._starters:
-            power, governors = self.glance(conditions)
-            theirs = np.array([unit.hub != hub for unit in self._units.values()])
-            others = Governors(governors.least * theirs, governors.most * theirs)
-            formers = None if hub in conditions.down else formers_of(hub, power * theirs, others)
-            self._run_hub(hub, conditions, formers, time, hours, energy, warm)
-        shares = warm / hours
-        least, most = self._limits * shares
-        return energy / hours, Governors(least, most, cold=1 - shares.max())
+            own = np.array([unit.hub == hub for unit in self._units.values()])
+            power[own] = warm[own] = 0
+            formers = formers_of(hub, power, self._governors(warm))
+            self._run_hub(hub, conditions, formers, time, hours, power, warm)
+        return power, self._governors(warm)
 
     def figures(self, name: str, power: float) -> dict[str, float]:
         """Its part of the step's outcome, given its mean `power`."""
         hours, starts = self._work[:, self._index[name]].tolist()
         fuel = self._units[name].fuel(hours, power * self._site.hours, starts)
         return {"running": hours / self._site.hours, "starts": int(starts), "fuel": fuel}
+
+    def _at_present(self, conditions: Conditions) -> tuple[Array, Array]:
+        """Their power, and 1 for each that gives any."""
+        warm = np.array(
+            [e.gives_power and n not in conditions.disconnected for n, e in self._engines.items()],
+            dtype=float,
+        )
+        return warm * list(self.told.values()), warm
+
+    def _governors(self, warm: Array) -> Governors:
+        least, most = self._limits * warm
+        return Governors(least, most, cold=1 - warm.max())
 
     def _run_hub(
         self,
@@ -81,10 +89,11 @@ class Generators:
         formers: Formers | None,
         time: float,
         hours: float,
-        energy: Array,
+        power: Array,
         warm: Array,
     ) -> None:
-        """Adds to the `energy` and the `warm` hours. The hub decides again after each failure."""
+        """Adds to their mean `power`, and to the share of the tick in which they are `warm`. The
+        hub decides again after each failure."""
         starter, is_up, passed = self._starters[hub], hub not in conditions.down, 0.0
         engines = {name: self._engines[name] for name in starter.duties}
         orders = {n: self._orders[n] for n in engines if n not in conditions.disconnected}
@@ -102,8 +111,8 @@ class Generators:
             for name, engine in engines.items():
                 work, index = engine.run(span), self._index[name]
                 self._work[:, index] += work.running_hours, work.starts
-                warm[index] += work.warm_hours
-                energy[index] += work.warm_hours * self.told[name]
+                warm[index] += work.warm_hours / hours
+                power[index] += work.warm_hours / hours * self.told[name]
             passed += span
             if is_up:
                 self._observe(starter, span)
