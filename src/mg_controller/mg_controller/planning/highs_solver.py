@@ -21,8 +21,9 @@ OPTIONS: dict[str, bool | int | float] = {
 }
 
 
-def solve_with_highs(form: StandardForm, whole: Mask) -> Array:
-    """The best answer that was found. Quadratic costs are left out."""
+def solve_with_highs(form: StandardForm, whole: Mask, guess: Array) -> Array:
+    """The best answer that was found. Quadratic costs are left out. `guess` has values to
+    start from, or NaN."""
     import highspy  # Most sites never need it.
 
     program, matrix, highs = highspy.HighsLp(), form.matrix, highspy.Highs()
@@ -35,7 +36,11 @@ def solve_with_highs(form: StandardForm, whole: Mask) -> Array:
     program.integrality_ = [types[each] for each in whole.tolist()]
     for option, value in OPTIONS.items():
         highs.setOptionValue(option, value)
+    # The threads are shared by the whole process, and HiGHS fails if another user set their number.
+    highs.resetGlobalScheduler(True)
     highs.passModel(program)
+    if len(guessed := np.flatnonzero(~np.isnan(guess))):
+        highs.setSolution(len(guessed), guessed.astype(np.int32), guess[guessed])
     highs.run()
     if highs.getInfo().primal_solution_status != int(highspy.kSolutionStatusFeasible):
         raise UnsolvedError(highs.modelStatusToString(highs.getModelStatus()))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mg_common.messages import Array
-from mg_controller.planning.problem import Problem
+from mg_controller.planning.problem import Problem, Worth
 from mg_controller.planning.storage import Storage
 
 MOST_BENDS = 64
@@ -60,6 +60,11 @@ class Pool:
 
     def power_for(self, drain: Array) -> Array:
         return np.minimum(drain * self.discharge_efficiency, drain / self.charge_efficiency)
+
+    def left(self, worth: Worth, charges: Array) -> Array:
+        """What each of some `charges` is worth after the last move."""
+        parts = np.append(0, np.cumsum(worth.leftover @ self.spans) / len(worth.leftover))
+        return np.interp(charges, np.linspace(0, self.capacity, len(parts)), parts)
 
     def most_stored(self, charges: Array, hours: float) -> Array:
         """What the tapers let in within `hours`, from each of some `charges`."""

@@ -50,8 +50,7 @@ def pooled_plan(problem: Problem) -> RoughPlan:
     final = np.zeros(len(levels))
     if worth := problem.worth:
         costs -= np.outer(rises * size / hours, worth.drain_price)
-        parts = np.append(0, np.cumsum(worth.leftover @ pool.spans) / len(worth.leftover))
-        final -= np.interp(size * levels, np.linspace(0, span, len(parts)), parts) / hours
+        final -= pool.left(worth, size * levels) / hours
     needed = start + (storage.floor[:, -1:] - storage.soc).sum() / size
     final += penalty * size / hours * np.maximum(needed - levels, 0) / 2
     most_rise = pool.most_stored(size * levels, hours) / size if storage.taper else None

@@ -43,7 +43,7 @@ class Program:
         self._count = 0
         self._entries: list[Array] = []
         self._right: list[Array] = []
-        self._switches: list[Indices] = []
+        self._switches: list[tuple[Indices, Array | Mask]] = []
         self._costs: list[tuple[Indices, ArrayLike, ArrayLike]] = []
 
     def variables(
@@ -61,10 +61,11 @@ class Program:
         first, self._count = self._count, self._count + block[0].size
         return np.arange(first, self._count).reshape(shape)
 
-    def switches(self, low: Mask, high: Mask, linear: ArrayLike = 0) -> Indices:
+    def switches(self, low: Mask, high: Mask, guess: Mask | None = None) -> Indices:
         """Adds variables that are 0 or 1. A program that has any is solved as a linear one."""
-        self._switches.append(self.variables(low.shape, low, high, linear))
-        return self._switches[-1]
+        variables = self.variables(low.shape, low, high)
+        self._switches.append((variables, np.full(low.shape, np.nan) if guess is None else guess))
+        return variables
 
     def cost(self, variables: Indices, linear: ArrayLike, quadratic: ArrayLike = 0) -> None:
         """Adds to the cost of variables that are there."""
@@ -101,8 +102,10 @@ class Program:
             columns = quadratic[free], linear[free], low[free], high[free]
             form = StandardForm(*columns, entries, right, *self._right[0].shape)
             if self._switches:
-                whole = np.isin(np.flatnonzero(free), np.concatenate(self._switches))
-                x[free] = solve_with_highs(form, whole)
+                whole, guess = np.zeros(len(x), bool), np.full(len(x), np.nan)
+                for variables, values in self._switches:
+                    whole[variables], guess[variables] = True, values
+                x[free] = solve_with_highs(form, whole[free], guess[free])
             else:
                 x[free] = solve(form) if self.is_separable else solve_with_clarabel(form)
         elif (np.abs(right) > FEASIBLE).any():

@@ -28,7 +28,7 @@ def valued(
     if forecast.prices is None or not (problem.grid.is_free and (pool := Pool.of(problem)).rating):
         return problem
     if forecast.outlook is None:
-        return replace(problem, worth=flat_worth(problem))
+        return replace(problem, worth=_flat_worth(problem))
 
     futures = futures_of(site, layout, problem, estimate, forecast.outlook, forecast.start)
     margin = None
@@ -43,7 +43,7 @@ def valued(
     return replace(problem, worth=stored_worth(problem, pool, futures, margin))
 
 
-def flat_worth(problem: Problem) -> Worth:
+def _flat_worth(problem: Problem) -> Worth:
     """The rule of policy `paper`."""
     storage, price = problem.storage, FLAT_SHARE * problem.grid.import_price.min()
     leftover = np.maximum(price - storage.wear_cost, 0) * storage.discharge_efficiency

@@ -33,11 +33,12 @@ CORNERS, IN_BETWEEN = np.array([0.0, 1.0]), np.linspace(0, 1, 9)
 """The powers that are tried for the moves ahead and for the move in hand, from least to most."""
 
 
-class Backup(NamedTuple):
-    """The generators that are still to be planned, as a supply that needs no start."""
-
-    power: Array
-    price: float
+class _Options(NamedTuple):
+    cost: Array
+    output: Array
+    backup: Array
+    charge: Array
+    """After the move."""
 
 
 @dataclass(frozen=True)
@@ -45,24 +46,36 @@ class Commitment:
     on: Mask
     output: Array
     recourse: Recourse
+    cost: float
+    """Of everything, less the worth of the last charge."""
+    needs_backup: bool
 
 
-def commit(problem: Problem, engine: Engine, backup: Backup, errors: Array) -> Commitment:
-    """`errors` has more load than forecast, by level (all as likely) and move. The plan is for the
-    forecast itself, with each move the best against the mean cost still to come."""
+def commit(problem: Problem, engine: Engine, backup: Array, errors: Array) -> Commitment:
+    """`backup` is what other generators could add in each move, at a price that spares them.
+
+    `errors` has more load than forecast, by level (all as likely) and move. The plan is for the
+    forecast itself, with each move the best against the mean cost still to come.
+    """
     search = _Search(problem, engine, backup, errors)
     ahead = search.costs_to_come()
     mode, charge = search.first_mode, search.pool.charge
     surprise = np.linspace(-1, 1, SURPRISES) * engine.unit.power_max
-    modes, outputs, _ = search.best_move(0, mode, charge, surprise, ahead[0])
-    setpoints = setpoints_for(engine, search.is_on[modes], outputs, search.warm[modes])
+    modes, first = search.best_move(0, mode, charge, surprise, ahead[0])
+    setpoints = setpoints_for(engine, search.is_on[modes], first.output, search.warm[modes])
 
-    on, output = np.zeros(problem.moves, bool), np.zeros(problem.moves)
+    on, taken = np.zeros(problem.moves, bool), []
     for move in range(problem.moves):
-        found = search.best_move(move, mode, charge, np.zeros(1), ahead[move])
-        chosen, output[move], charge = int(found[0][0]), found[1][0], found[2][0]
-        on[move], mode = search.is_on[chosen], search.following[chosen]
-    return Commitment(on, output, Recourse(engine.name, surprise, setpoints))
+        (chosen,), option = search.best_move(move, mode, charge, np.zeros(1), ahead[move])
+        on[move], mode, charge = search.is_on[chosen], search.following[chosen], option.charge[0]
+        taken.append(option)
+    path = _Options(*np.hstack(taken))
+    cost = path.cost.sum() + np.interp(charge, search.levels, search.final)
+    recourse, needs_backup = (
+        Recourse(engine.name, surprise, setpoints),
+        path.backup.max() > search.rounding,
+    )
+    return Commitment(on, path.output, recourse, float(cost), bool(needs_backup))
 
 
 def setpoints_for(engine: Engine, on: Mask, output: Array, warm: Array) -> Array:
@@ -74,18 +87,21 @@ def setpoints_for(engine: Engine, on: Mask, output: Array, warm: Array) -> Array
 class _Search:
     """The modes are the ages of running, and then the ages of resting."""
 
-    def __init__(self, problem: Problem, engine: Engine, backup: Backup, errors: Array) -> None:
+    def __init__(self, problem: Problem, engine: Engine, backup: Array, errors: Array) -> None:
         self.problem, self.engine, self.backup, self.errors = problem, engine, backup, errors
-        self.pool = Pool.of(problem)
+        self.pool, self.rounding = Pool.of(problem), 1e-9 * problem.typical_power
         count = LEVELS_IN_DOUBT if len(errors) > 1 else LEVELS_WHEN_SURE
         self.levels = np.linspace(0, self.pool.capacity, count if self.pool.rating else 1)
+        self.final = (
+            -self.pool.left(problem.worth, self.levels) if problem.worth else self.levels * 0
+        )
         self.lack, self.peak = problem.lack, np.broadcast_to(likely_peak(problem), problem.moves)
         self.drift = np.broadcast_to(problem.storage.drift.sum(axis=0), problem.moves)
         grid = problem.grid
         whole_run = (
             engine.unit.full_load_price + engine.start_cost / problem.hours / engine.unit.power_max
         )
-        self.dearest = max(whole_run, backup.price, grid.import_price.max())
+        self.dearest = max(whole_run, grid.import_price.max())
         self.dearest += problem.marginal_peak_cost
         # The exchange that is better than the generator's last unit of power.
         selling = np.where(grid.export_price > engine.price, grid.low, 0)
@@ -114,7 +130,7 @@ class _Search:
         shares, share_of_mode = np.unique(self.warm, return_inverse=True)
         tables = []
         for number, share in enumerate(shares.tolist()):
-            cost, _, after = self._options(
+            cost, _, _, after = self._options(
                 problem, slice(None), share, levels[:, None], errors[:, None], CORNERS, IMBALANCE
             )
             index, weight = self._place(np.moveaxis(after, -1, 0))
@@ -122,8 +138,7 @@ class _Search:
             modes = np.flatnonzero(share_of_mode == number)
             tables.append((modes, np.moveaxis(cost, -1, 0).copy(), index, weight))
 
-        leftover = problem.worth.leftover.mean() if problem.worth and self.pool.rating else 0
-        values = np.tile(-leftover * levels, (len(self.warm), len(errors), 1))
+        values = np.tile(self.final, (len(self.warm), len(errors), 1))
         means, kept = np.empty((problem.moves, len(values), len(levels))), ERROR_KEPT**problem.hours
         for move in reversed(range(problem.moves)):
             means[move] = values.mean(axis=1)
@@ -139,10 +154,10 @@ class _Search:
 
     def best_move(
         self, move: int, mode: int, charge: float, errors: Array, ahead: Array
-    ) -> tuple[Indices, Array, Array]:
-        """For each of the `errors`: the mode to be in, the output, and the charge after it."""
+    ) -> tuple[Indices, _Options]:
+        """For each of the `errors`: the mode to be in, and the option to take."""
         modes, moves = np.array([mode, self.switch.get(mode, mode)]), slice(move, move + 1)
-        cost, output, after = self._options(
+        options = self._options(
             self.problem.during(moves),
             moves,
             self.warm[modes, None, None],
@@ -151,12 +166,12 @@ class _Search:
             IN_BETWEEN,
             IMBALANCE_NOW,
         )
-        for side, each in enumerate(modes):
-            later = np.interp(after[:, side], self.levels, ahead[self.following[each]])
-            cost[:, side] += later + self.fixed[each, move]
-        best = cost.reshape(-1, len(errors)).argmin(axis=0), np.arange(len(errors))
-        output, after = (each.reshape(-1, len(errors))[best] for each in (output, after))
-        return modes[best[0] % 2], output, after
+        options.cost[:] += self.fixed[modes, move, None, None]
+        totals = options.cost.copy()
+        for side, after in enumerate(self.following[modes]):
+            totals[:, side] += np.interp(options.charge[:, side], self.levels, ahead[after])
+        best = totals.reshape(-1, len(errors)).argmin(axis=0), np.arange(len(errors))
+        return modes[best[0] % 2], _Options(*(x.reshape(-1, len(errors))[best] for x in options))
 
     def _options(
         self,
@@ -167,15 +182,15 @@ class _Search:
         error: Array,
         tried: Array,
         penalty: float,
-    ) -> tuple[Array, Array, Array]:
-        """The cost, the output and the charge after it, for each option (first axis). The other
-        axes are those of `warm`, `charge` and `error`, and the last is over the `moves`.
+    ) -> _Options:
+        """The first axis is over the options, and the last over the `moves`. Between them are those
+        of `warm`, `charge` and `error`.
 
         In each option the batteries take what some powers of generator and grid leave.
         """
         engine, grid, hours, pool = self.engine, problem.grid, problem.hours, self.pool
         low, high = warm * engine.unit.least_power, warm * engine.unit.power_max
-        lack, backup = self.lack[moves] + error, self.backup.power[moves]
+        lack, backup = self.lack[moves] + error, self.backup[moves]
         supplies = [low + (high - low) * share for share in tried[: None if np.any(warm) else 1]]
         if backup.any():
             supplies += [low + backup, high + backup]
@@ -211,11 +226,14 @@ class _Search:
             more_load,
             np.maximum(-error, 0),
         )
-        cost += engine.price * output + self.backup.price * extra
+        cost += engine.price * output
+        if backup.any():
+            # Another generator must start and idle, however little it gives.
+            cost += self.dearest * (extra + engine.unit.power_max * (extra > self.rounding))
         cost += UNDERLOAD * self.dearest * unwanted
         if pool.rating and pool.wear_cost:
             cost += pool.wear_cost * np.maximum(power, 0)
-        return hours * cost, output, after
+        return _Options(hours * cost, output, extra, after)
 
     def _most_stored(self, charge: Array) -> Array | float:
         has_taper = self.problem.storage.taper

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,6 +78,11 @@ class Engine:
         on = np.where(self.locked, self.running, ~self.quiet | self.forms_grid)
         return self.unit.power_max * self.warm(on)
 
+    def cost(self, on: Mask, output: Array) -> float:
+        starts = (np.diff(on.astype(int), prepend=self.running) > 0).sum()
+        litres = self.unit.fuel(self.hours * on.sum(), self.hours * output.sum(), starts)
+        return self.unit.fuel_price * litres
+
     def warm(self, on: Mask) -> Array:
         """The share of each move in which it gives power, if it is `on` in those."""
         moves = np.arange(len(on))
@@ -84,17 +90,26 @@ class Engine:
         return np.asarray(on * self.warm_by_age[np.clip(moves - last_off - 1, 0, self.run_moves)])
 
 
+class Choice(NamedTuple):
+    """The moves in which a generator must be on, those in which it may, and a good guess."""
+
+    must: Mask
+    may: Mask
+    guess: Mask
+
+
 def add_engine(
-    model: Model, engine: Engine, low: Mask, high: Mask, size: float, worth: float
+    model: Model, engine: Engine, choice: Choice, size: float, worth: float
 ) -> tuple[Indices, Indices]:
-    """Whether it is on, between `low` and `high`, and its output. The model counts power in units
+    """Whether it is on, and its output. The model counts power in units
     of `size`, and money in units of `worth` for one move.
 
     This is the usual form with a start and a stop for each move, and the rows of Rajan and
     Takriti (IBM report RC23628, 2005) for the least times.
     """
-    program, unit, moves = model.program, engine.unit, np.arange(len(low))
-    on = program.switches(low, high, engine.idle_cost / worth)
+    program, unit, moves = model.program, engine.unit, np.arange(len(choice.may))
+    on = program.switches(*choice)
+    program.cost(on, engine.idle_cost / worth)
     start = program.variables(len(moves), 0, 1, engine.start_cost / engine.hours / worth)
     stop = program.variables(len(moves), 0, 1)
     output = program.variables(len(moves), 0, np.inf, engine.price * size / worth)

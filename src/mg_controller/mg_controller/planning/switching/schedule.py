@@ -12,14 +12,14 @@ from mg_controller.planning.optimiser import highest_marginal_cost, priced_model
 from mg_controller.planning.peak_margin import quantile
 from mg_controller.planning.problem import Problem, Worth
 from mg_controller.planning.standard_form import UnsolvedError
-from mg_controller.planning.switching.commitment import Backup, commit
-from mg_controller.planning.switching.engines import Engine, add_engine
+from mg_controller.planning.switching.commitment import Commitment, commit
+from mg_controller.planning.switching.engines import Choice, Engine, add_engine
 from mg_controller.planning.switching.needs import Need, add_need
-from mg_controller.planning.valuation import flat_worth
 
 ERROR_LEVELS = 5
-MOST_CHOICES = 16
-"""Up to this many generators × moves, a sure plan is left to the integer solver."""
+MOST_CHOICES = 48
+"""Up to this many generators × moves, the integer solver improves on a sure plan."""
+MOST_LEADERS = 3
 SUN_FIRST = 0.02
 """Of the highest price. Under doubt a load takes sun that is there, rather than a charge that
 later sun may replace."""
@@ -41,7 +41,8 @@ class Schedule:
 def schedule(
     problem: Problem, engines: list[Engine], needs: list[Need], futures: Futures | None
 ) -> Schedule:
-    """`problem.demand` has every other load that is to be served."""
+    """`problem.demand` has every other load that is to be served. Of its `worth`, only that of
+    the last charge counts."""
     errors = _errors(problem, futures)
     doubt = len(errors) > 1
     engines = sorted(engines, key=lambda engine: engine.unit.full_load_price)
@@ -50,24 +51,37 @@ def schedule(
 
     rest = replace(problem, demand=problem.demand + sum(found.power.values()))
     useful = [engine for engine in engines if _may_pay(rest, engine)]
-    for number, engine in enumerate(useful, 1):
-        others = useful[number:]
-        backup = Backup(
-            sum((other.most for other in others), np.zeros(problem.moves)),
-            min((other.unit.full_load_price for other in others), default=0),
-        )
-        run = commit(rest, engine, backup, errors)
-        found.on[engine.name], found.power[engine.name] = run.on, run.output
+    leaders = useful[:MOST_LEADERS]
+    orders = ([leader, *(other for other in useful if other is not leader)] for leader in leaders)
+    tried = [_in_turn(rest, order, errors) for order in orders]
+    for name, run in min(tried, key=lambda each: each[0])[1].items() if tried else ():
+        found.on[name], found.power[name] = run.on, run.output
         found.recourse = found.recourse or (run.recourse if doubt else None)
-        rest = replace(rest, demand=rest.demand - run.output)
     if doubt or not 0 < len(useful) * problem.moves <= MOST_CHOICES:
         return found
 
     choices = []
     for engine in useful:
-        on, is_free = found.on[engine.name], ~engine.locked & (not engine.forms_grid)
-        choices.append((on & ~is_free, on | (is_free & ~engine.quiet)))
+        on = found.on.get(engine.name, np.zeros(problem.moves, bool))
+        is_free = ~engine.locked & (not engine.forms_grid)
+        choices.append(Choice(on & ~is_free, on | (is_free & ~engine.quiet), on))
     return _solve(problem, needs, useful, choices, doubt=False)
+
+
+def _in_turn(
+    problem: Problem, engines: list[Engine], errors: Array
+) -> tuple[float, dict[str, Commitment]]:
+    """Each generator runs for what those before it leave. Returns the cost, and their runs."""
+    runs, fuel_cost = {}, 0.0
+    for number, engine in enumerate(engines, 1):
+        others = engines[number:]
+        backup = sum((other.most for other in others), np.zeros(problem.moves))
+        runs[engine.name] = run = commit(problem, engine, backup, errors)
+        if not (run.needs_backup or any(other.running for other in others)):
+            break
+        fuel_cost += engine.cost(run.on, run.output)
+        problem = replace(problem, demand=problem.demand - run.output)
+    return fuel_cost + run.cost, runs
 
 
 def _errors(problem: Problem, futures: Futures | None) -> Array:
@@ -80,7 +94,7 @@ def _errors(problem: Problem, futures: Futures | None) -> Array:
 
 
 def _simplified(problem: Problem, engines: list[Engine]) -> Problem:
-    """Linear, with one worth for what is left, and with each reserve as a floor. Making up a
+    """Linear, and with each reserve as a floor. Making up a
     reserve, or a limit that a battery has passed, is left to the convex plan."""
     storage, grid = problem.storage, problem.grid
     # Where export pays more than import, the price of the likely direction stands for both.
@@ -92,12 +106,13 @@ def _simplified(problem: Problem, engines: list[Engine]) -> Problem:
         export_price=np.where(concave, likely, grid.export_price),
         quadratic_cost=0,
     )
-    worth = flat_worth(problem)
-    if not grid.is_free or not (engines or grid.import_price.any()):
+    if problem.worth:
+        leftover = problem.worth.leftover
+    else:
         # It pays to store more while a generator runs, but not to run one for that.
         price = (engines[0].price + engines[0].unit.full_load_price) / 2 if engines else 1
-        leftover = np.maximum(price - storage.wear_cost, 0) * storage.discharge_efficiency
-        worth = Worth.without_doubt(leftover.T, problem.moves)
+        leftover = (np.maximum(price - storage.wear_cost, 0) * storage.discharge_efficiency).T
+    worth = Worth.without_doubt(leftover, problem.moves)
     return replace(problem, grid=grid, worth=worth).with_storage(
         floor=np.minimum(np.maximum(storage.floor, problem.reserve)[:, :1], storage.soc),
         ceiling=np.maximum(storage.ceiling, storage.soc),
@@ -118,12 +133,12 @@ def _solve(
     problem: Problem,
     needs: list[Need],
     engines: list[Engine],
-    choices: list[tuple[Mask, Mask]] | None,
+    choices: list[Choice] | None,
     *,
     doubt: bool,
 ) -> Schedule:
-    """The mixed-integer program. `choices` says where each generator must be on, and where it may
-    be. Without them each is a supply at its full-load price, and is left out of the answer."""
+    """The mixed-integer program. Without `choices` each generator is a supply
+    at its full-load price, and is left out of the answer."""
     if doubt or (not engines and not problem.grid.import_price.any()):
         wear = problem.storage.wear_cost + SUN_FIRST * highest_marginal_cost(problem)
         problem = problem.with_storage(wear_cost=wear)
@@ -143,7 +158,7 @@ def _attempt(
     original: Problem,
     needs: list[Need],
     engines: list[Engine],
-    choices: list[tuple[Mask, Mask]] | None,
+    choices: list[Choice] | None,
     *,
     doubt: bool,
     strict: bool,
@@ -161,7 +176,7 @@ def _attempt(
     runs = {}
     for number, engine in enumerate(engines):
         if choices:
-            runs[engine.name] = add_engine(model, engine, *choices[number], size, worth)
+            runs[engine.name] = add_engine(model, engine, choices[number], size, worth)
         else:
             supply = program.variables(problem.moves, 0, engine.most / size, fuel[number])
             program.add(model.balance, [(1, supply)])

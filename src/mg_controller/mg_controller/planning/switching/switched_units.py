@@ -15,6 +15,7 @@ from mg_controller.planning.switching.commitment import setpoints_for
 from mg_controller.planning.switching.engines import Engine
 from mg_controller.planning.switching.needs import Need
 from mg_controller.planning.switching.schedule import Schedule, schedule
+from mg_controller.planning.valuation import valued
 
 
 class SwitchedUnits:
@@ -74,7 +75,8 @@ class SwitchedUnits:
             futures = futures_of(
                 site, self._layout, problem, self._estimate, outlook, forecast.start
             )
-        self._schedule = found = schedule(problem, self._engines, self._needs, futures)
+        priced = valued(site, self._layout, problem, self._estimate, forecast, None)
+        self._schedule = found = schedule(priced, self._engines, self._needs, futures)
         given = sum(site.units[name].sign * power for name, power in found.power.items())
         trim = sum((self._room(engine) for engine in self._running), np.zeros((2, problem.moves)))
         return replace(problem, demand=problem.demand - given, trim=trim if trim.any() else None)
