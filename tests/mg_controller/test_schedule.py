@@ -52,8 +52,9 @@ def random_site(seed, moves, *, generators, loads):
     )
 
 
-def exact_cost(site, weather, floor, final):
-    """Written from the keys' meanings, and solved to the end. It must leave the `final` charge."""
+def exact_cost(site, weather, floor, plan):
+    """Written from the keys' meanings, and solved to the end. It must leave as much as
+    `plan` does for the days after: its charge, and any generator running."""
     moves, (house, sun) = site.moves, weather.actual
     used, bought, sold = (cp.Variable(moves, nonneg=True) for _ in range(3))
     low, high = site.grid.exchange_range()
@@ -64,15 +65,17 @@ def exact_cost(site, weather, floor, final):
         out, into = (cp.Variable(moves, bounds=[0, store.power_max]) for _ in range(2))
         gain = cp.cumsum(into * store.charge_efficiency - out / store.discharge_efficiency)
         soc, is_charging = site.initial_soc("store") + gain, cp.Variable(moves, boolean=True)
-        rules += [soc >= floor, soc <= store.capacity, soc[-1] >= final]
+        rules += [soc >= floor, soc <= store.capacity, soc[-1] >= plan.charges[0].soc[-1] - 1e-4]
         rules += [into <= 9 * is_charging, out <= 9 * (1 - is_charging)]
         bus += out - into
-    for unit in [*site.generators.values(), *site.flexible_loads.values()]:
+    last = {series.name: series.power[-1] for series in plan.setpoints}
+    for name, unit in (site.generators | site.flexible_loads).items():
         on, start = (cp.Variable(moves, boolean=True) for _ in range(2))
         power, before = cp.Variable(moves), cp.hstack([0, on[:-1]])
         rules += [start >= on - before, start <= on, start <= 1 - before]
         giving, bus = on, bus + unit.sign * power
         if unit.kind == "generator":
+            rules.append(on[-1] >= int(last[name] > 0))
             giving = on - start * (unit.warm_up / site.step)
             cost += unit.fuel(cp.sum(on), cp.sum(power), cp.sum(start))
             for lag in range(1, unit.run_min // site.step):
@@ -114,7 +117,7 @@ def gap(seed, moves, generators, loads):
     store, floor = site.batteries.get("store"), 0
     if store and store.grid_forming:
         floor = warm_up * weather.actual[0].max() / store.discharge_efficiency
-    best = exact_cost(site, weather, floor, sum(each.soc[-1] - 1e-4 for each in plan.charges))
+    best = exact_cost(site, weather, floor, plan)
     return (planned_cost(site, weather, plan) - best) / max(abs(best), 0.1)
 
 

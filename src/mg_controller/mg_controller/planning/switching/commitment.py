@@ -24,6 +24,9 @@ from mg_controller.planning.switching.engines import Engine
 LEVELS_IN_DOUBT, LEVELS_WHEN_SURE = 48, 128
 ERROR_KEPT = 0.6
 """The chance that the error keeps its level for an hour. Otherwise it is drawn afresh."""
+LOOK_BEYOND_HOURS = 24
+"""The days after the horizon end at a random time, with this mean. Any fixed end would tempt a
+plan to idle for one more move and so save the last start, and each new plan to do the same."""
 SURPRISES = 65
 # Each is times the dearest price.
 QUIET, UNDERLOAD, IMBALANCE = 20, 50, 1e3
@@ -48,17 +51,34 @@ class Commitment:
     recourse: Recourse
     cost: float
     """Of everything, less the worth of the last charge."""
+    charge: float
+    """The pool's, after the last move."""
     needs_backup: bool
 
 
-def commit(problem: Problem, engine: Engine, backup: Array, errors: Array) -> Commitment:
+def commit(
+    problem: Problem, engine: Engine, backup: Array, errors: Array, after: Problem | None
+) -> Commitment:
     """`backup` is what other generators could add in each move, at a price that spares them.
 
     `errors` has more load than forecast, by level (all as likely) and move. The plan is for the
-    forecast itself, with each move the best against the mean cost still to come.
+    forecast itself, with each move the best against the mean cost still to come. The days
+    `after` it say what its last state is worth, or else the problem's own `worth` does.
     """
     search = _Search(problem, engine, backup, errors)
-    ahead = search.costs_to_come()
+    last = search.final
+    if after and search.pool.rating:
+        none = np.zeros((1, after.moves))
+        later = engine.afterwards(after.hours, after.moves)
+        beyond = _Search(after, later, none[0] + backup.max(), none)
+        running, resting = (
+            np.interp(search.levels, beyond.levels, costs)
+            for costs in beyond.costs_to_come(beyond.final, LOOK_BEYOND_HOURS)[
+                0, list(beyond.switch)
+            ]
+        )
+        last = np.where(search.is_on[:, None], running, resting)
+    ahead = search.costs_to_come(last)[1:]
     mode, charge = search.first_mode, search.pool.charge
     surprise = np.linspace(-1, 1, SURPRISES) * engine.unit.power_max
     modes, first = search.best_move(0, mode, charge, surprise, ahead[0])
@@ -75,7 +95,7 @@ def commit(problem: Problem, engine: Engine, backup: Array, errors: Array) -> Co
         Recourse(engine.name, surprise, setpoints),
         path.backup.max() > search.rounding,
     )
-    return Commitment(on, path.output, recourse, float(cost), bool(needs_backup))
+    return Commitment(on, path.output, recourse, float(cost), charge, bool(needs_backup))
 
 
 def setpoints_for(engine: Engine, on: Mask, output: Array, warm: Array) -> Array:
@@ -124,8 +144,9 @@ class _Search:
         """By mode and move."""
         self.fixed[0] += engine.start_cost
 
-    def costs_to_come(self) -> Array:
-        """After each move, by mode and level of charge: the mean over the errors."""
+    def costs_to_come(self, last: Array, lifetime: float = np.inf) -> Array:
+        """Before each move, and then the `last`, by mode and level of charge: the mean over the
+        errors. With a `lifetime` in hours, any move may turn out to be the last."""
         problem, errors, levels = self.problem, self.errors, self.levels
         shares, share_of_mode = np.unique(self.warm, return_inverse=True)
         tables = []
@@ -138,11 +159,14 @@ class _Search:
             modes = np.flatnonzero(share_of_mode == number)
             tables.append((modes, np.moveaxis(cost, -1, 0).copy(), index, weight))
 
-        values = np.tile(self.final, (len(self.warm), len(errors), 1))
-        means, kept = np.empty((problem.moves, len(values), len(levels))), ERROR_KEPT**problem.hours
+        means = np.empty((problem.moves + 1, len(self.warm), len(levels)))
+        means[-1] = last
+        values = np.repeat(means[-1][:, None], len(errors), axis=1)
+        kept, ending = ERROR_KEPT**problem.hours, min(problem.hours / lifetime, 1)
         for move in reversed(range(problem.moves)):
-            means[move] = values.mean(axis=1)
-            later = kept * values + (1 - kept) * means[move][:, None]
+            later = kept * values + (1 - kept) * means[move + 1][:, None]
+            if ending:
+                later += ending * (last - later)
             later = later.reshape(len(values), -1)[self.following]
             for modes, cost, index, weight in tables:
                 found = _between(later[modes], index[move], weight[move]) + cost[move]
@@ -150,6 +174,7 @@ class _Search:
             values += self.fixed[:, move, None, None]
             for mode, other in self.switch.items():
                 np.minimum(values[mode], values[other], out=values[mode])
+            means[move] = values.mean(axis=1)
         return means
 
     def best_move(

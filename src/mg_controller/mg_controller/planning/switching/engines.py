@@ -1,7 +1,7 @@
 """A generator's part of a plan."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -77,6 +77,15 @@ class Engine:
         """The most that it can give in each move, if it keeps the quiet hours."""
         on = np.where(self.locked, self.running, ~self.quiet | self.forms_grid)
         return self.unit.power_max * self.warm(on)
+
+    def afterwards(self, hours: float, count: int) -> "Engine":
+        """For `count` longer moves that follow these, whatever state it is in by then."""
+        run, rest = (
+            math.ceil(n * self.hours / hours - 1e-9) for n in (self.run_moves, self.rest_moves)
+        )
+        return replace(
+            self, hours=hours, run_moves=run, rest_moves=rest, quiet=np.zeros(count, bool)
+        )
 
     def cost(self, on: Mask, output: Array) -> float:
         starts = (np.diff(on.astype(int), prepend=self.running) > 0).sum()

@@ -1,5 +1,6 @@
 """Schedules generators and flexible loads together. `docs/generators.md` gives the method."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from mg_controller.planning.futures import Futures
 from mg_controller.planning.grid_rules import capped_by_rules
 from mg_controller.planning.optimiser import highest_marginal_cost, priced_model
 from mg_controller.planning.peak_margin import quantile
-from mg_controller.planning.problem import Problem, Worth
+from mg_controller.planning.pool import Pool
+from mg_controller.planning.problem import Connection, Problem, Worth
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.planning.switching.commitment import Commitment, commit
 from mg_controller.planning.switching.engines import Choice, Engine, add_engine
@@ -46,37 +48,44 @@ def schedule(
     errors = _errors(problem, futures)
     doubt = len(errors) > 1
     engines = sorted(engines, key=lambda engine: engine.unit.full_load_price)
-    problem = _simplified(problem, engines)
+    is_priced, problem = bool(problem.worth), _simplified(problem, engines)
+    after = _after(problem, futures) if futures and not is_priced else None
     found = _solve(problem, needs, engines, None, doubt=doubt) if needs else Schedule()
 
     rest = replace(problem, demand=problem.demand + sum(found.power.values()))
     useful = [engine for engine in engines if _may_pay(rest, engine)]
     leaders = useful[:MOST_LEADERS]
     orders = ([leader, *(other for other in useful if other is not leader)] for leader in leaders)
-    tried = [_in_turn(rest, order, errors) for order in orders]
-    for name, run in min(tried, key=lambda each: each[0])[1].items() if tried else ():
+    tried = [_in_turn(rest, order, errors, after) for order in orders]
+    if not tried:
+        return found
+    for name, run in min(tried, key=lambda each: each[0])[1].items():
         found.on[name], found.power[name] = run.on, run.output
         found.recourse = found.recourse or (run.recourse if doubt else None)
-    if doubt or not 0 < len(useful) * problem.moves <= MOST_CHOICES:
+    if doubt or len(useful) * problem.moves > MOST_CHOICES:
         return found
 
     choices = []
     for engine in useful:
         on = found.on.get(engine.name, np.zeros(problem.moves, bool))
         is_free = ~engine.locked & (not engine.forms_grid)
+        is_free[-1] &= after is None
         choices.append(Choice(on & ~is_free, on | (is_free & ~engine.quiet), on))
-    return _solve(problem, needs, useful, choices, doubt=False)
+    if after:
+        # It has to end as the dynamic program chose to, which saw the days after.
+        problem = _ending_with(problem, run.charge, useful[0].unit.full_load_price)
+    return _solve(problem, needs, useful, choices, doubt=False, instead=found)
 
 
 def _in_turn(
-    problem: Problem, engines: list[Engine], errors: Array
+    problem: Problem, engines: list[Engine], errors: Array, after: Problem | None
 ) -> tuple[float, dict[str, Commitment]]:
     """Each generator runs for what those before it leave. Returns the cost, and their runs."""
     runs, fuel_cost = {}, 0.0
     for number, engine in enumerate(engines, 1):
         others = engines[number:]
         backup = sum((other.most for other in others), np.zeros(problem.moves))
-        runs[engine.name] = run = commit(problem, engine, backup, errors)
+        runs[engine.name] = run = commit(problem, engine, backup, errors, after)
         if not (run.needs_backup or any(other.running for other in others)):
             break
         fuel_cost += engine.cost(run.on, run.output)
@@ -122,6 +131,32 @@ def _simplified(problem: Problem, engines: list[Engine]) -> Problem:
     )
 
 
+def _after(problem: Problem, futures: Futures) -> Problem:
+    """The days after the horizon, as they are expected, with the grid as it is now."""
+    moves, grid = slice(problem.moves, None), problem.grid
+    demand, none = futures.demand[moves, 0], np.zeros(len(futures.hours) - problem.moves)
+    ends = grid.low[-1] + none, grid.high[-1] + none
+    return Problem(
+        float(futures.hours[-1]),
+        demand,
+        futures.sun[None, moves, 0],
+        np.zeros(1),
+        replace(problem.storage, drift=0 * problem.storage.soc),
+        Connection(*ends, none, none, 0),
+        problem.worth,
+    )
+
+
+def _ending_with(problem: Problem, charge: float, price: float) -> Problem:
+    """With the pool's last `charge` as a floor, and little worth in any more."""
+    pool, worth = Pool.of(problem), np.full((1, len(problem.storage)), SUN_FIRST * price)
+    floor = np.repeat(pool.lowest, problem.moves, axis=1)
+    floor[:, -1:] += pool.spans * max(charge / (pool.capacity or 1) - 1e-6, 0)
+    return replace(problem, worth=Worth.without_doubt(worth, problem.moves)).with_storage(
+        floor=floor
+    )
+
+
 def _may_pay(problem: Problem, engine: Engine) -> bool:
     """False for a backup that rests, while the utility can supply everything for less."""
     grid, dearest = problem.grid, problem.grid.import_price.max() + problem.marginal_peak_cost
@@ -136,6 +171,7 @@ def _solve(
     choices: list[Choice] | None,
     *,
     doubt: bool,
+    instead: Schedule | None = None,
 ) -> Schedule:
     """The mixed-integer program. Without `choices` each generator is a supply
     at its full-load price, and is left out of the answer."""
@@ -148,10 +184,9 @@ def _solve(
         loads[need.moves] += need.unit.power_max
     loaded = capped_by_rules(replace(problem, demand=problem.demand + loads))
     problem = capped_by_rules(problem).with_storage(most_out=loaded.storage.most_out)
-    try:
+    with suppress(UnsolvedError):
         return _attempt(problem, needs, engines, choices, doubt=doubt, strict=True)
-    except UnsolvedError:
-        return _attempt(problem, needs, engines, choices, doubt=doubt, strict=False)
+    return instead or _attempt(problem, needs, engines, choices, doubt=doubt, strict=False)
 
 
 def _attempt(
