@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import alternatives, memory, scaling
+from benchmarks import alternatives, memory, scaling, switching
 from benchmarks.result import Result
 
-PARTS = ("alternatives", "size", "horizon", "duration", "memory", "graph")
+PARTS = ("alternatives", "size", "horizon", "duration", "switching", "memory", "graph")
 
 
 def measure(part: str, quick: bool, plot: Path) -> Iterator[Result]:
@@ -29,6 +29,8 @@ def measure(part: str, quick: bool, plot: Path) -> Iterator[Result]:
             yield from scaling.by_horizon(quick)
         case "duration":
             yield from scaling.by_duration(quick)
+        case "switching":
+            yield from switching.measure(quick)
         case "memory":
             yield memory.measure(quick)
         case "graph" if find_spec("rclpy") is None:

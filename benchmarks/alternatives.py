@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.result import Result
+from benchmarks.sites import village
 from benchmarks.stepping import Stepped, each_timed, milliseconds, must_agree, stepping
 from mg_common.messages import Array
 from mg_controller.planning.problem import Problem
@@ -46,7 +47,7 @@ def compare(batteries: int, rivals: dict[str, Any], turns: int, printed: int) ->
     first `printed` steps."""
     own: list[float] = []
     times: dict[str, list[float]] = defaultdict(list)
-    with stepping(batteries, "policy=paper") as advance:
+    with stepping(*village(batteries, ["policy=paper"])) as advance:
         for turn in range(turns):
             ours = advance(STEPS_IN_A_TURN)
             if not turn:

@@ -19,6 +19,8 @@ from mg_controller.planning.clarabel_solver import clarabel_matrices, clarabel_s
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
 from mg_sim.results.folder import ResultsWriter
+from mg_sim.scenario import Scenario
+from mg_sim.weather import Weather
 
 Item = TypeVar("Item")
 Calls = list[tuple[tuple[Any, ...], Any]]
@@ -50,10 +52,9 @@ class Stepped:
 
 
 @contextmanager
-def stepping(batteries: int, *settings: str) -> Iterator[Callable[[int], Stepped]]:
+def stepping(scenario: Scenario, weather: Weather) -> Iterator[Callable[[int], Stepped]]:
     """Gives a function that takes so many more steps: hubs, network, controller, plant and
     `units.csv`. The first step, which plans twice, is left out."""
-    scenario, weather = village(batteries, settings)
     run = run_steps(scenario, weather, LocalSystem(scenario.site))
     next(run)
 
@@ -72,7 +73,7 @@ def stepping(batteries: int, *settings: str) -> Iterator[Callable[[int], Stepped
 
 
 def step_through(batteries: int, steps: int, *settings: str) -> Stepped:
-    with stepping(batteries, *settings) as advance:
+    with stepping(*village(batteries, settings)) as advance:
         return advance(steps)
 
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks import alternatives
+from benchmarks import alternatives, switching
 from benchmarks.stepping import step_through
 from mg_controller.planning import planner, program
+from mg_tools.loading import load_scenario
 
 
 def compare_with_the_published_method():
@@ -16,6 +17,12 @@ def compare_with_the_published_method():
 def test_the_published_method_agrees_with_the_steps_that_it_is_timed_against():
     (result,) = compare_with_the_published_method()
     assert (result.measure, result.target) == ("Faster than the published method, 3 batteries", 8)
+
+
+def test_both_switched_sites_are_timed_96_steps_ahead():
+    assert [result.target for result in switching.measure(quick=True)] == [20, 20]
+    for name, *settings in switching.SITES.values():
+        assert load_scenario(name, settings).scenario.moves == 96
 
 
 def test_a_wrong_plan_is_not_timed(monkeypatch):

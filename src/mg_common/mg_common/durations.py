@@ -44,6 +44,8 @@ def format_duration(duration: timedelta) -> str:
 Duration = Annotated[
     timedelta,
     PlainValidator(parse_duration),
-    WithJsonSchema({"type": "string", "pattern": r"^([0-9.,]+ *[A-Za-z]+ *)+$"}),
+    WithJsonSchema(
+        {"type": ["string", "number"], "pattern": r"^([0-9.,]+ *[A-Za-z]+ *)+$", "maximum": 0}
+    ),
     PlainSerializer(format_duration),
 ]

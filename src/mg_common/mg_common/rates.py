@@ -136,10 +136,9 @@ def _time_of_day(written: object) -> str:
 
 
 def two_times(written: object) -> object:
-    """`22:00-07:00` as a pair. Anything but text is left for its field to judge."""
-    if not isinstance(written, str):
-        return written
-    if len(ends := re.split(r"\s*(?:[-–—]|to)\s*", written.strip())) != 2:
+    """`22:00-07:00` as a pair."""
+    ends = re.split(r"\s*(?:[-–—]|to)\s*", written.strip()) if isinstance(written, str) else written
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise ValueError(f"should be two times of day like 22:00-07:00, not {written!r:.60}")
     return ends
 
@@ -182,6 +181,6 @@ StatedPrice = Number | _Day | _Year
 Rates = Annotated[StatedPrice, BeforeValidator(lambda written: read_rates(written))]
 TimeOfDay = Annotated[
     str,
-    BeforeValidator(_time_of_day),
-    WithJsonSchema({"type": "string", "pattern": f"^{_TIME_OF_DAY.pattern}$"}),
+    BeforeValidator(lambda written: _time_of_day("00:00" if written == "24:00" else written)),
+    WithJsonSchema({"type": "string", "pattern": f"^({_TIME_OF_DAY.pattern}|24:00)$"}),
 ]

@@ -64,7 +64,7 @@ class Pool:
     def left(self, worth: Worth, charges: Array) -> Array:
         """What each of some `charges` is worth after the last move."""
         parts = np.append(0, np.cumsum(worth.leftover @ self.spans) / len(worth.leftover))
-        return np.interp(charges, np.linspace(0, self.capacity, len(parts)), parts)
+        return np.asarray(np.interp(charges, np.linspace(0, self.capacity, len(parts)), parts))
 
     def most_stored(self, charges: Array, hours: float) -> Array:
         """What the tapers let in within `hours`, from each of some `charges`."""
