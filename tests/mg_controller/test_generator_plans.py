@@ -2,32 +2,34 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
+from mg_sim.results.fuel import compare_fuel
 from support import battery, generator, load, made_up, play, pv, shared, simulate
 
 UTILITY = {"mode": "variable", "import_price": 0.2, "meter": {"hub": "plant"}}
 
 
-def island(house, *, capacity=10, soc=5, faults=(), more=None, site=None, **keys):
+def island(house, *, capacity=10, soc=5, faults=(), more=None, horizon=8, grid=None, **keys):
     """`house` goes on as it ends. `keys` are the generator's."""
     units = {"house": load(), "store": battery(4, capacity, grid_forming=True)}
     units |= {"diesel": generator(**keys), **(more or {})}
     steady = {name: [1] * len(house) for name in more or () if units[name]["kind"] == "load"}
     actual = {"house": house, **steady}
-    forecast = {name: [*values, *[values[-1]] * 8] for name, values in actual.items()}
+    forecast = {name: [*values, *[values[-1]] * horizon] for name, values in actual.items()}
     units = {name: {**unit, "hub": "plant"} for name, unit in units.items()}
     simulation = {"soc": {"store": soc}, "faults": list(faults)}
-    ran = play(*made_up(units, actual, forecast, simulation, **(site or {})))
+    ran = play(
+        *made_up(units, actual, forecast, simulation, horizon=f"{horizon}h", grid=grid or {})
+    )
     assert ran.breaches == []
     return ran
 
 
-@pytest.mark.parametrize("horizon", ["2h", "6h", "8h"])
+@pytest.mark.parametrize("horizon", [2, 6, 8])
 @pytest.mark.parametrize("start_fuel", [0.2, 2])
 def test_a_steady_load_is_served_in_cycles_at_full_power(horizon, start_fuel):
     """Even where the battery lasts just the horizon, so that idling on would save a start."""
-    ran = island([1.3] * 40, start_fuel=start_fuel, site={"horizon": horizon})
+    ran = island([1.3] * 40, start_fuel=start_fuel, horizon=horizon)
     assert ran.summary.imbalance_energy == 0
     assert ran.summary.running_hours <= 1.25 * 40 * 1.3 / 5 + 1
 
@@ -35,7 +37,8 @@ def test_a_steady_load_is_served_in_cycles_at_full_power(horizon, start_fuel):
 def test_it_keeps_its_least_times():
     ran = island([3] * 24, capacity=4, soc=2, run_min="3h", rest_min="1h", start_fuel=0)
     edges = np.flatnonzero(np.diff(ran.column("diesel", "running"), prepend=0))
-    assert len(edges) > 3 and np.diff(edges)[::2].min() >= 3
+    assert len(edges) > 3
+    assert np.diff(edges)[::2].min() >= 3
     assert ran.summary.imbalance_energy == 0
 
 
@@ -48,7 +51,7 @@ def test_it_is_started_early_enough_to_be_warm():
 
 def test_the_plan_starts_it_before_its_hub_would():
     ran = island([2] * 16, start_below="40%")
-    assert ran.column("store", "soc").min() == approx(4, abs=1.5)
+    assert ran.column("store", "soc").min() == pytest.approx(4, abs=1.5)
     assert ran.column("store", "soc").min() >= 4 - 1e-6
     assert not any(report.duty and report.duty.by_hub for report in reports(ran))
 
@@ -84,35 +87,37 @@ def test_the_plan_goes_round_a_generator_that_does_not_start():
 
 
 def test_a_backup_rests_until_the_utility_goes():
-    ran = island([2] * 20, site={"grid": UTILITY}, faults=["island grid 4h 16h"])
+    ran = island([2] * 20, grid=UTILITY, faults=["island grid 4h 16h"])
     running = ran.column("diesel", "running")
-    assert running[4:16].any() and not running[:4].any() and not running[17:].any()
+    assert running[4:16].any()
+    assert not running[:4].any()
+    assert not running[17:].any()
     assert ran.summary.imbalance_energy == 0
 
 
 def test_it_supplies_what_import_max_cannot():
-    ran = island([4] * 12, site={"grid": UTILITY | {"import_max": 2}})
+    ran = island([4] * 12, grid=UTILITY | {"import_max": 2})
     assert ran.summary.imbalance_energy == 0
     assert 0 < ran.summary.running_hours <= 6
 
 
 def test_it_runs_when_import_costs_more_than_fuel():
     grid = UTILITY | {"import_price": {"00:00": 0.2, "02:00": 3, "08:00": 0.2}}
-    ran = island([3] * 10, capacity=2, soc=1, site={"grid": grid})
+    ran = island([3] * 10, capacity=2, soc=1, grid=grid)
     assert ran.column("grid", "power")[2:8].max() < 1e-3
     assert ran.column("diesel", "running")[[0, 1, 9]].sum() == 0
 
 
 def test_it_forms_the_grid_while_the_battery_is_out():
     ran = island([2] * 8, soc=10, faults=["power store 2h 6h"])
-    assert ran.column("diesel", "power")[2:6] == approx(2)
+    assert ran.column("diesel", "power")[2:6] == pytest.approx(2)
     assert ran.summary.blackout_hours == 0
 
 
 def test_an_island_needs_no_battery():
     units = {"house": load(), "sun": pv(), "diesel": generator()}
     ran = play(*made_up(units, {"house": [2, 3, 2, 2], "sun": [0, 2.5, 4, 0]}))
-    assert ran.column("diesel", "power") == approx([2, 1, 0, 2], abs=1e-3)
+    assert ran.column("diesel", "power") == pytest.approx([2, 1, 0, 2], abs=1e-3)
     assert (ran.summary.imbalance_energy, ran.breaches) == (0, [])
 
 
@@ -124,11 +129,12 @@ def test_ouessant_with_a_perfect_forecast():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("start", "best_rule"), [("04-04", 192_669), ("01-30", 0), ("05-06", 0)])
-def test_ouessant_with_a_learned_forecast_beats_the_best_rule(start, best_rule):
+@pytest.mark.parametrize("start", ["01-30", "04-04", "05-06"])
+def test_ouessant_with_a_learned_forecast_beats_the_best_rule(start):
     ran = simulate(shared("cases/ouessant.yaml"), f"simulation.start=2016-{start} 00:00")
     assert (ran.summary.imbalance_energy, ran.summary.shed_energy, ran.breaches) == (0, 0, [])
-    assert ran.summary.fuel < best_rule
+    rules = compare_fuel(ran.scenario, ran.rows).of
+    assert ran.summary.fuel < rules["cycle charging"].litres < rules["load following"].litres
 
 
 def reports(ran):

@@ -84,6 +84,11 @@ class Generator(Switched):
         return self.idle_fuel * hours + self.fuel_per_energy * energy + self.start_fuel * starts
 
     @property
+    def takes_setpoint(self) -> bool:
+        """False with a `switch`, which only starts it. It then gives all that the bus can take."""
+        return self.switch is None
+
+    @property
     def full_load_price(self) -> float:
         """What a unit of energy costs at its rating, idling included."""
         return self.fuel_price * self.fuel(1 / self.power_max, 1, 0)

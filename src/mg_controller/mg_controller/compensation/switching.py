@@ -120,9 +120,7 @@ class Switching:
             with_sun = surplus + bus.high[layout.pv].sum()
             if (warm := self._warm_share(name)) and with_sun > 0:
                 told = self.told[name]
-                self._run(
-                    name, max(told - with_sun / warm, self._site.generators[name].least_power)
-                )
+                self._tell(name, self._site.generators[name].within_limits(told - with_sun / warm))
                 left = surplus + bus.low[layout.pv].sum() - warm * (told - self.told[name])
                 is_spare = self._lack() + warm * self.told[name] <= 0
                 if left > 0 and not self._is_small(left) and is_spare:
@@ -152,7 +150,8 @@ class Switching:
     def _run(self, name: str, power: float) -> None:
         generator, duty = self._site.generators[name], self._duties[name]
         on = duty.running if generator.steps_locked(duty, self._site) else power > 0
-        self._tell(name, generator.within_limits(float(power)) if on else 0.0)
+        power = generator.within_limits(float(power) if generator.takes_setpoint else np.inf)
+        self._tell(name, power if on else 0.0)
 
     def _tell(self, name: str, setpoint: float) -> None:
         self.told[name] = float(setpoint)

@@ -79,8 +79,8 @@ class Program:
         self.add(rows, terms)
         return rows
 
-    def at_most(self, terms: list[Term], value: Array) -> None:
-        self.equal([*terms, (1, self.variables(value.shape, 0))], value)
+    def at_most(self, terms: list[Term], value: Array) -> Indices:
+        return self.equal([*terms, (1, self.variables(value.shape, 0))], value)
 
     def add(self, rows: Indices, terms: list[Term]) -> None:
         for coefficient, variables in terms:

@@ -215,15 +215,17 @@ class _Search:
         """
         engine, grid, hours, pool = self.engine, problem.grid, problem.hours, self.pool
         low, high = warm * engine.unit.least_power, warm * engine.unit.power_max
+        if not engine.unit.takes_setpoint:
+            low, tried = high if grid.is_free else low, tried[-1:]
         lack, backup = self.lack[moves] + error, self.backup[moves]
         supplies = [low + (high - low) * share for share in tried[: None if np.any(warm) else 1]]
         if backup.any():
-            supplies += [low + backup, high + backup]
+            supplies += [supplies[0] + backup, high + backup]
         exchanges = [grid.low]
         if grid.is_free:
             exchanges += [np.clip(0, grid.low, grid.high), np.minimum(grid.high, self.peak[moves])]
         wanted = [lack - exchange - supply for exchange in exchanges for supply in supplies]
-        if grid.is_free or backup.any() or np.any(warm):
+        if grid.is_free or (engine.unit.takes_setpoint and np.any(warm)):
             wanted.append(np.zeros(1))
 
         power = np.array(np.broadcast_arrays(*wanted, charge)[:-1])

@@ -1,22 +1,22 @@
 """Schedules generators and flexible loads together. `docs/generators.md` gives the method."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from mg_common.layout import Mask
-from mg_common.messages import Array, Recourse
+from mg_common.messages import Array
 from mg_controller.planning.futures import Futures
-from mg_controller.planning.grid_rules import capped_by_rules
-from mg_controller.planning.optimiser import highest_marginal_cost, priced_model
+from mg_controller.planning.optimiser import highest_marginal_cost
 from mg_controller.planning.peak_margin import quantile
 from mg_controller.planning.pool import Pool
 from mg_controller.planning.problem import Connection, Problem, Worth
 from mg_controller.planning.standard_form import UnsolvedError
 from mg_controller.planning.switching.commitment import Commitment, commit
-from mg_controller.planning.switching.engines import Choice, Engine, add_engine
-from mg_controller.planning.switching.needs import Need, add_need
+from mg_controller.planning.switching.engines import Choice, Engine
+from mg_controller.planning.switching.integer_program import Schedule, best_schedule
+from mg_controller.planning.switching.needs import Need
 
 ERROR_LEVELS = 5
 MOST_CHOICES = 48
@@ -25,19 +25,8 @@ MOST_LEADERS = 3
 SUN_FIRST = 0.02
 """Of the highest price. Under doubt a load takes sun that is there, rather than a charge that
 later sun may replace."""
-MISSING, IMBALANCE = 100, 1e4
-"""Times the dearest price."""
-
-
-@dataclass
-class Schedule:
-    """By the name of a unit, with a value for each move."""
-
-    on: dict[str, Mask] = field(default_factory=dict)
-    power: dict[str, Array] = field(default_factory=dict)
-    missed: list[tuple[Need, float]] = field(default_factory=list)
-    """The needs that cannot be met, and the energy that each will lack."""
-    recourse: Recourse | None = None
+MARGIN = 0.01
+"""Of the batteries' range, so that the next plan need not shed a load over a rounding error."""
 
 
 def schedule(
@@ -49,32 +38,69 @@ def schedule(
     doubt = len(errors) > 1
     engines = sorted(engines, key=lambda engine: engine.unit.full_load_price)
     is_priced, problem = bool(problem.worth), _simplified(problem, engines)
-    after = _after(problem, futures) if futures and not is_priced else None
-    found = _solve(problem, needs, engines, None, doubt=doubt) if needs else Schedule()
+    found = _place_loads(problem, engines, needs, futures, doubt=doubt) if needs else Schedule()
 
     rest = replace(problem, demand=problem.demand + sum(found.power.values()))
-    useful = [engine for engine in engines if _may_pay(rest, engine)]
-    leaders = useful[:MOST_LEADERS]
-    orders = ([leader, *(other for other in useful if other is not leader)] for leader in leaders)
-    tried = [_in_turn(rest, order, errors, after) for order in orders]
-    if not tried:
+    if not (engines := [engine for engine in engines if _may_pay(rest, engine)]):
         return found
-    for name, run in min(tried, key=lambda each: each[0])[1].items():
+    after = _after(problem, futures) if futures and not is_priced else None
+    leaders = engines[:MOST_LEADERS]
+    orders = ([leader, *(other for other in engines if other is not leader)] for leader in leaders)
+    _, runs = min((_in_turn(rest, order, errors, after) for order in orders), key=lambda x: x[0])
+    for name, run in runs.items():
         found.on[name], found.power[name] = run.on, run.output
         found.recourse = found.recourse or (run.recourse if doubt else None)
-    if doubt or len(useful) * problem.moves > MOST_CHOICES:
-        return found
 
-    choices = []
-    for engine in useful:
+    is_small = len(engines) * problem.moves <= MOST_CHOICES
+    if is_small and not doubt and all(engine.unit.takes_setpoint for engine in engines):
+        with suppress(UnsolvedError):
+            return _improved(problem, engines, needs, found, run.charge if after else None)
+    return found
+
+
+def _place_loads(
+    problem: Problem,
+    engines: list[Engine],
+    needs: list[Need],
+    futures: Futures | None,
+    *,
+    doubt: bool,
+) -> Schedule:
+    """With the generators as a supply that needs no start."""
+    kept = np.zeros(problem.moves)
+    if futures and not (engines or problem.grid.high.any()) and Pool.of(problem).rating:
+        kept = _for_other_loads(problem, futures)
+    if doubt or not (engines or problem.grid.import_price.any()):
+        wear = problem.storage.wear_cost + SUN_FIRST * highest_marginal_cost(problem)
+        problem = problem.with_storage(wear_cost=wear)
+    solve = partial(best_schedule, problem, needs, [(e, None) for e in engines], kept, doubt=doubt)
+    try:
+        return solve(strict=True)
+    except UnsolvedError:
+        return solve(strict=False)
+
+
+def _improved(
+    problem: Problem,
+    engines: list[Engine],
+    needs: list[Need],
+    found: Schedule,
+    charge: float | None,
+) -> Schedule:
+    """Everything at once. Given the pool's last `charge`, it must end as the schedule that was
+    `found` does, since that one saw the days after."""
+    choices: list[tuple[Engine, Choice | None]] = []
+    for engine in engines:
         on = found.on.get(engine.name, np.zeros(problem.moves, bool))
         is_free = ~engine.locked & (not engine.forms_grid)
-        is_free[-1] &= after is None
-        choices.append(Choice(on & ~is_free, on | (is_free & ~engine.quiet), on))
-    if after:
-        # It has to end as the dynamic program chose to, which saw the days after.
-        problem = _ending_with(problem, run.charge, useful[0].unit.full_load_price)
-    return _solve(problem, needs, useful, choices, doubt=False, instead=found)
+        is_free[-1] &= charge is None
+        choices.append((engine, Choice(on & ~is_free, on | (is_free & ~engine.quiet), on)))
+    kept = np.zeros(problem.moves)
+    if charge is not None:
+        kept[-1] = Pool.of(problem).lowest.sum() + charge * (1 - 1e-6)
+        little = np.full((1, len(problem.storage)), SUN_FIRST * engines[0].unit.full_load_price)
+        problem = replace(problem, worth=Worth.without_doubt(little, problem.moves))
+    return best_schedule(problem, needs, choices, kept)
 
 
 def _in_turn(
@@ -147,14 +173,22 @@ def _after(problem: Problem, futures: Futures) -> Problem:
     )
 
 
-def _ending_with(problem: Problem, charge: float, price: float) -> Problem:
-    """With the pool's last `charge` as a floor, and little worth in any more."""
-    pool, worth = Pool.of(problem), np.full((1, len(problem.storage)), SUN_FIRST * price)
-    floor = np.repeat(pool.lowest, problem.moves, axis=1)
-    floor[:, -1:] += pool.spans * max(charge / (pool.capacity or 1) - 1e-6, 0)
-    return replace(problem, worth=Worth.without_doubt(worth, problem.moves)).with_storage(
-        floor=floor
-    )
+def _for_other_loads(problem: Problem, futures: Futures) -> Array:
+    """The charge that flexible loads must leave in an island, after each move: what the other
+    loads will need until a day after the horizon, on the middle one of the ways."""
+    pool, hours = Pool.of(problem), futures.hours
+    count = problem.moves + round(24 / hours[-1])
+    drains = hours[:, None] * pool.drain(np.maximum(futures.demand - futures.sun, -pool.rating))
+    needed = np.zeros((count, len(futures.chances)))
+    for period in reversed(range(count - 1)):
+        needed[period] = np.clip(needed[period + 1] + drains[period + 1], 0, pool.capacity)
+    wanted = quantile(needed[: problem.moves], futures.chances, 0.5) + MARGIN * pool.capacity
+
+    # It cannot be more than there would be without the flexible loads.
+    power, most = np.maximum(problem.lack, -pool.rating), [pool.charge]
+    for drain in problem.hours * (pool.drain(power) + problem.storage.drift.sum(axis=0)):
+        most.append(min(max(most[-1] - drain, 0), pool.capacity))
+    return np.asarray(pool.lowest.sum() + np.minimum(wanted, np.array(most[1:]) * (1 - 1e-4)))
 
 
 def _may_pay(problem: Problem, engine: Engine) -> bool:
@@ -162,70 +196,3 @@ def _may_pay(problem: Problem, engine: Engine) -> bool:
     grid, dearest = problem.grid, problem.grid.import_price.max() + problem.marginal_peak_cost
     is_short = (problem.lack > grid.high).any() or not grid.is_free
     return bool(engine.running or is_short or dearest > engine.unit.full_load_price)
-
-
-def _solve(
-    problem: Problem,
-    needs: list[Need],
-    engines: list[Engine],
-    choices: list[Choice] | None,
-    *,
-    doubt: bool,
-    instead: Schedule | None = None,
-) -> Schedule:
-    """The mixed-integer program. Without `choices` each generator is a supply
-    at its full-load price, and is left out of the answer."""
-    if doubt or (not engines and not problem.grid.import_price.any()):
-        wear = problem.storage.wear_cost + SUN_FIRST * highest_marginal_cost(problem)
-        problem = problem.with_storage(wear_cost=wear)
-    # A battery that may not sell may still serve these loads.
-    loads = np.zeros(problem.moves)
-    for need in needs:
-        loads[need.moves] += need.unit.power_max
-    loaded = capped_by_rules(replace(problem, demand=problem.demand + loads))
-    problem = capped_by_rules(problem).with_storage(most_out=loaded.storage.most_out)
-    with suppress(UnsolvedError):
-        return _attempt(problem, needs, engines, choices, doubt=doubt, strict=True)
-    return instead or _attempt(problem, needs, engines, choices, doubt=doubt, strict=False)
-
-
-def _attempt(
-    original: Problem,
-    needs: list[Need],
-    engines: list[Engine],
-    choices: list[Choice] | None,
-    *,
-    doubt: bool,
-    strict: bool,
-) -> Schedule:
-    size = max([original.typical_power, *(need.unit.power_max for need in needs)])
-    problem = original.in_units_of(size)
-    model, worth = priced_model(problem, strict=strict), highest_marginal_cost(problem)
-    program, fuel = (
-        model.program,
-        [engine.unit.full_load_price * size / worth for engine in engines],
-    )
-    dearest = max([1, *fuel]) + problem.marginal_peak_cost / worth
-    program.cost(model.slack, IMBALANCE * dearest * np.array([[1], [1e-3]]))
-
-    runs = {}
-    for number, engine in enumerate(engines):
-        if choices:
-            runs[engine.name] = add_engine(model, engine, choices[number], size, worth)
-        else:
-            supply = program.variables(problem.moves, 0, engine.most / size, fuel[number])
-            program.add(model.balance, [(1, supply)])
-    later = problem.grid.import_price.mean() / worth if problem.grid.import_price.any() else 0.5
-    missing = None if strict else MISSING * dearest
-    served = [add_need(model, need, size, later, missing, doubt=doubt) for need in needs]
-
-    answer, found = program.solve(), Schedule()
-    for name, (switch, output) in runs.items():
-        found.on[name] = answer[switch] > 0.5
-        found.power[name] = answer[output] * size * found.on[name]
-    for need, variables in zip(needs, served, strict=True):
-        unit, on = need.unit, answer[variables.on] > 0.5
-        power = np.clip(answer[variables.power] * size, unit.least_power, unit.power_max)
-        found.power.setdefault(need.name, np.zeros(problem.moves))[need.moves] = power * on
-        found.missed.append((need, answer[variables.missed].item() * size * problem.hours))
-    return found

@@ -13,8 +13,9 @@ from mg_controller.planning.futures import futures_of
 from mg_controller.planning.problem import Problem
 from mg_controller.planning.switching.commitment import setpoints_for
 from mg_controller.planning.switching.engines import Engine
+from mg_controller.planning.switching.integer_program import Schedule
 from mg_controller.planning.switching.needs import Need
-from mg_controller.planning.switching.schedule import Schedule, schedule
+from mg_controller.planning.switching.schedule import schedule
 from mg_controller.planning.valuation import valued
 
 
