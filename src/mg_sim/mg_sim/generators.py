@@ -80,7 +80,7 @@ class Generators:
 
     def _governors(self, warm: Array) -> Governors:
         least, most = self._limits * warm
-        return Governors(least, most, cold=1 - warm.max())
+        return Governors(least, most, cold=1 - warm.max(initial=0))
 
     def _run_hub(
         self,

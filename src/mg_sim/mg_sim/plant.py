@@ -195,13 +195,17 @@ class Plant:
         figures: dict[str, Any] = self._switched[unit.name].figures(unit.name, unit.power)
         return replace(unit, **figures)
 
-    def _tick(self, conditions: Conditions, setpoints: Array, follower: Follower | None) -> _Tick:
-        """A tick in which no sun or load is known yet."""
+    def _alone(self, conditions: Conditions) -> Mask:
         scenario, layout = self._scenario, self._layout
         alone = np.zeros(len(layout), bool)
         if not scenario.is_formed(GRID not in conditions.disconnected):
             for name in set(scenario.self_followers) - conditions.disconnected:
                 alone[layout.index[name]] = scenario.units[name].hub in conditions.down
+        return alone
+
+    def _tick(self, conditions: Conditions, setpoints: Array, follower: Follower | None) -> _Tick:
+        """A tick in which no sun or load is known yet."""
+        layout, alone = self._layout, self._alone(conditions)
         connected = np.array([name not in conditions.disconnected for name in layout.names])
         setpoints = setpoints.copy()
         setpoints[layout.flexible] = self._flexible.power()
