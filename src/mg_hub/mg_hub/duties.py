@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mg_common.messages import NO_STEP, Readings
-from mg_common.site import Site
+from mg_common.site import GRID, Site
 from mg_hub.equipment import Equipment
 from mg_hub.generators import generator_fallback
 from mg_hub.live_generators import LiveGenerators
@@ -63,10 +63,13 @@ class Duties:
     def elapse(self, now: float, left_alone: set[str]) -> None:
         """A unit that is `left_alone` is only watched."""
         seconds, self._now, self._left_alone = now - self._now, now, left_alone
-        if self.names:
-            self._generators.elapse(seconds, self._equipment.glimpses(), left_alone)
+        if not self.names:
+            return
+        self._generators.elapse(seconds, seen := self._equipment.glimpses(), left_alone)
+        meter = seen.get(GRID)
         for load in self._loads.values():
             load.elapse(seconds)
+            load.give_way(seconds, meter.power if meter and meter.connected else math.nan)
 
     def begin_step(self, readings: Readings) -> Readings:
         """Gives them with their duties."""

@@ -49,6 +49,16 @@ class Tally:
         )
 
 
+def spare_import(site: Site, name: str, exchange: float) -> float:
+    """How much more a load could take within `import_max`, if the grid meter reads `exchange`.
+    Negative if it must take less. Infinite if its hub has no such meter or limit."""
+    meter, most = site.grid.meter, site.grid.import_max
+    if not meter or meter.hub != site.units[name].hub or most is None or not site.acts_within_step:
+        return math.inf
+    spare = most + meter.noise - exchange
+    return 0.0 if site.is_negligible(spare, most) else spare
+
+
 def flexible_fallback(site: Site, name: str, stored: Array, readings: Readings) -> float:
     """The set-point without a fresh one. `stored` is what is left of its plan, if anything.
 

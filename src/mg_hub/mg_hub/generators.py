@@ -93,7 +93,7 @@ class Starter:
             on = duty.running or not unit.is_quiet(self._site, time + np.arange(2.0))[0]
         else:
             on = order > 0
-        return unit.within_limits(order) if on else 0.0
+        return unit.running_at(order) if on else 0.0
 
     def _is_needed(
         self, name: str, formers: Formers, told: Mapping[str, float], hours: float
@@ -123,7 +123,7 @@ def generator_fallback(site: Site, name: str, stored: Array, readings: Readings)
     if duty.by_hub and _is_charging(site, name, shown):
         return unit.power_max
     on = duty.running if unit.steps_locked(duty, site) else order > 0
-    return unit.within_limits(order) if on and not duty.failed else 0.0
+    return unit.running_at(order) if on and not duty.failed else 0.0
 
 
 def _is_charging(site: Site, name: str, shown: dict[str, UnitReading]) -> bool:

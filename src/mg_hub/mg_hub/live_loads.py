@@ -7,9 +7,14 @@ import numpy as np
 
 from mg_common.messages import Duty, Readings
 from mg_common.site import Site
-from mg_hub.flexible_loads import Tally, flexible_fallback
+from mg_hub.flexible_loads import Tally, flexible_fallback, spare_import
 from mg_hub.ports import FlexiblePort
 from mg_hub.saved_duties import Record
+
+OVERLOAD_SECONDS = 8.0
+"""For so long the batteries, and a meter that is late, have to bring the import within its limit."""
+PAUSE_SECONDS = 60.0
+"""Before a load that has given way takes more again, to spare its relay."""
 
 
 class LiveLoad:
@@ -21,6 +26,9 @@ class LiveLoad:
         was_counting = saved.duty.running and self._is_open(saved.step_began)
         self._unwatched_hours = (age or 0.0) * was_counting
         """For which it may have gone on, since it was saved."""
+        self._most = math.inf
+        """What `import_max` leaves it."""
+        self._overloaded_seconds = self._steady_seconds = 0.0
 
     @property
     def record(self) -> Record:
@@ -42,10 +50,25 @@ class LiveLoad:
         on = self._tally.duty.running if is_on is None else is_on
         self._tally.elapse(seconds / 3600, power, on=on)
 
+    def give_way(self, seconds: float, exchange: float) -> None:
+        """The grid meter reads `exchange`; NaN if there is no reading, or no utility."""
+        spare = spare_import(self._site, self._port.name, exchange)
+        self._overloaded_seconds = self._overloaded_seconds + seconds if spare < 0 else 0.0
+        self._steady_seconds += seconds
+        is_due = self._most < math.inf and self._steady_seconds > PAUSE_SECONDS
+        if is_due or self._overloaded_seconds > OVERLOAD_SECONDS:
+            most = self._power + spare
+            # It may be a battery that makes room, so under the limit the order is tried again.
+            self._most = (
+                most if self._overloaded_seconds or most < self._unit.least_power else math.inf
+            )
+            self._overloaded_seconds = self._steady_seconds = 0.0
+
     def setpoint(self, order: float) -> float:
         """It stops when it has its energy, and does not wait for the end of the step."""
         is_wanted = order > 0 and self._tally.duty.received < self._unit.energy
-        return self._unit.within_limits(order) if is_wanted else 0.0
+        power = min(self._unit.within_limits(order), self._most)
+        return self._unit.no_more_than(power) if is_wanted else 0.0
 
     def setpoint_without_time(self, readings: Readings) -> float:
         """Any moment may be just before its deadline, and the count may be yesterday's. So it

@@ -1,11 +1,11 @@
 """The simulated site's flexible loads: what each really has had, and its hub's `Tally`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from mg_common.messages import Array, Duty
-from mg_hub.flexible_loads import Tally
+from mg_hub.flexible_loads import Tally, spare_import
 from mg_sim.faults import Conditions
 from mg_sim.physics import flexible_power
 from mg_sim.scenario import Scenario
@@ -22,8 +22,11 @@ class FlexibleLoads:
         self._received = dict.fromkeys(self._units, 0.0)
         self._days: dict[str, range] = {}
         """The steps of each one's present or next day, counted from the start of the run."""
-        self._running: set[str] = set()
-        self._started: set[str] = set()
+        self._allowed = dict(self.told)
+        """What each one's hub makes of its order in this tick."""
+        self._running = np.zeros(len(self._units), bool)
+        self._work = np.zeros((2, len(self._units)))
+        """The hours of running, and the starts, in this step."""
 
     def duty(self, name: str) -> Duty:
         return self._tallies[name].duty
@@ -41,27 +44,39 @@ class FlexibleLoads:
 
     def order(self, orders: Mapping[str, float]) -> None:
         self.told = {name: orders[name] for name in self._units}
-        running = {name for name, power in zip(self._units, self.power(), strict=True) if power}
-        self._running, self._started = running, running - self._running
+        self._allowed, self._work[:] = dict(self.told), 0
+
+    def give_way(self, exchange_with: Callable[[Array], float]) -> Array:
+        """Their power in this tick, once their hub has seen the meter. `exchange_with` says what
+        that would read."""
+        self._allowed = dict(self.told)
+        for index, (name, unit) in enumerate(self._units.items()):
+            if (taken := self.power()[index]) and unit.hub not in self._conditions.down:
+                spare = spare_import(self._scenario, name, exchange_with(self.power()))
+                self._allowed[name] = unit.no_more_than(taken + min(spare, 0))
+        return self.power()
 
     def power(self) -> Array:
         absent = self._conditions.away | self._conditions.disconnected
         return np.array(
-            [flexible_power(u, self.told[n], away=n in absent) for n, u in self._units.items()]
+            [flexible_power(u, self._allowed[n], away=n in absent) for n, u in self._units.items()]
         )
 
     def elapse(self, hours: float, supplied: Array) -> None:
         """They really got the power `supplied` for these `hours`."""
+        was_running, self._running = self._running, self.power() > 0
+        self._work += hours * self._running, self._running & ~was_running
         for (name, unit), power in zip(self._units.items(), supplied.tolist(), strict=True):
             self._received[name] += hours * power
             if unit.hub not in self._conditions.down:
-                is_on = self.told[name] > 0 and name not in self._conditions.disconnected
+                is_on = self._allowed[name] > 0 and name not in self._conditions.disconnected
                 self._tallies[name].elapse(hours, power, on=is_on)
 
     def figures(self, name: str, power: float) -> dict[str, float]:
         """Its part of the step's outcome."""
-        running, starts = float(name in self._running), int(name in self._started)
-        return {"running": running, "starts": starts, "missed": self._missed(name)}
+        hours, starts = self._work[:, list(self._units).index(name)].tolist()
+        running = round(hours / self._scenario.hours, 9)
+        return {"running": running, "starts": int(starts), "missed": self._missed(name)}
 
     def _missed(self, name: str) -> float:
         unit, day = self._units[name], self._days[name]

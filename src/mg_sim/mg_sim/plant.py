@@ -145,6 +145,8 @@ class Plant:
         names, time = [*layout.names, GRID], self._scenario.time_of(step).timestamp()
         first = self._tick(conditions, setpoints, self._follower(orders, conditions))
         disturbance = self._disturbance.draw()
+        is_formed = self._scenario.is_formed(first.has_utility)
+        is_metered = first.has_utility and not (is_formed or conditions.meter_is_mute)
 
         offered, prices = self._weather.within(step)
         power, available, soc = np.full((3, len(offered), len(names)), np.nan)
@@ -157,6 +159,9 @@ class Plant:
                 tick.setpoints[layout.generator], governors = self._generators.run(
                     conditions, time + 3600 * hours * number, hours, partial(self._formers, tick)
                 )
+            if layout.flexible.size and is_metered:
+                exchange_with = partial(self._exchange_with, tick)
+                tick.setpoints[layout.flexible] = self._flexible.give_way(exchange_with)
             moved, most = self._commanded(tick)
             if number == len(power) - 1:
                 self._acting = np.where(moved < most, moved, setpoints)
@@ -164,7 +169,6 @@ class Plant:
             flows[EXCHANGE] = closing_power(layout, flows[UNITS])
             self._soc = soc_after(layout, self._soc, flows, disturbance, hours)
             self._flexible.elapse(hours, flows[layout.flexible] * supplied[number])
-        is_formed = self._scenario.is_formed(first.has_utility)
         flowed = self._metered(power, supplied) if is_formed else power
         self._delivered, self._cycled = flowed.mean(axis=0), cycled(flowed)
         self._were_down = conditions.down
@@ -247,6 +251,12 @@ class Plant:
         is_overloaded = unserved > 0 and not scenario.is_negligible(unserved, given)
         charge = float(read.sum()) if read.size else np.nan
         return Formers(charge, given + unserved, given if is_overloaded else np.inf)
+
+    def _exchange_with(self, tick: _Tick, flexible: Array) -> float:
+        """What the grid meter would read, if the flexible loads took these powers."""
+        tick.setpoints[self._layout.flexible] = flexible
+        power = self._through_inverters(self._commanded(tick)[0], tick.alone)
+        return closing_power(self._layout, power) + float(self._errors[EXCHANGE])
 
     def _read_soc(self) -> Array:
         return self._over_units(self._layout.battery, self._soc) + self._errors

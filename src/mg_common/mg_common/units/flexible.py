@@ -44,6 +44,9 @@ class Flexible(Switched):
             if steps.stop > 0:
                 yield steps
 
+    def no_more_than(self, power: float) -> float:
+        return min(power, self.power_max) if power >= self.least_power else 0.0
+
     def lacking(self, duty: Duty) -> float:
         lack = self.energy - duty.received
         return lack if lack > MET * self.energy else 0.0

@@ -88,6 +88,10 @@ class Generator(Switched):
         """False with a `switch`, which only starts it. It then gives all that the bus can take."""
         return self.switch is None
 
+    def running_at(self, setpoint: float) -> float:
+        """What it gives while it is on, if the bus can take that."""
+        return self.within_limits(setpoint) if self.takes_setpoint else self.power_max
+
     @property
     def full_load_price(self) -> float:
         """What a unit of energy costs at its rating, idling included."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mg_common.layout import Layout, Mask
-from mg_common.messages import Array, Plan
+from mg_common.messages import Array, Duty, Plan
 from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
 from mg_controller.estimation.belief import Belief
@@ -42,13 +42,20 @@ class Switching:
             load, planned = self._site.flexible_loads[name], self._planned(plan, name)
             lack = load.lacking(self._duties[name]) / self._site.hours
             wanted = min(planned[:1].sum(), lack)
+            state, duty = plan.estimate.units[self._layout.index[name]], self._duties[name]
+            assumed = state.duty if state.duty and state.status == "heard" else Duty()
+            # The plan may not know that its hub has begun it.
+            if load.unbroken and duty.running and (assumed.idle or not assumed.running):
+                wanted = wanted or lack * bool(len(planned))
             self._tell(name, load.within_limits(wanted) if wanted else 0.0)
 
     def correct(self, plan: Plan, obeying: Mask) -> None:
         """A lack is met by running generators, then by loads that can still wait, by starting a
         generator, and by the other flexible loads. Only then are ordinary loads shed."""
         site, present = self._site, self._belief.grid_status != "tripped"
-        if (recourse := plan.recourse) and recourse.name in self._generators:
+        edges = self._time + np.array([0, site.step.total_seconds()])
+        quiet = [n for n in self._generators if site.generators[n].is_quiet(site, edges)[0]]
+        if (recourse := plan.recourse) and recourse.name in set(self._generators) - set(quiet):
             nearest = np.abs(recourse.surprise - self._surprise(plan)).argmin()
             if present == plan.estimate.utility_present:
                 self._run(recourse.name, recourse.setpoint[nearest])
@@ -56,20 +63,21 @@ class Switching:
             for name in self._generators:
                 if not any(self.told[other] for other in self._generators):
                     self._run(name, site.generators[name].least_power)
+        sheddable, bus = obeying & ~np.isnan(self._layout.priority), self._bus
+        # In a new outage the plan does not know that the charge must now last.
+        is_scarce = plan.estimate.utility_present and not present and quiet == self._generators
+        is_scarce |= not self._is_small(float((bus.power - bus.low)[sheddable].sum()))
         for name in self._loads:
-            if plan.estimate.utility_present and not present:
-                self._tell(name, 0.0)  # The plan did not know that the charge must now last.
+            if is_scarce:
+                self._tell(name, 0.0)
             else:
                 self._catch_up(name, plan)
 
-        edges = self._time + np.array([0, site.step.total_seconds()])
-        quiet = [n for n in self._generators if site.generators[n].is_quiet(site, edges)[0]]
         self._raise([name for name in self._generators if self.told[name]])
         self._cut([name for name in self._loads if self._can_wait(name)])
         self._raise([name for name in self._generators if name not in quiet])
         self._cut(self._loads)
-        sheddable = obeying & ~np.isnan(self._layout.priority)
-        self._raise(quiet, in_hand=float(-self._bus.power[sheddable].sum()), deep=True)
+        self._raise(quiet, in_hand=float(-bus.power[sheddable].sum()), deep=True)
         self._lower()
 
     def _surprise(self, plan: Plan) -> float:
@@ -106,8 +114,7 @@ class Switching:
             # One that is idle may begin to take its power at any moment.
             lack = self._lack() + self.told[name] * self._duties[name].idle
             if lack > 0 and not self._is_small(lack):
-                left = self.told[name] - lack
-                self._tell(name, left if left >= load.least_power else 0.0)
+                self._tell(name, load.no_more_than(self.told[name] - lack))
 
     def _lower(self) -> None:
         """No sun is thrown away for a generator's sake, unless it is at its least power."""
@@ -150,8 +157,7 @@ class Switching:
     def _run(self, name: str, power: float) -> None:
         generator, duty = self._site.generators[name], self._duties[name]
         on = duty.running if generator.steps_locked(duty, self._site) else power > 0
-        power = generator.within_limits(float(power) if generator.takes_setpoint else np.inf)
-        self._tell(name, power if on else 0.0)
+        self._tell(name, generator.running_at(float(power)) if on else 0.0)
 
     def _tell(self, name: str, setpoint: float) -> None:
         self.told[name] = float(setpoint)

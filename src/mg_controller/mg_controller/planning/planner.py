@@ -178,7 +178,8 @@ class Planner:
         flows[sheddable], setpoints[sheddable] = served, load_setpoints(served, wanted)
 
         problem = replace(problem, demand=problem.demand + served.sum(axis=0))
-        problem = switched.scheduled(problem.with_storage(drift=drift), forecast)
+        shedding = np.asarray(np.isfinite(setpoints[sheddable]).any(axis=0))
+        problem = switched.scheduled(problem.with_storage(drift=drift), forecast, shedding)
         problem = valued(self._site, layout, problem, estimate, forecast, previous)
         solution = optimise_one_way(problem)
         switched.fill_in(setpoints, flows, solution.trim)

@@ -189,7 +189,8 @@ class Problem:
     @cached_property
     def typical_power(self) -> float:
         forced = np.clip(0, self.grid.low, self.grid.high)
-        sizes = (self.storage.power_max, self.offered, np.abs(self.demand), np.abs(forced))
+        sizes = [self.storage.power_max, self.offered, np.abs(self.demand), np.abs(forced)]
+        sizes += [] if self.trim is None else [self.trim]
         return max(float(size.max(initial=0)) for size in sizes) or 1.0
 
     @property

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from mg_common.layout import Indices
+from mg_common.layout import Indices, Mask
 from mg_common.messages import Duty
 from mg_common.site import Site
 from mg_common.units import Flexible
@@ -32,16 +32,20 @@ class Need:
     lack: float
     """As a power that lasts one move."""
     running: bool
+    barred: Mask
+    """For each move of the plan, whether another load is shed, so that it must wait."""
 
     @staticmethod
-    def all_of(site: Site, name: str, duty: Duty, time: float) -> list["Need"]:
+    def all_of(site: Site, name: str, duty: Duty, time: float, barred: Mask) -> list["Need"]:
         unit, needs = site.flexible_loads[name], []
         for steps in takewhile(lambda steps: steps.start < site.moves, unit.days(site, time)):
             so_far = duty if steps.start < 0 else Duty()
             moves = range(max(steps.start, 0), min(steps.stop, site.moves))
             if (lack := unit.lacking(so_far)) and not so_far.idle and moves:
                 after = steps.stop - moves.stop
-                needs.append(Need(name, unit, moves, after, lack / site.hours, so_far.running))
+                needs.append(
+                    Need(name, unit, moves, after, lack / site.hours, so_far.running, barred)
+                )
         return needs
 
 
@@ -62,7 +66,7 @@ def add_need(
     count, grid = len(moves), model.problem.grid
     cost = LATENESS * moves / model.problem.moves
     cost[-1] += LAST_CHANCE * (doubt and not need.steps_after and grid.high[moves[-1]] < np.inf)
-    on = program.switches(np.zeros(count, bool), np.ones(count, bool))
+    on = program.switches(np.zeros(count, bool), ~need.barred[moves])
     power = program.variables(count, 0, most, cost)
     program.add(model.balance[moves], [(-1, power)])
     program.at_most([(1, power), (-most, on)], np.zeros(count))

@@ -31,7 +31,6 @@ class SwitchedUnits:
             for row in layout.switched[commanded[layout.switched]]
         }
         self._engines: list[Engine] = []
-        self._needs: list[Need] = []
         self._schedule = Schedule()
         if not self._duties:
             return
@@ -44,8 +43,6 @@ class SwitchedUnits:
                 self._engines.append(
                     Engine.of(site, name, duty, estimate.time, forms_grid=forms_grid)
                 )
-            else:
-                self._needs += Need.all_of(site, name, duty, estimate.time)
 
     @property
     def recourse(self) -> Recourse | None:
@@ -67,9 +64,15 @@ class SwitchedUnits:
         offered = np.vstack([problem.offered, sum(engine.most for engine in self._engines)])
         return replace(problem, offered=offered, reward=np.append(problem.reward, 0))
 
-    def scheduled(self, problem: Problem, forecast: Forecast) -> Problem:
-        """With these units' power in its demand."""
-        if not (self._engines or self._needs):
+    def scheduled(self, problem: Problem, forecast: Forecast, shedding: Mask) -> Problem:
+        """With these units' power in its demand. In the moves of `shedding`, a load is shed."""
+        needs = [
+            need
+            for name, duty in self._duties.items()
+            if name in self._site.flexible_loads
+            for need in Need.all_of(self._site, name, duty, self._estimate.time, shedding)
+        ]
+        if not (self._engines or needs):
             return problem
         site, futures = self._site, None
         if outlook := forecast.outlook:
@@ -77,10 +80,12 @@ class SwitchedUnits:
                 site, self._layout, problem, self._estimate, outlook, forecast.start
             )
         priced = valued(site, self._layout, problem, self._estimate, forecast, None)
-        self._schedule = found = schedule(priced, self._engines, self._needs, futures)
+        self._schedule = found = schedule(priced, self._engines, needs, futures)
         given = sum(site.units[name].sign * power for name, power in found.power.items())
         trim = sum((self._room(engine) for engine in self._running), np.zeros((2, problem.moves)))
-        return replace(problem, demand=problem.demand - given, trim=trim if trim.any() else None)
+        # Where a generator gives just the load, no rounding error may pass for the site's size.
+        demand = np.where(np.isclose(problem.demand, given, 1e-7, 0), 0, problem.demand - given)
+        return replace(problem, demand=demand, trim=trim if trim.any() else None)
 
     def fill_in(self, setpoints: Array, flows: Array, trim: Array | float) -> None:
         """`trim` is what the convex plan asks of the generators beyond their schedule."""
