@@ -65,6 +65,14 @@ def test_load_that_was_not_forecast_holds_it_back_and_it_makes_that_up():
     assert ran.summary.flexible_energy == pytest.approx(4)
 
 
+def test_it_gives_way_to_a_kettle_within_a_step():
+    house = [1] * 9 + [2.5] + [1] * 22
+    ran = home({"car": flexible()}, house, simulation={"tick": "15min"}, import_max=3.2)
+    assert ran.ticks("car")[8:12] == pytest.approx([1.825, 0, 1.825, 1.825])
+    assert ran.ticks("grid").max() <= 3.2
+    assert ran.summary.flexible_energy == pytest.approx(4)
+
+
 def test_a_car_that_is_away_is_no_trouble_and_is_charged_when_it_comes():
     ran = home({"car": flexible(3)}, faults=["away car 0h 4h"])
     assert ran.summary.flexible_energy == pytest.approx(3)

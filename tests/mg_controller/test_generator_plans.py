@@ -114,6 +114,14 @@ def test_it_forms_the_grid_while_the_battery_is_out():
     assert ran.summary.blackout_hours == 0
 
 
+def test_one_that_is_only_switched_is_planned_and_run_flat_out():
+    ran = island([2] * 16, switch={"driver": "relay", "host": "relay"})
+    power, soc = ran.column("diesel", "power"), ran.column("store", "soc")
+    assert power[power > 0] == pytest.approx(np.minimum(5, 12 - soc)[power > 0])
+    planned = [decision.plan.unit_flows[2, 0] for decision in ran.decisions]
+    assert planned == pytest.approx(power, abs=1e-3)
+
+
 def test_an_island_needs_no_battery():
     units = {"house": load(), "sun": pv(), "diesel": generator()}
     ran = play(*made_up(units, {"house": [2, 3, 2, 2], "sun": [0, 2.5, 4, 0]}))

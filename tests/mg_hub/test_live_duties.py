@@ -314,3 +314,15 @@ RELAY = {"driver": "relay", "host": "127.0.0.1"}
 def test_wiring_that_cannot_work_is_refused(unit, said):
     with pytest.raises(InputError, match=said):
         Equipment(Site(units={"it": unit | {"hub": "shed"}}), "shed", dry_run=True)
+
+
+def test_a_load_gives_way_to_import_max_and_then_waits_before_it_tries_again(rig):
+    grid = {"mode": "variable", "import_max": 3, "meter": {}}
+    rig = rig(grid=grid)
+    rig.knows_time, rig.fresh = True, {"car": 2.0, "diesel": 0.0}
+    rig.run(4, tick=2)
+    assert rig.is_on("car")
+    rig.run(12, tick=2)
+    assert not rig.is_on("car")
+    rig.run(140)
+    assert not rig.is_on("car")

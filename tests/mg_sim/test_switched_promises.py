@@ -1,6 +1,7 @@
 """The promises, on random sites with generators and flexible loads under random faults."""
 
 import numpy as np
+import pytest
 
 from mg_sim.faults import KINDS, Fault, targets_of
 from support import battery, few_then_many, flexible, generator, load, made_up, play, pv
@@ -108,3 +109,11 @@ def test_the_hubs_keep_the_promises_without_a_controller(sites):
 def test_the_promises_hold_with_generators_and_flexible_loads(sites):
     for seed in range(sites):
         assert not run(seed, with_controller=True).breaches, seed
+
+
+@pytest.mark.parametrize("seed", [29, 154, 308, 341, 349, 402, 447])
+def test_the_promises_hold_on_sites_with_a_rare_trouble(seed):
+    """A run that its hub began, a load that is shed, a lost former, or a deaf unit."""
+    ran = run(seed, with_controller=True)
+    assert not ran.breaches
+    assert not [row for row in ran.rows if "solver failed" in row.degraded]

@@ -226,7 +226,7 @@ def test_a_generator_and_a_flexible_load_are_described(tmp_path):
         (["power_unit=MW"], "in litres a MWh, about 250 for a diesel"),
         (["units.diesel.start_below=0.2"], "is 0.2 kWh of 20. A share is written like 20%"),
         (["units.diesel.quiet_hours=07:00-07:00"], "they last all day"),
-        (["units.diesel.switch={driver: relay, host: relay}"], "only starts and stops diesel"),
+        (["units.diesel.switch={driver: relay, host: relay}"], "only starts and stops it"),
     ],
 )
 def test_slips_in_generators_and_flexible_loads_are_noted(tmp_path, settings, note):
@@ -234,11 +234,7 @@ def test_slips_in_generators_and_flexible_loads_are_noted(tmp_path, settings, no
 
 
 def test_a_generator_too_large_for_its_site_is_noted():
-    assert not [
-        note
-        for note in load_scenario("village", ["units.diesel.switch=null"]).notes
-        if "diesel" in note
-    ]
+    assert not [note for note in load_scenario("village").notes if "diesel" in note]
     notes = load_scenario("village", ["units.battery.power_max=2"]).notes
     assert any("diesel gives at least 12 kW, but at times the loads" in note for note in notes)
 

@@ -1,9 +1,11 @@
 """What plan and compensator must know of grid-forming batteries."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from mg_common.layout import Layout, Mask
-from mg_common.messages import Array
+from mg_common.messages import Array, Duty
 from mg_common.site import Site
 from mg_common.units.generator import HOUR
 from mg_controller.reports import Statuses
@@ -20,10 +22,40 @@ def forming(site: Site, layout: Layout, statuses: Statuses, *, utility_present: 
     return mask
 
 
-def lacks_former(site: Site, layout: Layout, statuses: Statuses, *, utility_present: bool) -> bool:
-    """Whether the bus is dark unless a generator runs."""
+def reliable_generators(
+    site: Site, layout: Layout, statuses: Statuses, *, utility_present: bool
+) -> list[str]:
+    """Those that obey, and those that do not hear but that their hub would start in time."""
+    is_formed = site.is_formed(utility_present)
+    return [
+        name
+        for name, generator in site.generators.items()
+        if (status := statuses[layout.index[name]]) == "heard"
+        or (status == "deaf" and is_formed and generator.watched(site))
+    ]
+
+
+def forming_generators(
+    site: Site,
+    layout: Layout,
+    statuses: Statuses,
+    duties: Mapping[str, Duty],
+    *,
+    utility_present: bool,
+) -> list[str]:
+    """Of the generators in `duties`, those that must run in place of forming batteries: one on
+    each hub that has lost its own, or else any one if the bus would be dark."""
+    if not site.is_formed(utility_present):
+        return []
     formers = forming(site, layout, statuses, utility_present=utility_present)
-    return site.is_formed(utility_present) and not formers.any()
+    names = [name for name in site.generators if name in duties]
+    names.sort(key=lambda name: (not duties[name].running, site.generators[name].warm_up))
+    by_hub: dict[str, str] = {}
+    for name in names:
+        watched = [layout.index[each] for each in site.generators[name].watched(site)]
+        if watched and not formers[watched].any():
+            by_hub.setdefault(site.generators[name].hub, name)
+    return list(by_hub.values()) or ([] if formers.any() else names[:1])
 
 
 def keep_alive(

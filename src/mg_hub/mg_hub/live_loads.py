@@ -12,7 +12,7 @@ from mg_hub.ports import FlexiblePort
 from mg_hub.saved_duties import Record
 
 OVERLOAD_SECONDS = 8.0
-"""For so long the batteries, and a meter that is late, have to bring the import within its limit."""
+"""The time that the batteries, and a late meter, have to bring the import within its limit."""
 PAUSE_SECONDS = 60.0
 """Before a load that has given way takes more again, to spare its relay."""
 

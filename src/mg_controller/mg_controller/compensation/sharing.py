@@ -49,10 +49,10 @@ class SharingCompensator:
         deaf = (belief.statuses == "deaf") & ~obeying
         bus = self._as_planned(plan, reports, belief, obeying | deaf)
         self._fit_inverters(bus, obeying & self._site.compensation)
-        switching = Switching(self._site, layout, bus, reports, belief, inputs.time)
+        switching = Switching(self._site, layout, bus, reports, belief, obeying, inputs.time)
         switching.follow(plan)
         if self._site.compensation and switching.told:
-            switching.correct(plan, obeying)
+            switching.correct(plan)
         curtailed, dear = self._planned_curtailment(plan), None
         if bus.grid_is_free:
             dear = spared(self._site, layout, plan, curtailing=bool(curtailed.any()))

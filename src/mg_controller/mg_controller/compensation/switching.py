@@ -7,7 +7,7 @@ from mg_common.messages import Array, Duty, Plan
 from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
 from mg_controller.estimation.belief import Belief
-from mg_controller.forming import lacks_former
+from mg_controller.forming import forming_generators, reliable_generators
 from mg_controller.reports import Reports
 from mg_controller.tables import forecast_table
 
@@ -16,10 +16,19 @@ class Switching:
     """For one step. It keeps `bus` in line with `told`, which has each unit's set-point."""
 
     def __init__(
-        self, site: Site, layout: Layout, bus: Bus, reports: Reports, belief: Belief, time: float
+        self,
+        site: Site,
+        layout: Layout,
+        bus: Bus,
+        reports: Reports,
+        belief: Belief,
+        obeying: Mask,
+        time: float,
     ) -> None:
         self._site, self._layout, self._bus, self._time = site, layout, bus, time
         self._duties, self._belief = reports.duties, belief
+        self._sources = [rows[obeying[rows]] for rows in (layout.pv, layout.battery)]
+        self._sheddable = obeying & ~np.isnan(layout.priority)
         self.told: dict[str, float] = {}
         heard = []
         for name in reports.duties:
@@ -30,13 +39,21 @@ class Switching:
             else:
                 self._tell(name, 0.0 if status == "tripped" else float(reports.fallback[row]))
                 heard += [name] * (status == "heard")
-        self._generators = [name for name in heard if name in site.generators]
+        present = belief.grid_status != "tripped"
+        self._generators = reliable_generators(
+            site, layout, belief.statuses, utility_present=present
+        )
+        self._heard = set(heard)
+        duties = {name: reports.duties[name] for name in self._generators}
+        self._forming = forming_generators(
+            site, layout, belief.statuses, duties, utility_present=present
+        )
         self._generators.sort(key=lambda name: site.generators[name].full_load_price)
         self._loads = [name for name in heard if name in site.flexible_loads]
 
     def follow(self, plan: Plan) -> None:
         """The plan's first move, as far as each unit's state allows."""
-        for name in self._generators:
+        for name in self._heard.intersection(self._generators):
             self._run(name, plan.setpoints[self._layout.index[name]].power[0])
         for name in self._loads:
             load, planned = self._site.flexible_loads[name], self._planned(plan, name)
@@ -49,21 +66,19 @@ class Switching:
                 wanted = wanted or lack * bool(len(planned))
             self._tell(name, load.within_limits(wanted) if wanted else 0.0)
 
-    def correct(self, plan: Plan, obeying: Mask) -> None:
+    def correct(self, plan: Plan) -> None:
         """A lack is met by running generators, then by loads that can still wait, by starting a
         generator, and by the other flexible loads. Only then are ordinary loads shed."""
         site, present = self._site, self._belief.grid_status != "tripped"
         edges = self._time + np.array([0, site.step.total_seconds()])
         quiet = [n for n in self._generators if site.generators[n].is_quiet(site, edges)[0]]
-        if (recourse := plan.recourse) and recourse.name in set(self._generators) - set(quiet):
+        if (recourse := plan.recourse) and recourse.name in self._heard.difference(quiet):
             nearest = np.abs(recourse.surprise - self._surprise(plan)).argmin()
             if present == plan.estimate.utility_present:
                 self._run(recourse.name, recourse.setpoint[nearest])
-        if lacks_former(site, self._layout, self._belief.statuses, utility_present=present):
-            for name in self._generators:
-                if not any(self.told[other] for other in self._generators):
-                    self._run(name, site.generators[name].least_power)
-        sheddable, bus = obeying & ~np.isnan(self._layout.priority), self._bus
+        for name in self._forming:
+            self._run(name, self.told[name] or site.generators[name].least_power)
+        sheddable, bus = self._sheddable, self._bus
         # In a new outage the plan does not know that the charge must now last.
         is_scarce = plan.estimate.utility_present and not present and quiet == self._generators
         is_scarce |= not self._is_small(float((bus.power - bus.low)[sheddable].sum()))
@@ -118,26 +133,28 @@ class Switching:
 
     def _lower(self) -> None:
         """No sun is thrown away for a generator's sake, unless it is at its least power."""
-        layout, bus = self._layout, self._bus
         for name in reversed([name for name in self._generators if self.told[name]]):
-            least = bus.power.copy()
-            least[layout.battery] = bus.reach(layout.battery, bus.low[layout.battery])
-            surplus = least.sum() + bus.grid_low + bus.unexplained
-            surplus -= least[layout.pv].sum()
-            with_sun = surplus + bus.high[layout.pv].sum()
-            if (warm := self._warm_share(name)) and with_sun > 0:
-                told = self.told[name]
-                self._tell(name, self._site.generators[name].within_limits(told - with_sun / warm))
-                left = surplus + bus.low[layout.pv].sum() - warm * (told - self.told[name])
-                is_spare = self._lack() + warm * self.told[name] <= 0
-                if left > 0 and not self._is_small(left) and is_spare:
-                    self._run(name, 0.0)
+            if not (warm := self._warm_share(name)):
+                continue
+            if (surplus := self._surplus(self._bus.high)) > 0:
+                self._tell(
+                    name,
+                    self._site.generators[name].within_limits(self.told[name] - surplus / warm),
+                )
+            is_spare = self._lack() + warm * self.told[name] <= 0 and name not in self._forming
+            if is_spare and not self._is_small(max(self._surplus(self._bus.low), 0)):
+                self._run(name, 0.0)
+
+    def _surplus(self, sun: Array) -> float:
+        """What would be left with the arrays at `sun`, and batteries and grid taking their most."""
+        bus, (pv, batteries) = self._bus, self._sources
+        stored = (bus.power[batteries] - bus.reach(batteries, bus.low[batteries])).sum()
+        return float((sun - bus.power)[pv].sum() - stored + bus.grid_low - bus.exchange)
 
     def _lack(self, *, deep: bool = False) -> float:
         """What would be short with the sun, the grid and the batteries at their most. Only if it
         is `deep` do the batteries give their reserves."""
-        layout, bus = self._layout, self._bus
-        sources = np.concatenate([layout.pv, layout.battery])
+        bus, sources = self._bus, np.concatenate(self._sources)
         is_needed = deep and not self._site.is_formed(self._belief.grid_status != "tripped")
         most = bus.high if is_needed else np.clip(bus.above_reserve, bus.low, bus.high)
         room = (bus.reach(sources, most[sources]) - bus.power[sources]).sum()

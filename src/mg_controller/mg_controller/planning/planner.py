@@ -62,13 +62,13 @@ class Planner:
             estimate.utility_present,
             self._charge_limits(estimate, soc, statuses, offered),
         )
-        commanded = statuses == "heard"
+        commanded, switched = statuses == "heard", SwitchedUnits(site, layout, estimate)
+        commanded[switched.rows] = True
         if site.acts_within_step:
             commanded |= forming(site, layout, statuses, utility_present=present)
         setpoints, flows = uncommanded_flows(
             site, layout, statuses, commanded, offered, soc, previous
         )
-        switched = SwitchedUnits(site, layout, estimate, commanded)
         try:
             grid, problem, degraded = self._command(
                 estimate, forecast, previous, limits, commanded, offered, switched, setpoints, flows

@@ -40,6 +40,8 @@ def _describe(site: Site) -> Iterator[str]:
             f"{listing(burns)}, at {price} a litre. At full load a {unit}h costs "
             f"{price_text(site, generator.fuel_price * _litres_at_full_load(generator))}."
         )
+        if not generator.takes_setpoint and generator.power_min < generator.power_max:
+            yield "Its switch only starts and stops it, so it gives all that the bus can take."
         if waits := _waits(generator):
             yield f"It {listing(waits)}."
         if generator.quiet_hours:
@@ -75,12 +77,6 @@ def _slips(site: Site) -> Iterator[str]:
     for name, generator in islice(site.generators.items(), MOST_LISTED):
         yield from _fuel_slips(site, name, generator)
         yield from _setting_slips(site, name, generator)
-        if generator.switch and generator.power_min < generator.power_max:
-            yield (
-                f"Its switch only starts and stops {name}, but plans and simulations take it that "
-                "its power can be set. If the site always loads it alike, make that power both "
-                "its power_min and its power_max."
-            )
         if not generator.watched(site):
             is_island = site.grid.mode == "islanded"
             yield (

@@ -8,7 +8,7 @@ from mg_common.layout import Layout, Mask
 from mg_common.messages import Array, Duty, Forecast, Recourse, StateEstimate
 from mg_common.site import Site
 from mg_common.units.flexible import MET
-from mg_controller.forming import lacks_former
+from mg_controller.forming import forming_generators, reliable_generators
 from mg_controller.planning.futures import futures_of
 from mg_controller.planning.problem import Problem
 from mg_controller.planning.switching.commitment import setpoints_for
@@ -22,27 +22,20 @@ from mg_controller.planning.valuation import valued
 class SwitchedUnits:
     """Those that can be commanded, for one plan. Call `scheduled`, and then `fill_in`."""
 
-    def __init__(
-        self, site: Site, layout: Layout, estimate: StateEstimate, commanded: Mask
-    ) -> None:
+    def __init__(self, site: Site, layout: Layout, estimate: StateEstimate) -> None:
         self._site, self._layout, self._estimate = site, layout, estimate
-        self._duties = {
-            layout.names[row]: estimate.units[row].duty or Duty()
-            for row in layout.switched[commanded[layout.switched]]
-        }
-        self._engines: list[Engine] = []
-        self._schedule = Schedule()
-        if not self._duties:
-            return
         statuses = np.array([unit.status for unit in estimate.site_units])
-        is_dark = lacks_former(site, layout, statuses, utility_present=estimate.utility_present)
-        # One that runs already is the first choice for forming the grid.
-        for name, duty in sorted(self._duties.items(), key=lambda pair: not pair[1].running):
-            if name in site.generators:
-                forms_grid = is_dark and not self._engines
-                self._engines.append(
-                    Engine.of(site, name, duty, estimate.time, forms_grid=forms_grid)
-                )
+        present = estimate.utility_present
+        generators = reliable_generators(site, layout, statuses, utility_present=present)
+        loads = [name for name in site.flexible_loads if statuses[layout.index[name]] == "heard"]
+        self.rows = [layout.index[name] for name in generators + loads]
+        self._duties = {layout.names[row]: estimate.units[row].duty or Duty() for row in self.rows}
+        forming = forming_generators(site, layout, statuses, self._duties, utility_present=present)
+        self._engines = [
+            Engine.of(site, name, self._duties[name], estimate.time, forms_grid=name in forming)
+            for name in generators
+        ]
+        self._schedule = Schedule()
 
     @property
     def recourse(self) -> Recourse | None:
