@@ -9,7 +9,7 @@
   <exec_depend>mg_common</exec_depend>
   <exec_depend>mg_profiles</exec_depend>
   <exec_depend>python3-httpx</exec_depend>
-  <!-- rosdep has no key for pvlib or Clarabel. docs/ros.md installs them with pip. -->
+  <!-- rosdep has no key for pvlib, Clarabel or HiGHS. docs/ros.md installs them with pip. -->
   <exec_depend>python3-scipy</exec_depend>
 
   <export>
