@@ -251,6 +251,7 @@ _ROOMS = ByKind(
     pv=Moment._pv_room,
     load=Moment._load_room,
     flexible=Moment._flexible_room,
+    generator=lambda *_, **__: 0.0,  # It may have to rest, which only `GeneratorReferee` can tell.
 )
 
 

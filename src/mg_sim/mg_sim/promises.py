@@ -220,8 +220,7 @@ class Referee:
         if "effort" in self.unchecked or self._switched.is_warming:
             return
         if now.is_unbalanced:
-            others = (name for name in scenario.units if name not in scenario.generators)
-            yield from (("effort", n) for n in others if now.could_help(n, scenario.hours))
+            yield from (("effort", n) for n in scenario.units if now.could_help(n, scenario.hours))
         if now.is_unbalanced or now.is_dark:
             yield from (("effort", name) for name in self._switched.could_help(len(ticks)))
 

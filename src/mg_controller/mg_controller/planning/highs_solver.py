@@ -1,5 +1,8 @@
 """Hands a linear program with whole numbers to HiGHS."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from mg_common.layout import Mask
@@ -19,11 +22,30 @@ OPTIONS: dict[str, bool | int | float] = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
 }
+CLOSE_ENOUGH = 1e-3
+"""Of the size of the costs. An answer this near the relaxed optimum ends the search."""
 
 
 def solve_with_highs(form: StandardForm, whole: Mask, guess: Array) -> Array:
     """The best answer that was found. Quadratic costs are left out. `guess` has values to
-    start from, or NaN."""
+    start from, or NaN.
+
+    Without a guess, it first keeps whatever the relaxed answer has whole, and searches the rest.
+    That is usually as good, and several times faster.
+    """
+    if np.isnan(guess).all():
+        relaxed = _run(form, np.zeros_like(whole), guess)
+        low = np.where(whole, np.floor(relaxed + 1e-6), form.low)
+        high = np.where(whole, np.ceil(relaxed - 1e-6), form.high)
+        with suppress(UnsolvedError):
+            found = _run(replace(form, low=low, high=high), whole, guess)
+            if form.linear @ (found - relaxed) <= CLOSE_ENOUGH * np.abs(form.linear * found).sum():
+                return found
+            guess = np.where(whole, found.round(), np.nan)
+    return _run(form, whole, guess)
+
+
+def _run(form: StandardForm, whole: Mask, guess: Array) -> Array:
     import highspy  # Most sites never need it.
 
     program, matrix, highs = highspy.HighsLp(), form.matrix, highspy.Highs()

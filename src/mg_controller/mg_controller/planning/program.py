@@ -123,6 +123,12 @@ class Program:
         return Entries(rows[kept], (np.cumsum(free) - 1)[columns[kept]], values[kept]), right
 
 
+def earlier(variables: Indices, weights: Array) -> list[Term]:
+    """For a row in each move. Each weight is for the variable so many moves before that row's."""
+    moves, lags = np.arange(len(variables)), enumerate(weights[: len(variables)].tolist())
+    return [(weight * (moves >= lag), np.roll(variables, lag)) for lag, weight in lags]
+
+
 def solve(form: StandardForm) -> Array:
     large = form.batteries >= max(FEWEST_TO_SPLIT, form.moves / MOVES_FOR_EACH_BATTERY)
     answer = solve_by_price(form) if large else None

@@ -13,7 +13,7 @@ from mg_common.site import Site
 from mg_common.units import Generator
 from mg_common.units.generator import HOUR
 from mg_controller.planning.model import Model
-from mg_controller.planning.program import Term
+from mg_controller.planning.program import earlier
 
 
 @dataclass(frozen=True)
@@ -122,11 +122,6 @@ def add_engine(
     start = program.variables(len(moves), 0, 1, engine.start_cost / engine.hours / worth)
     stop = program.variables(len(moves), 0, 1)
     output = program.variables(len(moves), 0, np.inf, engine.price * size / worth)
-
-    def earlier(variables: Indices, weights: Array) -> list[Term]:
-        """Each weight is for the variable so many moves before."""
-        lags = enumerate(weights[: len(moves)].tolist())
-        return [(weight * (moves >= lag), np.roll(variables, lag)) for lag, weight in lags]
 
     change = [*earlier(on, np.array([1, -1])), (-1, start), (1, stop)]
     program.equal(change, float(engine.running) * (moves == 0))

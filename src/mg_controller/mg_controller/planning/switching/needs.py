@@ -1,5 +1,6 @@
 """A flexible load's part of a plan."""
 
+import math
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -10,7 +11,7 @@ from mg_common.messages import Duty
 from mg_common.site import Site
 from mg_common.units import Flexible
 from mg_controller.planning.model import Model
-from mg_controller.planning.program import Term
+from mg_controller.planning.program import earlier
 
 LATENESS = 1e-3
 """Of the highest price: what the last move costs more than the first, to settle ties."""
@@ -79,15 +80,16 @@ def add_need(
     is_paid = min(grid.import_price.min(), grid.export_price.min()) < 0
     excess = program.variables(1, 0, 0.999 * least, 10 * LATENESS + is_paid)
     program.equal([(1, power[:, None]), (1, later), (1, missed), (-1, excess)], np.array([lack]))
-    if not most_later and missing is None:
-        # It cannot do with fewer moves. Saying so spares the solver most of its search.
-        program.at_most([(-1, on[:, None])], -np.ceil([lack / most - 1e-6]))
+    # It cannot do with fewer moves. Saying so spares the solver most of its search.
+    fewest = math.ceil(lack / most - 1e-6) if missing is None else 0
+    if not most_later:
+        program.at_most([(-1, on[:, None])], np.array([-fewest]))
 
     if unit.unbroken:
         start, stop = program.variables((2, count), 0, 1)
-        first = moves == moves[0]
-        change: list[Term] = [(1, on), (first - 1.0, np.roll(on, 1)), (-1, start), (1, stop)]
-        program.equal(change, float(need.running) * first)
+        change = [*earlier(on, np.array([1, -1])), (-1, start), (1, stop)]
+        program.equal(change, float(need.running) * (moves == moves[0]))
+        program.at_most([*earlier(start, np.ones(fewest)), (-1, on)], np.zeros(count))
         program.at_most([(1, start[:, None])], np.array([1.0 - need.running]))
         program.at_most([(1, later), (most_later, stop[:, None])], np.array([most_later]))
     return NeedVariables(on, power, missed)
