@@ -1,19 +1,17 @@
 """Compensation that uses everything within reach before it leaves an imbalance."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mg_common.grid_rules import allowed_while
 from mg_common.layout import Indices, Layout, Mask
 from mg_common.limits import safe_power, steady_charge
-from mg_common.messages import Array, Dispatch, Inputs, Plan, Window
-from mg_common.plans import safe_window, stored_window
+from mg_common.messages import Array, Dispatch, Inputs, Plan
 from mg_common.site import Site
 from mg_controller.compensation.bus import Bus
 from mg_controller.compensation.merit import Merit, merit_order
 from mg_controller.compensation.switching import Switching
 from mg_controller.compensation.wear import Spared, spared
+from mg_controller.compensation.windows import narrowed_windows
 from mg_controller.estimation.belief import Belief
 from mg_controller.estimation.intervals import IntervalEstimator
 from mg_controller.forming import forming, keep_alive
@@ -32,8 +30,6 @@ class SharingCompensator:
         self._estimator = IntervalEstimator(site)
         self._array_follows = np.isin(self._layout.pv, self._layout.follower)
         self._following_batteries = np.intersect1d(self._layout.follower, self._layout.battery)
-        has_held_arrays = not self._array_follows.all()
-        self._paces_charging = has_held_arrays and bool(self._layout.batteries.taper)
         wear = self._layout.batteries.wear_cost
         self._by_wear = [wear == cost for cost in np.unique(wear)]
         """The batteries in groups, the cheapest first."""
@@ -72,10 +68,13 @@ class SharingCompensator:
             room = self._room_for_sun(bus, plan, obeying & (reports.meter is not None))
             setpoints[pv] = pv_limits(self._site, *now, layout.power_max[pv], room)[:, 0]
         setpoints[needs_no_limit(layout, flows[:, None])[:, 0]] = np.inf
-        exchange = bus.exchange
+        exchange, windows = (
+            bus.exchange,
+            narrowed_windows(self._site, layout, plan, belief, bus, dear),
+        )
         return Dispatch(
             step=inputs.step,
-            setpoints=reports.answers(setpoints, self._windows(plan, belief, bus, dear)),
+            setpoints=reports.answers(setpoints, windows),
             flows=flows,
             grid=bus.grid,
             imbalance=exchange - bus.allowed(exchange),
@@ -148,36 +147,6 @@ class SharingCompensator:
         return np.asarray(
             export_room(self._site, np.array([bus.grid]), plan.forecast.prices) + stored
         )
-
-    def _windows(
-        self, plan: Plan, belief: Belief, bus: Bus, dear: Spared | None
-    ) -> dict[int, Window]:
-        """The plan's, narrowed by what a hub does not know: the model's bounds where a sensor is
-        suspect, the sun on other hubs, and the cost of wear."""
-        site, layout = self._site, self._layout
-        windows = {
-            index: stored_window(site, plan.setpoints[index], 0) or safe_window(site, name)
-            for index, name in zip(layout.follower.tolist(), site.followers, strict=True)
-        }
-        for row in np.flatnonzero(belief.sensors.state == "suspect"):
-            if (index := int(layout.battery[row])) in windows:
-                bounds = belief.bounds
-                least, most = safe_power(layout.batteries, bounds.low, bounds.high, site.hours)
-                window = _narrowed(windows[index], -np.inf, max(bus.above_reserve[index], 0))
-                windows[index] = replace(window, safe_low=least[row], safe_high=most[row])
-        if self._paces_charging and bus.grid_low > -np.inf:
-            # Charging faster would reach the taper early, while the other hubs' arrays go on.
-            for index in windows.keys() & layout.battery[bus.low[layout.battery] < 0].tolist():
-                windows[index] = _narrowed(windows[index], bus.low[index], np.inf)
-        if dear:
-            ends = (
-                np.where(dear.from_charging, 0, -np.inf),
-                np.where(dear.from_discharging, 0, np.inf),
-            )
-            for index, low, high in zip(layout.battery.tolist(), *ends, strict=True):
-                if index in windows:
-                    windows[index] = _narrowed(windows[index], low, high)
-        return windows
 
     def _as_planned(self, plan: Plan, reports: Reports, belief: Belief, commanded: Mask) -> Bus:
         site, layout, statuses = self._site, self._layout, belief.statuses
@@ -350,8 +319,3 @@ class SharingCompensator:
         served = serve(budget + importable, wanted, priority, dimmable)
         bus.power[loads] = -served
         bus.grid += float(np.clip(served.sum() - budget, 0, importable))
-
-
-def _narrowed(window: Window, least: float, most: float) -> Window:
-    low, high = (float(min(max(end, least), most)) for end in (window.low, window.high))
-    return replace(window, low=low, high=high)
