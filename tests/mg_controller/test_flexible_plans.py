@@ -91,6 +91,34 @@ def test_a_day_longer_than_the_horizon_still_uses_its_cheap_hours():
     assert ran.column("pump", "power")[[2, 4]] == pytest.approx(2)
 
 
+def test_loads_whose_hours_outlast_the_horizon_do_not_all_count_on_the_same_room():
+    night = {name: flexible(12, ("00:00", "16:00"), 3) for name in "abc"}
+    falling = {f"{hour}:00": 0.5 - hour / 50 for hour in range(24)}
+    ran = home(night, [1] * 16, {"house": [1] * 24}, import_max=4, import_price=falling)
+    assert ran.summary.flexible_energy == pytest.approx(36)
+
+
+def test_it_takes_a_negative_price_though_there_is_sun_to_export():
+    units = {"house": load(), "sun": pv(), "car": flexible(2)}
+    grid = {"mode": "variable", "import_price": {"00:00": 0.1, "04:00": -0.2, "05:00": 0.1}}
+    ran = play(*made_up(units, {"house": [1] * 8, "sun": [3.5] * 8}, grid=grid))
+    assert ran.column("car", "power")[4] == pytest.approx(2)
+
+
+def test_it_waits_rather_than_raise_the_peak():
+    car, house = flexible(5, power_min=0.5), [1, 1, 2, 1, 1, 1, 1, 1]
+    ran = home({"car": car}, house, {"house": [1] * 16}, import_price=0.2, peak_price=5)
+    assert ran.column("car", "power")[1:3] == pytest.approx([1, 0], abs=0.1)
+    assert ran.summary.flexible_energy == pytest.approx(5)
+
+
+def test_it_keeps_a_generator_above_its_least_power():
+    units = {"house": load(), "diesel": generator(5, 2), "car": flexible(6, ("00:00", "06:00"), 4)}
+    ran = play(*made_up(units, {"house": [1] * 6}, {"house": [1] * 6 + [2] * 60}, horizon="60h"))
+    assert ran.column("car", "power") == pytest.approx([1] * 6)
+    assert ran.summary.imbalance_energy == 0
+
+
 def island(units, actual, soc):
     units = {"house": load(), "store": battery(4, grid_forming=True), **units}
     ran = play(*made_up(units, actual, simulation={"soc": {"store": soc}}))

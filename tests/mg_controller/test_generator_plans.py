@@ -91,7 +91,7 @@ def test_a_backup_rests_until_the_utility_goes():
     running = ran.column("diesel", "running")
     assert running[4:16].any()
     assert not running[:4].any()
-    assert not running[17:].any()
+    assert not running[16:].any()
     assert ran.summary.imbalance_energy == 0
 
 
@@ -120,6 +120,13 @@ def test_one_that_is_only_switched_is_planned_and_run_flat_out():
     assert power[power > 0] == pytest.approx(np.minimum(5, 12 - soc)[power > 0])
     planned = [decision.plan.unit_flows[2, 0] for decision in ran.decisions]
     assert planned == pytest.approx(power, abs=1e-3)
+
+
+def test_a_taper_is_planned_for():
+    store = battery(8, 12, grid_forming=True, charge_taper={"50%": 1}, hub="plant")
+    units = {"house": load(), "store": store, "diesel": generator(10, 3, hub="plant")}
+    ran = play(*made_up(units, {"house": [3] * 12}, {"house": [3] * 20}))
+    assert (ran.summary.degraded_steps, ran.summary.imbalance_energy) == (0, 0)
 
 
 def test_an_island_needs_no_battery():

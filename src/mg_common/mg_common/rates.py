@@ -138,7 +138,11 @@ def _time_of_day(written: object) -> str:
 def two_times(written: object) -> object:
     """`22:00-07:00` as a pair."""
     ends = re.split(r"\s*(?:[-–—]|to)\s*", written.strip()) if isinstance(written, str) else written
-    if not isinstance(ends, list | tuple) or len(ends) != 2:
+    if (
+        not isinstance(ends, list | tuple)
+        or len(ends) != 2
+        or any(str(end).isdigit() for end in ends)
+    ):
         raise ValueError(f"should be two times of day like 22:00-07:00, not {written!r:.60}")
     return ends
 

@@ -235,8 +235,8 @@ class Site(Section):
     def weighs_ways(self) -> bool:
         """Whether the plan allows for the ways in which its forecast may be wrong."""
         can_trade = self.grid.mode == "variable" and self.grid.has_prices
-        can_store = bool(self.batteries and (can_trade or self.generators))
-        return self.parts.weighs_ways and (can_store or bool(self.flexible_loads))
+        has_choices = (can_trade and self.batteries) or self.generators or self.flexible_loads
+        return self.parts.weighs_ways and bool(has_choices)
 
     @cached_property
     def followers(self) -> list[str]:

@@ -99,7 +99,7 @@ def _policy_can_switch(site: "Site") -> None:
         raise KeyProblemError(
             ("units", names[0]),
             f"policy '{site.policy}' plans only PV, loads and batteries, not kind "
-            f"'{site.units[names[0]].kind}'; use policy robust, or leave this unit out",
+            f"'{site.units[names[0]].kind}'; use policy robust, or set units.{names[0]} to null",
         )
     if len(names) * site.moves > MOST_SWITCHINGS:
         raise ValueError(
@@ -121,8 +121,8 @@ def _generators_see_their_batteries(site: "Site") -> None:
         if start >= stop and (generator.start_below, generator.stop_above) != (None, None):
             raise KeyProblemError(
                 ("units", name, "start_below" if generator.stop_above is None else "stop_above"),
-                f"it would start at a charge of {start:g}, and stop at {stop:g}; start_below must "
-                "be below stop_above, and below the battery's soc_max",
+                f"it would start at {start:g} {site.power_unit}h, and stop at {stop:g}; "
+                "start_below must be below stop_above and soc_max. A share is written like 20%",
             )
 
 

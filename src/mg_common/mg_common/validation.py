@@ -71,6 +71,8 @@ def _hint(key: str, section: type[BaseModel], model: type[BaseModel]) -> str:
     if ":" in key:
         return "put a space after the colon"
     hint, homes = choices(key, keys_of(section)), list(_homes(key, model))
+    if "kind" in section.model_fields and homes and all(h.startswith("to a ") for h in homes):
+        return f"it belongs {' or '.join(homes)}"
     if hint.startswith("did you mean") or len(homes) != 1:
         return hint
     return f"it belongs {homes[0]}"

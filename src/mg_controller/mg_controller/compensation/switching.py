@@ -76,6 +76,9 @@ class Switching:
             nearest = np.abs(recourse.surprise - self._surprise(plan)).argmin()
             if present == plan.estimate.utility_present:
                 self._run(recourse.name, recourse.setpoint[nearest])
+        if present and not plan.estimate.utility_present:
+            for name in self._generators:
+                self._run(name, 0.0)
         for name in self._forming:
             self._run(name, self.told[name] or site.generators[name].least_power)
         sheddable, bus = self._sheddable, self._bus
@@ -89,7 +92,8 @@ class Switching:
                 self._catch_up(name, plan)
 
         self._raise([name for name in self._generators if self.told[name]])
-        self._cut([name for name in self._loads if self._can_wait(name)])
+        patient = [name for name in self._loads if self._can_wait(name)]
+        self._cut(patient, np.inf if plan.peak is None else plan.peak)
         self._raise([name for name in self._generators if name not in quiet])
         self._cut(self._loads)
         self._raise(quiet, in_hand=float(-bus.power[sheddable].sum()), deep=True)
@@ -123,11 +127,11 @@ class Switching:
                 warm = self._warm_share(name)
                 self._run(name, self.told[name] + lack / warm if warm else np.inf)
 
-    def _cut(self, names: list[str]) -> None:
+    def _cut(self, names: list[str], peak: float = np.inf) -> None:
         for name in names:
             load = self._site.flexible_loads[name]
             # One that is idle may begin to take its power at any moment.
-            lack = self._lack() + self.told[name] * self._duties[name].idle
+            lack = self._lack(peak) + self.told[name] * self._duties[name].idle
             if lack > 0 and not self._is_small(lack):
                 self._tell(name, load.no_more_than(self.told[name] - lack))
 
@@ -151,14 +155,14 @@ class Switching:
         stored = (bus.power[batteries] - bus.reach(batteries, bus.low[batteries])).sum()
         return float((sun - bus.power)[pv].sum() - stored + bus.grid_low - bus.exchange)
 
-    def _lack(self, *, deep: bool = False) -> float:
+    def _lack(self, peak: float = np.inf, *, deep: bool = False) -> float:
         """What would be short with the sun, the grid and the batteries at their most. Only if it
         is `deep` do the batteries give their reserves."""
         bus, sources = self._bus, np.concatenate(self._sources)
         is_needed = deep and not self._site.is_formed(self._belief.grid_status != "tripped")
         most = bus.high if is_needed else np.clip(bus.above_reserve, bus.low, bus.high)
         room = (bus.reach(sources, most[sources]) - bus.power[sources]).sum()
-        return float(bus.exchange - room - bus.grid_high)
+        return float(bus.exchange - room - min(bus.grid_high, peak))
 
     def _can_wait(self, name: str) -> bool:
         load, duty = self._site.flexible_loads[name], self._duties[name]

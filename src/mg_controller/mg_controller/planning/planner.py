@@ -58,10 +58,8 @@ class Planner:
         offered = forecast_table(layout, forecast, estimate.start, site.moves)
         prices = prices_from(forecast, estimate.start, site.moves)
         soc = column(estimate.batteries, "next_estimate")
-        present, limits = (
-            estimate.utility_present,
-            self._charge_limits(estimate, soc, statuses, offered),
-        )
+        present = estimate.utility_present
+        limits = self._charge_limits(estimate, soc, statuses, offered)
         commanded, switched = statuses == "heard", SwitchedUnits(site, layout, estimate)
         commanded[switched.rows] = True
         if site.acts_within_step:

@@ -40,6 +40,8 @@ class _Options(NamedTuple):
     cost: Array
     output: Array
     backup: Array
+    unwanted: Array
+    """The part of the output that nothing can take."""
     charge: Array
     """After the move."""
 
@@ -54,6 +56,7 @@ class Commitment:
     charge: float
     """The pool's, after the last move."""
     needs_backup: bool
+    is_underloaded: bool
 
 
 def commit(
@@ -91,11 +94,9 @@ def commit(
         taken.append(option)
     path = _Options(*np.hstack(taken))
     cost = path.cost.sum() + np.interp(charge, search.levels, search.final)
-    recourse, needs_backup = (
-        Recourse(engine.name, surprise, setpoints),
-        path.backup.max() > search.rounding,
-    )
-    return Commitment(on, path.output, recourse, float(cost), charge, bool(needs_backup))
+    recourse = Recourse(engine.name, surprise, setpoints)
+    backed, underloaded = (bool(x.max() > search.rounding) for x in (path.backup, path.unwanted))
+    return Commitment(on, path.output, recourse, float(cost), charge, backed, underloaded)
 
 
 def setpoints_for(engine: Engine, on: Mask, output: Array, warm: Array) -> Array:
@@ -151,7 +152,7 @@ class _Search:
         shares, share_of_mode = np.unique(self.warm, return_inverse=True)
         tables = []
         for number, share in enumerate(shares.tolist()):
-            cost, _, _, after = self._options(
+            cost, *_, after = self._options(
                 problem, slice(None), share, levels[:, None], errors[:, None], CORNERS, IMBALANCE
             )
             index, weight = self._place(np.moveaxis(after, -1, 0))
@@ -260,7 +261,7 @@ class _Search:
         cost += UNDERLOAD * self.dearest * unwanted
         if pool.rating and pool.wear_cost:
             cost += pool.wear_cost * np.maximum(power, 0)
-        return _Options(hours * cost, output, extra, after)
+        return _Options(hours * cost, output, extra, unwanted, after)
 
     def _most_stored(self, charge: Array) -> Array | float:
         has_taper = self.problem.storage.taper

@@ -1,17 +1,20 @@
 """Generators and flexible loads as a mixed-integer program, on the planner's own model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mg_common.layout import Mask
 from mg_common.messages import Array, Recourse
+from mg_controller.planning.futures import Futures
 from mg_controller.planning.grid_rules import capped_by_rules
+from mg_controller.planning.model import Model
 from mg_controller.planning.optimiser import highest_marginal_cost, priced_model
 from mg_controller.planning.problem import Problem
 from mg_controller.planning.program import Term
 from mg_controller.planning.switching.engines import Choice, Engine, add_engine
-from mg_controller.planning.switching.needs import Need, add_need
+from mg_controller.planning.switching.needs import Later, Need, add_need, later_supply
 
 MISSING, UNKEPT, SHORTFALL, SURPLUS = 1e2, 1e3, 1e4, 10
 """Each is times the dearest price."""
@@ -31,8 +34,9 @@ class Schedule:
 def best_schedule(
     original: Problem,
     needs: list[Need],
-    engines: list[tuple[Engine, Choice | None]],
+    engines: Sequence[tuple[Engine, Choice | None]],
     kept: Array,
+    futures: Futures,
     *,
     doubt: bool = False,
     strict: bool = True,
@@ -43,11 +47,16 @@ def best_schedule(
     `kept` is the charge that the batteries must hold together after each move.
     """
     size = max([original.typical_power, *(need.unit.power_max for need in needs)])
-    problem = _within_rules(original, needs).in_units_of(size)
+    loads = np.zeros(original.moves)
+    for need in needs:
+        loads[need.moves] += need.unit.power_max
+    problem, two_ways = _linear(original, loads)
+    problem = problem.in_units_of(size)
     model, worth = priced_model(problem, strict=strict), highest_marginal_cost(problem)
     fuel = [engine.unit.full_load_price * size / worth for engine, _ in engines]
     program, dearest = model.program, max([1, *fuel]) + problem.marginal_peak_cost / worth
     program.cost(model.slack, dearest * np.array([[SHORTFALL], [SURPLUS]]))
+    _add_directions(model, two_ways, loads / size)
     if kept.any():
         unkept = program.variables(problem.moves, 0, 0 if strict else np.inf, UNKEPT * dearest)
         charges: list[Term] = [(-1, each) for each in (*model.pieces, unkept)]
@@ -60,10 +69,16 @@ def best_schedule(
         else:
             supply = program.variables(problem.moves, 0, engine.most / size, price)
             program.add(model.balance, [(1, supply)])
-    prices = problem.grid.import_price
-    later = prices.mean() / worth if prices.any() else 0.5
-    missing = None if strict else MISSING * dearest
-    served = [add_need(model, need, size, later, missing, doubt=doubt) for need in needs]
+    missing, served = None if strict else MISSING * dearest, []
+    for need in needs:
+        amounts, prices = later_supply(need, needs, original, futures)
+        # Batteries or generators may give it the rest. Beside a utility that is the last resort.
+        unsure = need.steps_after * need.unit.power_max - amounts.sum()
+        price = 2 * dearest if problem.grid.high.any() else max([0.5, *fuel])
+        later = Later(
+            np.append(amounts, max(unsure, 0)) / size, np.append(prices * size / worth, price)
+        )
+        served.append(add_need(model, need, size, later, missing, doubt=doubt))
 
     answer, found = program.solve(), Schedule()
     for name, (switch, output) in runs.items():
@@ -77,10 +92,28 @@ def best_schedule(
     return found
 
 
-def _within_rules(problem: Problem, needs: list[Need]) -> Problem:
-    """A battery that may not sell may still serve these loads."""
-    loads = np.zeros(problem.moves)
-    for need in needs:
-        loads[need.moves] += need.unit.power_max
-    loaded = capped_by_rules(replace(problem, demand=problem.demand + loads))
-    return capped_by_rules(problem).with_storage(most_out=loaded.storage.most_out)
+def _linear(problem: Problem, loads: Array) -> tuple[Problem, Mask]:
+    """Where export pays more than import, the price of the likely direction stands for both. The
+    exception, which is also returned, is where flexible `loads` may turn a surplus into a lack."""
+    grid = problem.grid
+    concave = grid.export_price > grid.import_price
+    two_ways = concave & (problem.lack < 0) & (loads > 0) & (grid.low < 0) & (grid.high > 0)
+    likely = np.where(problem.lack < 0, grid.export_price, grid.import_price)
+    buying, selling = np.where(concave & ~two_ways, likely, [grid.import_price, grid.export_price])
+    problem = replace(problem, grid=replace(grid, import_price=buying, export_price=selling))
+    # A battery that may not sell may still serve those loads.
+    most_out = capped_by_rules(replace(problem, demand=problem.demand + loads)).storage.most_out
+    return capped_by_rules(problem).with_storage(most_out=most_out), two_ways
+
+
+def _add_directions(model: Model, moves: Mask, loads: Array) -> None:
+    """In these moves the site imports or exports, and not both."""
+    if not moves.any():
+        return
+    problem, program, count = model.problem, model.program, moves.sum()
+    batteries = problem.storage.power_max.sum()
+    most_in = np.minimum(problem.demand + loads + batteries, problem.grid.high)[moves].clip(min=0)
+    most_out = np.minimum(batteries - problem.lack, -problem.grid.low)[moves]
+    imports = program.switches(np.zeros(count, bool), np.ones(count, bool))
+    program.at_most([(1, model.imported[:, moves]), (-most_in, imports)], np.zeros(count))
+    program.at_most([(1, model.exported[:, moves]), (most_out, imports)], most_out)

@@ -3,18 +3,23 @@
 import math
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
 from mg_common.layout import Indices, Mask
-from mg_common.messages import Duty
+from mg_common.messages import Array, Duty
 from mg_common.site import Site
 from mg_common.units import Flexible
+from mg_controller.planning.futures import Futures
 from mg_controller.planning.model import Model
+from mg_controller.planning.problem import Problem
 from mg_controller.planning.program import earlier
 
 LATENESS = 1e-3
 """Of the highest price: what the last move costs more than the first, to settle ties."""
+COUNTED_ON = 0.8
+"""The share of the room beyond the horizon that a need may be put off for."""
 LAST_CHANCE = 0.25
 """The same for the last move before a deadline, if the supply is in doubt. It is kept for
 making up what the earlier ones fall short by."""
@@ -57,11 +62,36 @@ class NeedVariables:
     missed: Indices
 
 
+class Later(NamedTuple):
+    """Pieces of what a need could still get once the plan has ended."""
+
+    amounts: Array
+    """Each as a power that lasts one move."""
+    prices: Array
+
+
+def later_supply(need: Need, needs: list[Need], problem: Problem, futures: Futures) -> Later:
+    """Spare sun and import in each period up to its deadline, as they are expected. It shares
+    them by rating with the other `needs` that go on."""
+    after, grid = slice(problem.moves, None), futures.grid
+    steps = futures.hours[after] / problem.hours
+    steps = np.clip(need.steps_after - (np.cumsum(steps) - steps), 0, steps)
+    most, lack = need.unit.power_max, (futures.demand - futures.sun)[after, 0]
+    share = most / sum(
+        other.unit.power_max for other in needs if other.steps_after or other is need
+    )
+    sun = np.clip(-COUNTED_ON * share * lack, 0, most)
+    bought = np.clip(COUNTED_ON * share * (problem.grid.high[-1] - lack.clip(min=0)), 0, most - sun)
+    amounts = (np.array([sun, bought]) * steps * (sun + bought >= need.unit.least_power)).ravel()
+    prices = np.append(grid.export_price[after].clip(min=0), grid.import_price[after])
+    return Later(amounts[amounts > 0], prices[amounts > 0])
+
+
 def add_need(
-    model: Model, need: Need, size: float, later_price: float, missing: float | None, *, doubt: bool
+    model: Model, need: Need, size: float, ahead: Later, missing: float | None, *, doubt: bool
 ) -> NeedVariables:
-    """What is left for after the plan costs `later_price`, and what is never served `missing`.
-    None forbids that. The model counts power in units of `size`."""
+    """What is never served costs `missing`, and None forbids that. The model counts power in
+    units of `size`, but the need does not."""
     program, unit, moves = model.program, need.unit, np.array(need.moves)
     least, most, lack = unit.least_power / size, unit.power_max / size, need.lack / size
     count, grid = len(moves), model.problem.grid
@@ -74,8 +104,10 @@ def add_need(
     program.at_most([(-1, power), (least, on)], np.zeros(count))
 
     # Whole moves may force a little too much on it. No negative price may make that a gain.
-    most_later = need.steps_after * min(most, grid.high[-1] or most)
-    later = program.variables(1, 0, most_later, later_price + LATENESS)
+    most_later = need.steps_after * most
+    later = program.variables(len(ahead.amounts), 0, ahead.amounts, ahead.prices + LATENESS)[
+        :, None
+    ]
     missed = program.variables(1, 0, 0 if missing is None else lack, missing or 0)
     is_paid = min(grid.import_price.min(), grid.export_price.min()) < 0
     excess = program.variables(1, 0, 0.999 * least, 10 * LATENESS + is_paid)

@@ -30,7 +30,7 @@ MARGIN = 0.01
 
 
 def schedule(
-    problem: Problem, engines: list[Engine], needs: list[Need], futures: Futures | None
+    problem: Problem, engines: list[Engine], needs: list[Need], futures: Futures
 ) -> Schedule:
     """`problem.demand` has every other load that is to be served. Of its `worth`, only that of
     the last charge counts."""
@@ -43,7 +43,7 @@ def schedule(
     rest = replace(problem, demand=problem.demand + sum(found.power.values()))
     if not (engines := [engine for engine in engines if _may_pay(rest, engine)]):
         return found
-    after = _after(problem, futures) if futures and not is_priced else None
+    after = _after(problem, futures) if not is_priced else None
     leaders = engines[:MOST_LEADERS]
     orders = ([leader, *(other for other in engines if other is not leader)] for leader in leaders)
     _, runs = min((_in_turn(rest, order, errors, after) for order in orders), key=lambda x: x[0])
@@ -52,9 +52,14 @@ def schedule(
         found.recourse = found.recourse or (run.recourse if doubt else None)
 
     is_small = len(engines) * problem.moves <= MOST_CHOICES
-    if is_small and not doubt and all(engine.unit.takes_setpoint for engine in engines):
+    is_linear = all(engine.unit.takes_setpoint for engine in engines) and not problem.storage.taper
+    if is_small and is_linear and not doubt:
         with suppress(UnsolvedError):
-            return _improved(problem, engines, needs, found, run.charge if after else None)
+            return _improved(problem, engines, needs, futures, found, run.charge if after else None)
+    if needs and run.is_underloaded:
+        # The loads were placed as if a generator could give as little as it liked.
+        fixed = [(e, Choice(*[found.on[e.name]] * 3)) for e in engines if e.name in found.on]
+        return best_schedule(problem, needs, fixed, np.zeros(problem.moves), futures, strict=False)
     return found
 
 
@@ -62,18 +67,20 @@ def _place_loads(
     problem: Problem,
     engines: list[Engine],
     needs: list[Need],
-    futures: Futures | None,
+    futures: Futures,
     *,
     doubt: bool,
 ) -> Schedule:
     """With the generators as a supply that needs no start."""
     kept = np.zeros(problem.moves)
-    if futures and not (engines or problem.grid.high.any()) and Pool.of(problem).rating:
+    if not (engines or problem.grid.high.any()) and Pool.of(problem).rating:
         kept = _for_other_loads(problem, futures)
     if doubt or not (engines or problem.grid.import_price.any()):
         wear = problem.storage.wear_cost + SUN_FIRST * highest_marginal_cost(problem)
         problem = problem.with_storage(wear_cost=wear)
-    solve = partial(best_schedule, problem, needs, [(e, None) for e in engines], kept, doubt=doubt)
+    solve = partial(
+        best_schedule, problem, needs, [(e, None) for e in engines], kept, futures, doubt=doubt
+    )
     try:
         return solve(strict=True)
     except UnsolvedError:
@@ -84,12 +91,13 @@ def _improved(
     problem: Problem,
     engines: list[Engine],
     needs: list[Need],
+    futures: Futures,
     found: Schedule,
     charge: float | None,
 ) -> Schedule:
     """Everything at once. Given the pool's last `charge`, it must end as the schedule that was
     `found` does, since that one saw the days after."""
-    choices: list[tuple[Engine, Choice | None]] = []
+    choices = []
     for engine in engines:
         on = found.on.get(engine.name, np.zeros(problem.moves, bool))
         is_free = ~engine.locked & (not engine.forms_grid)
@@ -100,7 +108,7 @@ def _improved(
         kept[-1] = Pool.of(problem).lowest.sum() + charge * (1 - 1e-6)
         little = np.full((1, len(problem.storage)), SUN_FIRST * engines[0].unit.full_load_price)
         problem = replace(problem, worth=Worth.without_doubt(little, problem.moves))
-    return best_schedule(problem, needs, choices, kept)
+    return best_schedule(problem, needs, choices, kept, futures)
 
 
 def _in_turn(
@@ -119,9 +127,9 @@ def _in_turn(
     return fuel_cost + run.cost, runs
 
 
-def _errors(problem: Problem, futures: Futures | None) -> Array:
+def _errors(problem: Problem, futures: Futures) -> Array:
     """Levels of the error in what the site lacks, each as likely as the next, by move."""
-    if futures is None or futures.is_sure:
+    if futures.is_sure:
         return np.zeros((1, problem.moves))
     lack = (futures.demand - futures.sun)[: problem.moves]
     chances = (np.arange(ERROR_LEVELS) + 0.5) / ERROR_LEVELS
@@ -132,15 +140,7 @@ def _simplified(problem: Problem, engines: list[Engine]) -> Problem:
     """Linear, and with each reserve as a floor. Making up a
     reserve, or a limit that a battery has passed, is left to the convex plan."""
     storage, grid = problem.storage, problem.grid
-    # Where export pays more than import, the price of the likely direction stands for both.
-    likely = np.where(problem.lack < 0, grid.export_price, grid.import_price)
-    concave = grid.export_price > grid.import_price
-    grid = replace(
-        grid,
-        import_price=np.where(concave, likely, grid.import_price),
-        export_price=np.where(concave, likely, grid.export_price),
-        quadratic_cost=0,
-    )
+    grid = replace(grid, quadratic_cost=0)
     if problem.worth:
         leftover = problem.worth.leftover
     else:

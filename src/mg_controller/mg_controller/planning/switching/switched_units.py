@@ -43,12 +43,14 @@ class SwitchedUnits:
 
     @property
     def warnings(self) -> list[str]:
-        unit = f"{self._site.power_unit}h"
-        return [
-            f"{need.name} will lack {energy:.3g} {unit} at {need.unit.by}"
-            for need, energy in self._schedule.missed
+        unit, is_out = f"{self._site.power_unit}h", not self._estimate.utility_present
+        unless = " if the utility stays away" * (is_out and self._site.grid.mode != "islanded")
+        first = {
+            need.name: f"{need.name} will lack {energy:.3g} {unit} at {need.unit.by}{unless}"
+            for need, energy in reversed(self._schedule.missed)
             if energy > MET * need.unit.energy
-        ]
+        }
+        return list(reversed(first.values()))
 
     def at_best(self, problem: Problem) -> Problem:
         """With all that the generators could give as one more array, for choosing the loads."""
@@ -67,11 +69,9 @@ class SwitchedUnits:
         ]
         if not (self._engines or needs):
             return problem
-        site, futures = self._site, None
-        if outlook := forecast.outlook:
-            futures = futures_of(
-                site, self._layout, problem, self._estimate, outlook, forecast.start
-            )
+        site, outlook = self._site, forecast.outlook
+        assert outlook is not None, "a site with these units weighs ways"
+        futures = futures_of(site, self._layout, problem, self._estimate, outlook, forecast.start)
         priced = valued(site, self._layout, problem, self._estimate, forecast, None)
         self._schedule = found = schedule(priced, self._engines, needs, futures)
         given = sum(site.units[name].sign * power for name, power in found.power.items())
