@@ -217,6 +217,10 @@ def test_a_generator_and_a_flexible_load_are_described(tmp_path):
             ["grid={mode: variable, import_max: 3}", "units.car.power_min=4"],
             "power_min of car is above grid.import_max",
         ),
+        (["units.car.power_max=7000"], "car is 7000 kW, but the rest of the site reaches only 8"),
+        (["units.diesel.power_max=8000", "units.car.power_max=7000"], "of diesel is 8000 kW"),
+        (["step=1h", "units.car.power_min=7", "units.car.energy=5"], "its power_min gives it 7"),
+        (["units.car.hub=Home"], "The hubs home and Home have names that differ only in case"),
         (["horizon=6h"], "car has 8 h to run in, but the horizon is only 6h"),
         (
             ["units.diesel.hub=shed", "units.diesel.start_below=null"],
@@ -231,6 +235,14 @@ def test_a_generator_and_a_flexible_load_are_described(tmp_path):
 )
 def test_slips_in_generators_and_flexible_loads_are_noted(tmp_path, settings, note):
     assert note in check_farm(tmp_path, *settings)
+
+
+def test_a_generator_that_suits_the_load_is_not_taken_for_watts(tmp_path):
+    small = "units.store.power_max=0.1"
+    (tmp_path / "load.csv").write_text("t,load (kW)\n2024-01-01 00:00,2\n2024-01-01 01:00,2\n")
+    profile = "simulation={forecast: perfect, profiles: {house: {file: load.csv, column: load}}}"
+    assert "Is it in watts?" in check_farm(tmp_path, small)
+    assert "Is it in watts?" not in check_farm(tmp_path, small, profile)
 
 
 def test_a_generator_too_large_for_its_site_is_noted():

@@ -149,7 +149,7 @@ def test_degraded_steps_are_grouped_by_reason_whatever_energy_it_names(path: Pat
 
     text = words(path, recorded(change=degraded))
     assert "3 degraded steps" in text
-    assert "a shortfall of up to 5.5 kWh lies ahead: 00:15–00:45 and 01:15–01:30" in text
+    assert "of 2.5 kWh lies ahead (the median of 1.5 to 5.5): 00:15–00:45 and 01:15–01:30" in text
 
 
 @pytest.mark.parametrize(

@@ -1,96 +1,24 @@
 """What a user reads of generators and flexible loads: summary, report, dashboard and stress."""
 
 import csv
-import html
-import math
 import re
 import time
-from dataclasses import replace
-from types import SimpleNamespace
 
 import pytest
 
 from mg_common.messages import Telemetry, UnitTelemetry
-from mg_sim.results.folder import Results
-from mg_tools.bags.recording import RecordedStep
-from mg_tools.bags.results import recorded_results
-from mg_tools.dashboard.board import Board
-from mg_tools.report import write_report
 from support import battery, flexible, generator, load, made_up, microgrid, play, pv
-
-CHEAP_LATE = {"mode": "variable", "import_price": {"00:00": 0.3, "04:00": 0.1, "06:00": 0.3}}
-
-
-def run(units, actual, faults=(), soc=None, **site):
-    """`actual` goes on for a horizon after the run, as the forecast."""
-    units = {name: {"hub": "plant", **unit} for name, unit in units.items()}
-    during = {name: series[:-8] for name, series in actual.items()}
-    simulation = {"faults": list(faults), "soc": soc or {}}
-    return play(*made_up(units, during, actual, simulation, **site))
-
-
-def island(*faults, hours=8, soc=1, demand=2, **keys):
-    units = {
-        "house": load(),
-        "b": battery(4, 8, grid_forming=True),
-        "<diesel>": generator(start_fuel=1, **keys),
-    }
-    return run(units, {"house": [demand] * (hours + 8)}, faults, {"b": soc})
-
-
-def home(*faults, hours=7, **keys):
-    units = {"house": load(), "<car>": flexible(**keys)}
-    return run(units, {"house": [1] * (hours + 8)}, faults, grid=CHEAP_LATE)
-
-
-def plain(text):
-    return " ".join(text.split())
-
-
-def report(tmp_path, *runs):
-    results = [
-        r if isinstance(r, Results) else Results(r.scenario, r.rows, r.summary) for r in runs
-    ]
-    write_report([(f"run{n}", each) for n, each in enumerate(results)], tmp_path / "page.html")
-    body = (tmp_path / "page.html").read_text(encoding="utf-8").partition("<body>")[2]
-    assert not re.search(r"\b(nan|inf)\b|<car>|<diesel>", body)
-    return plain(html.unescape(re.sub("<[^>]*>", " ", body)))
-
-
-def as_live(ran, without_meter=""):
-    """The results of a recording that has no truth."""
-
-    def reported(decision):
-        reports = [
-            replace(each, delivered=math.nan)
-            if each.name == without_meter and each.delivered
-            else each
-            for each in decision.inputs.reports
-        ]
-        return replace(decision, inputs=replace(decision.inputs, reports=reports))
-
-    steps = [RecordedStep(decision=reported(each), outcome=None) for each in ran.decisions]
-    return recorded_results(SimpleNamespace(steps=lambda site: steps), ran.scenario.site)
-
-
-def board(ran, step):
-    shown = Board()
-    shown.follow(ran.scenario.site, "/test")
-    with shown.state() as state:
-        for decision in ran.decisions[: step + 1]:
-            state.receive_inputs(decision.inputs)
-            state.receive_dispatch(decision.dispatch)
-            for plan in [decision.plan] * decision.starts_afresh + [decision.next_plan]:
-                state.receive_plan(plan, time.time(), time.monotonic())
-    return shown
-
-
-def activity(view):
-    return plain(" ".join(unit.activity for hub in view.hubs for unit in hub.units))
-
-
-def troubles(view):
-    return [alarm.headline for alarm in view.verdicts + view.alarms if alarm.tone != "good"]
+from switched_runs import (
+    activity,
+    as_live,
+    board,
+    home,
+    island,
+    plain,
+    report,
+    run,
+    troubles,
+)
 
 
 def test_an_islands_report_puts_its_fuel_beside_the_two_rules(tmp_path):
@@ -111,7 +39,7 @@ def test_fuel_that_a_blackout_saved_is_not_passed_off_as_a_saving(tmp_path):
 
 def test_a_run_that_ends_fuller_than_the_rules_is_not_blamed_for_that(tmp_path):
     text = report(tmp_path, island("downlink plant 0h 8h", hours=2, stop_above=8))
-    assert "It left 7 kWh more in store than the best rule" in text
+    assert "It left 7 kWh more in store than load following, the best rule" in text
 
 
 def test_a_failure_to_start_is_an_alarm_and_a_disconnection_is_not_one_of_those(tmp_path):
@@ -125,7 +53,7 @@ def test_a_report_says_what_scheduling_saved_and_what_the_load_got(tmp_path):
     text = report(tmp_path, home())
     assert "The bill was 2.10: 0.80 less than with no plan" in text
     assert "No flexible load missed a deadline" in text
-    assert "<car> 1 4 kWh 4 kWh 0 kWh" in text
+    assert "<car> 1 of 1 4 kWh 4 kWh 0 kWh 0 kWh" in text
     assert "Perfect foresight is left out" in text
 
 
@@ -138,7 +66,7 @@ def test_a_missed_deadline_is_named_with_its_time(tmp_path):
 def test_a_car_that_is_away_is_labelled_and_is_no_alarm(tmp_path):
     text = report(tmp_path, home("away <car> 0h 7h"))
     assert "<car> away or full, 00:00–07:00" in text
-    assert "<car> 1 4 kWh 0 kWh 0 kWh" in text
+    assert "<car> 0 of 1 4 kWh 0 kWh 0 kWh 4 kWh" in text
     assert 'class="alarm ' not in (tmp_path / "page.html").read_text()
 
 

@@ -4,12 +4,14 @@ import math
 from itertools import islice
 from pathlib import Path
 
+from mg_common.site import Site
 from mg_sim.results.bills import Strategy
 from mg_sim.results.folder import UNITS, Results, read_results
 from mg_tools.output import REPORT
 from mg_tools.report import write_report
-from mg_tools.report.flexible_loads import service
-from mg_tools.report.generators import failed_starts, stop_rule_text, unequal_ends
+from mg_tools.report.bill import strategy_name, unequal_service
+from mg_tools.report.flexible_loads import service, shortfalls
+from mg_tools.report.generators import failed_starts, quiet_runs, stop_rule_text, unequal_ends
 from mg_tools.report.run import Run
 from mg_tools.report.selection import shown_units
 from mg_tools.report.table import SAME
@@ -56,8 +58,10 @@ def _print_summary(results: Results, run: Run) -> None:
     }
     listed = ", ".join(f"{round(energy, 6):.4g} {word}" for word, energy in energies.items())
     console.print(f"  Energy:  {listed} ({unit}h)")
-    _print_money(results)
+    _print_money(results, run)
     _print_rules(run)
+    for breach in islice(quiet_runs(run), MOST_LISTED):
+        console.print(f"  Quiet:   {breach.headline}", style="yellow")
     _print_needs(run)
     if summary.degraded_steps:
         why = next(row.degraded for row in results.rows if row.degraded)
@@ -72,12 +76,14 @@ def _print_summary(results: Results, run: Run) -> None:
         console.print(f"  Sensor alarm: {', '.join(suspects)}", style="red")
 
 
-def _print_money(results: Results) -> None:
+def _print_money(results: Results, run: Run) -> None:
     summary, unit = results.summary, results.scenario.power_unit
     currency = results.scenario.grid.currency
     if results.bills:
         costs = {name: bill.cost for name, bill in results.bills.of.items()}
-        console.print(f"  Bill:    {_beside_yardsticks(costs, currency)}")
+        console.print(f"  Bill:    {_beside_yardsticks(run.site, costs)}")
+        if unequal := unequal_service(run, results.bills):
+            console.print(f"           The run {unequal}.")
     elif results.scenario.grid.has_prices:
         console.print(f"  Bill:    {money(summary.cost, currency)}")
     if summary.peak_cost:
@@ -94,17 +100,20 @@ def _print_money(results: Results) -> None:
         )
     if results.bills and results.bills.besides:
         totals = {name: bill.total for name, bill in results.bills.of.items()}
-        console.print(f"  In all:  {_beside_yardsticks(totals, currency)}")
+        console.print(f"  In all:  {_beside_yardsticks(run.site, totals)}")
 
 
-def _beside_yardsticks(costs: dict[Strategy, float], currency: str) -> str:
-    shown = {name: money(cost, currency) for name, cost in costs.items()}
+def _beside_yardsticks(site: Site, costs: dict[Strategy, float]) -> str:
+    shown = {
+        strategy_name(site, name): money(cost, site.grid.currency) for name, cost in costs.items()
+    }
     own = shown.pop("this controller")
     return f"{own} ({', '.join(f'{name} {cost}' for name, cost in shown.items())})"
 
 
 def _running(hours: float, starts: int) -> str:
-    return f"{number(hours)} running hours and {count(starts, 'start')}"
+    shown = number(hours)
+    return f"{shown} running hour{'s' * (shown != '1')} and {count(starts, 'start')}"
 
 
 def _print_rules(run: Run) -> None:
@@ -127,13 +136,11 @@ def _print_needs(run: Run) -> None:
     for index, name in enumerate(shown_units(run, "flexible")):
         served, unit = service(run, name), run.energy_unit
         said = f"{name} got {number(round(served.got, 3))} of {number(served.needed)} {unit}"
-        if served.missed:
-            said += (
-                f", and missed {served.deadlines_missed} of {count(served.deadlines, 'deadline')}"
-            )
-        elif served.deadlines:
+        if short := shortfalls(list(served.endings.values())):
+            said += f", and {short}"
+        elif served.endings:
             said += ", and missed no deadline"
-            said += "; it did not ask for the rest" * (served.got < (1 - SAME) * served.needed)
+            said += "; it runs for whole steps" * (served.got > (1 + SAME) * served.needed)
         else:
             said = f"{name} had no deadline within the run"
         label = "" if index else "  Needs:"

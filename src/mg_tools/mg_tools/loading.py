@@ -15,7 +15,7 @@ from mg_common.validation import KeyProblemError
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 from mg_tools.bundled import find_scenario
-from mg_tools.slips import simulation_slips, site_slips
+from mg_tools.slips import simulation_slips, site_slips, total_load
 
 _HEADER_BYTES = 65_536
 
@@ -63,7 +63,8 @@ def load_document(document: Document, *, needs_prices: bool = True) -> Loaded:
     if weather.by_tick.size and not scenario.simulation.tick:
         document.data["simulation"]["tick"] = scenario.step / weather.by_tick.shape[1]
         scenario = document.validate(Scenario)
-    slips = [*site_slips(scenario, weather.prices), *simulation_slips(scenario, weather)]
+    peak_load = float(total_load(scenario, weather).max())
+    slips = [*site_slips(scenario, weather.prices, peak_load), *simulation_slips(scenario, weather)]
     return Loaded(Path(document.source).stem, scenario, weather, [*document.notes, *notes, *slips])
 
 

@@ -1,5 +1,7 @@
 """What a site or scenario may say, but more often says by mistake."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,18 +17,20 @@ from mg_controller.tariff import price_columns
 from mg_sim.scenario import Scenario
 from mg_sim.weather import Weather
 from mg_tools.kinds import kinds_of
-from mg_tools.wording import MOST_LISTED
+from mg_tools.wording import MOST_LISTED, listing, number
 
 # In these a kWh costs well under one unit. In yen or forints, 30 is a fair price.
 LARGE_CURRENCIES = {"", "€", "$", "£", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD"}
 DEAREST_KWH = 3
 CHEAPEST_KWH = 0.002
 MOST_CLIPPED = 0.05
+MOST_RATING = 40
+"""Times the largest power elsewhere on the site."""
 LEAST_PEAK_PRICE = 4
 """In usual import prices. A month's charge for a kW is that of ten kWh or more."""
 
 
-def site_slips(site: Site, prices: Array) -> Iterator[str]:
+def site_slips(site: Site, prices: Array, peak_load: float = 0) -> Iterator[str]:
     """`prices` has a row for import and one for export, with NaN where they are not known."""
     grid = site.grid
     if grid.mode == "islanded" and (grid.import_max or grid.export_max):
@@ -49,8 +53,27 @@ def site_slips(site: Site, prices: Array) -> Iterator[str]:
     yield from _tariff_slips(site, prices[0])
     for kind in kinds_of(site).values():
         yield from kind.slips(site)
-    if len({hub.lower() for hub in site.hubs}) < len(site.hubs):
-        yield "Two hubs have names that differ only in case."
+    yield from _rating_slips(site, peak_load)
+    spellings = defaultdict(list)
+    for hub in site.hubs:
+        spellings[hub.lower()].append(hub)
+    for names in spellings.values():
+        if names[1:]:
+            yield f"The hubs {listing(names)} have names that differ only in case."
+
+
+def _rating_slips(site: Site, peak_load: float) -> Iterator[str]:
+    """Generators and flexible loads are no measure for each other: all may be in watts."""
+    switched, unit = {**site.generators, **site.flexible_loads}, site.power_unit
+    others = [each.rated_range[1] for name, each in site.units.items() if name not in switched]
+    largest = max(filter(math.isfinite, [*others, site.grid.import_max or 0, peak_load]))
+    far = [name for name, each in switched.items() if each.power_max > MOST_RATING * largest > 0]
+    for name in far[:MOST_LISTED]:
+        yield (
+            f"The power_max of {name} is {switched[name].power_max:g} {unit}, but the rest of the "
+            f"site reaches only {number(largest)}. Is it in "
+            f"{'watts' if unit == 'kW' else 'another unit'}? It should be in {unit}."
+        )
 
 
 def simulation_slips(scenario: Scenario, weather: Weather) -> Iterator[str]:
@@ -76,10 +99,14 @@ def simulation_slips(scenario: Scenario, weather: Weather) -> Iterator[str]:
             yield f"The fault '{fault}' begins after the run has ended."
 
 
+def total_load(scenario: Scenario, weather: Weather) -> Array:
+    loads = [scenario.units[name].sign < 0 for name in scenario.forecast_units]
+    return np.asarray(weather.actual[loads].sum(axis=0))
+
+
 def _surplus_slips(scenario: Scenario, weather: Weather) -> Iterator[str]:
     """Only the profiles say what the loads could take from a generator."""
-    unit, names = scenario.power_unit, scenario.forecast_units
-    load = weather.actual[[scenario.units[name].sign < 0 for name in names]].sum(axis=0)
+    unit, load = scenario.power_unit, total_load(scenario, weather)
     taken = float(load.min()) + sum(battery.power_max for battery in scenario.batteries.values())
     for name, generator in list(scenario.generators.items())[:MOST_LISTED]:
         if generator.power_min > taken:

@@ -14,6 +14,10 @@ class Day(NamedTuple):
     """Those from its `from` to its `by`, as indices into the run's steps."""
     is_over: bool
     """Whether the last of them ends at the deadline."""
+    began_earlier: bool
+    """Whether its hours began before the run did."""
+    has_gaps: bool
+    """Whether the run lacks any of its steps."""
 
 
 def days_of(site: Site, name: str, starts: Array) -> Iterator[Day]:
@@ -23,4 +27,5 @@ def days_of(site: Site, name: str, starts: Array) -> Iterator[Day]:
         if day.start > numbers[-1]:
             return
         if steps := range(*np.searchsorted(numbers, [day.start, day.stop])):
-            yield Day(steps, bool(numbers[steps[-1]] == day.stop - 1))
+            is_over = bool(numbers[steps[-1]] == day.stop - 1)
+            yield Day(steps, is_over, day.start < 0, len(steps) < len(day))

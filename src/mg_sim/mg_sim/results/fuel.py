@@ -17,7 +17,7 @@ from mg_sim.results.rows import Row
 from mg_sim.results.unplanned import ROUNDING, RuledGenerators, eager_loads
 
 SAME_SERVICE = 1e-4
-"""Of the demand. Stop rules that leave no more than this unserved beyond the best are as good."""
+"""Of the demand. Rules that leave no more than this unserved beyond the best are as good."""
 LEAST_KNOWN = 0.75
 """Of the run's fuel. If the steps that can be compared have less, they are no fair sample."""
 
@@ -57,6 +57,8 @@ class FuelUses:
     of: dict[Strategy, FuelUse]
     stop_rule: StopRule
     """The best for cycle charging on this run."""
+    best_rule: Strategy
+    """The cheaper of the rules that serve the most."""
 
 
 def compare_fuel(site: Site, rows: list[Row], balance: Balance | None = None) -> FuelUses | None:
@@ -71,15 +73,21 @@ def compare_fuel(site: Site, rows: list[Row], balance: Balance | None = None) ->
     if own.litres < LEAST_KNOWN * sum(row.fuel for row in rows):
         return None
     following, *cycling = _under_rules(record)
-    enough = min(use.unserved_energy for use in cycling)
-    enough += SAME_SERVICE * record.hours * float(record.balance.demand.sum())
-    ranks = [(use.unserved_energy > enough, round(use.cost, 6)) for use in cycling]
-    best = ranks.index(min(ranks))
+    best = _best(record, cycling)
     uses: dict[Strategy, FuelUse] = {"load following": following}
     if site.batteries:
         uses["cycle charging"] = cycling[best]
+    best_rule = list(uses)[_best(record, list(uses.values()))]
     uses["this controller"] = own
-    return FuelUses(record.steps, float(record.first_soc.sum()), uses, STOP_RULES[best])
+    return FuelUses(record.steps, float(record.first_soc.sum()), uses, STOP_RULES[best], best_rule)
+
+
+def _best(record: Record, uses: list[FuelUse]) -> int:
+    """The index of the cheapest of those that serve the most."""
+    enough = min(use.unserved_energy for use in uses)
+    enough += SAME_SERVICE * record.hours * float(record.balance.demand.sum())
+    ranks = [(use.unserved_energy > enough, round(use.cost, 6)) for use in uses]
+    return ranks.index(min(ranks))
 
 
 def _own_use(record: Record) -> FuelUse:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mg_common.site import Site
+from mg_common.site import GRID, Site
 from mg_common.units import ByKind, Load
 from mg_sim.results.balance import Balance
 from mg_sim.results.rows import Row
@@ -48,8 +48,9 @@ class Summary:
         """The highest step of import in each calendar month, such as "2025-06"."""
 
     def add(self, site: Site, rows: list[Row], balance: Balance | None = None) -> None:
-        """Counts in one step, whose last row is the grid's. Without a `balance` it is one tick."""
-        *units, grid = rows
+        """Counts in the rows of one step. Without a `balance` it is one tick."""
+        units = [row for row in rows if row.unit != GRID]
+        [grid] = (row for row in rows if row.unit == GRID)
         self.steps += 1
         self.degraded_steps += bool(grid.degraded)
         for row in units:

@@ -27,6 +27,7 @@ def eager_loads(record: Record, room: Array) -> Eager:
 
     It needs what the run gave it that day, and what the run missed. So neither a car that was
     full, nor a night that the run's end cuts short, makes the yardstick buy more than the run.
+    It needs no more than its `energy`: what whole steps gave beyond that is the run's own waste.
     """
     site, total, missed = record.site, np.zeros(len(room)), 0.0
     for name, load in site.flexible_loads.items():

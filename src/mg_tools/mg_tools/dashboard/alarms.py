@@ -16,7 +16,7 @@ from mg_tools.wording import MOST_LISTED, amount, listing
 LONGEST_MESSAGE = 400
 UNWELL = "Diagnostics not OK"
 
-ShownStatus = Status | Finding | Literal["waiting", "not starting"]
+ShownStatus = Status | Finding | Literal["waiting"]
 TONES: dict[ShownStatus, str] = {
     "handed back": "bad",
     "faulty": "bad",
@@ -104,7 +104,12 @@ def _plan_alarms(state: SiteState) -> Iterator[Alarm]:
             degraded, late[name] = _without(degraded, lacks), ", and ".join(lacks)
     if late:
         detail = f"By the plan, {listing(list(late.values()))}."
-        yield Alarm("warning", f"A need cannot be met: {listing(list(late))}", detail)
+        is_sure = not all(said.endswith("if the utility stays away") for said in late.values())
+        yield Alarm(
+            "warning",
+            f"A need {'cannot' if is_sure else 'may not'} be met: {listing(list(late))}",
+            detail,
+        )
     if degraded:
         yield Alarm("warning", "The plan is degraded", shorten(degraded))
 

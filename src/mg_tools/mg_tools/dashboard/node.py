@@ -123,7 +123,7 @@ class DashboardNode(ValueNode):
             if state is None:
                 return
             if isinstance(message, Inputs):
-                state.receive_inputs(message)
+                state.receive_inputs(message, sent)
             elif isinstance(message, Dispatch):
                 state.receive_dispatch(message)
             else:

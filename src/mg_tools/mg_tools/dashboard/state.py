@@ -80,6 +80,8 @@ class SiteState:
         self.credits = credits_of(site)
         self.freshness = Freshness(site.step.total_seconds())
         self.inputs: Inputs | None = None
+        self._late_seconds = 0.0
+        """How far into their step the inputs came, as they do when a site has just started."""
         self.dispatch: Dispatch | None = None
         self.plan: Plan | None = None
         self.plan_in_force: Plan | None = None
@@ -100,8 +102,11 @@ class SiteState:
         self.other_problems: dict[str, str] = {}
         """By a hub's node, what its diagnostics say besides."""
 
-    def receive_inputs(self, inputs: Inputs) -> None:
-        self.inputs = inputs
+    def receive_inputs(self, inputs: Inputs, sent: float = math.nan) -> None:
+        """`sent` is by the controller's clock, which only on a real site is the site's time."""
+        self.inputs, late = inputs, sent - inputs.time
+        is_late = 2 * self.site.report_window < late < self.site.step.total_seconds()
+        self._late_seconds = late if is_late else 0.0
         self._unknown_prices.append((inputs.step, unknown_prices(self.site, inputs)))
         power = {r.name: r.power for r in inputs.reports if r.power is not None}
         if derived := self.site.derived_load:
@@ -181,9 +186,16 @@ class SiteState:
             if episode.diagnosis.finding == "handed back"
         }
 
-    def duty(self, name: str, seen: UnitTelemetry | None) -> tuple[Duty | None, float]:
-        """A generator's or flexible load's, and the time that it is of."""
+    def duty(
+        self, name: str, seen: UnitTelemetry | None, *, has_failed: bool
+    ) -> tuple[Duty | None, float]:
+        """A generator's or flexible load's, and the time that it is of. `has_failed` is its
+        hub's word, which is newer than its report."""
         duty, time = self._duty_at_step(name)
+        if duty and has_failed:
+            return replace(duty, failed=True, running=bool(seen and seen.setpoint > 0)), time
+        if name in self.site.generators:
+            time += self._late_seconds
         is_on = duty and seen and seen.power > METER_NOISE * self.site.units[name].rated_range[1]
         # A hub may start one within a step, and reports that only at the next.
         if duty and is_on and not duty.running:

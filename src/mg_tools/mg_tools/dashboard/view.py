@@ -182,7 +182,7 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
     return replace(
         view,
         stale=stale,
-        why=_why(state, stale, flows),
+        why=_why(state, stale, flows, found),
         power_unit=site.power_unit,
         step=step,
         time=datetime.fromtimestamp(state.time_of(step), site.zone),
@@ -196,12 +196,15 @@ def view_of(state: SiteState, namespace: str, now: float) -> View:
     )
 
 
-def _why(state: SiteState, stale: str, flows: Array) -> str:
+def _why(state: SiteState, stale: str, flows: Array, found: dict[str, Condition]) -> str:
     assert state.plan is not None
     if stale and has_choices(state.site):
         made = datetime.fromtimestamp(state.time_of(state.plan.estimate.step), state.site.zone)
         return f"The last plan is from {clock_time(made)}, and may no longer hold."
     plan = state.plan_in_force or state.plan
+    failed = (name for name, condition in found.items() if condition.status == "not starting")
+    if lost := [name for name in failed if state.spells[name].status != "tripped"]:
+        return f"{listing(lost)} failed to start after the plan was made, so it may no longer hold."
     is_now = plan.start == state.plan.estimate.step
     said = why(
         state.site, state.layout, plan, state.time_of(plan.start), is_now=is_now, shown=flows
@@ -257,12 +260,13 @@ def _units(
                 condition = replace(condition, status="waiting")
             elif name in distrusted:
                 condition = replace(condition, status="handed back")
-        duty, time = state.duty(name, seen)
+        duty, time = state.duty(name, seen, has_failed=condition.status == "not starting")
         if duty and duty.failed and condition.status == "tripped":
             condition = replace(condition, status="not starting")
         # The controller expects what it commanded, which says nothing of a unit out of its hands.
         is_derived = name == site.derived_load
-        if hub in dry_run or name in distrusted or (is_derived and distrusted):
+        is_astray = name in distrusted or (condition.status == "not starting" and condition.by_hub)
+        if hub in dry_run or is_astray or (is_derived and distrusted):
             expected = math.nan
         charge = _charge(state, batteries[name], seen) if name in batteries else None
         if charge and name in distrusted:

@@ -57,6 +57,11 @@ def _slips(site: Site) -> Iterator[str]:
                 f"The power_min of {name} is above grid.import_max, so the grid alone "
                 "cannot run it."
             )
+        if (least := site.hours * load.power_min) > (1 + MET) * load.energy:
+            yield (
+                f"{name} needs {number(load.energy)} {unit}h, but one step at its power_min gives "
+                f"it {number(least)}. Is that power in {unit}? If so, use a shorter step."
+            )
         if hours > site.moves * site.hours:
             yield (
                 f"{name} has {lapse(3600 * hours)} to run in, but the horizon is only "

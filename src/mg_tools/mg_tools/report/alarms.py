@@ -3,13 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from statistics import median_low
 
 import numpy as np
 
 from mg_common.site import GRID
 from mg_sim.scenario import Scenario
-from mg_tools.report.flexible_loads import missed_deadlines
-from mg_tools.report.generators import failed_starts
+from mg_tools.report.flexible_loads import came_to_nothing, missed_deadlines
+from mg_tools.report.generators import failed_starts, quiet_runs
 from mg_tools.report.run import Run
 from mg_tools.report.verdicts import Finding
 from mg_tools.wording import amount, count, lapse, listing, number, price_names
@@ -28,7 +29,8 @@ def alarms(run: Run) -> list[Finding]:
         *_blackout(run),
         *_few(list(failed_starts(run)), "failed generator", "failed generators"),
         *_few(list(missed_deadlines(run)), "late load", "late loads"),
-        *_few(list(_degraded(run)), "reason for degraded steps", "reasons for degraded steps"),
+        *_few(list(quiet_runs(run)), "generator in quiet hours", "generators in quiet hours"),
+        *_degraded(run),
         *_few(list(_sensors(run)), "sensor alarm", "sensor alarms"),
         *_shed_load(run),
         *_controller_down(run),
@@ -58,22 +60,35 @@ def _blackout(run: Run) -> Iterator[Finding]:
 
 
 def _degraded(run: Run) -> Iterator[Finding]:
-    """One finding per reason. Reasons that differ only in the energy they name are the same."""
-    alike: dict[str, dict[int, str]] = defaultdict(dict)
-    for step, reasons in enumerate(run.texts(GRID, "degraded")):
+    """A sentence per reason. Reasons that differ only in the energy they name are the same."""
+    alike: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    texts = run.texts(GRID, "degraded")
+    for step, reasons in enumerate(texts):
         for reason in filter(None, reasons.split("; ")):
-            alike[_ENERGY.sub("", reason)][step] = reason
-    for by_step in alike.values():
-        when = run.timeline.when(np.isin(np.arange(run.steps), list(by_step)))
-        detail = f"The planner said that {_worst_of(list(by_step.values()))}: {when}."
-        yield Finding("warning", count(len(by_step), "degraded step"), detail)
+            alike[_ENERGY.sub("", reason)].append((step, reason))
+    if not alike:
+        return
+    sentences = [_warning(run, said) for said in list(alike.values())[:MOST_OF_A_KIND]]
+    if more := len(alike) - len(sentences):
+        sentences.append(f"See units.csv for {count(more, 'more reason')}.")
+    yield Finding("warning", count(sum(map(bool, texts)), "degraded step"), " ".join(sentences))
 
 
-def _worst_of(reasons: list[str]) -> str:
-    energies = {float(energy) for reason in reasons for energy in _ENERGY.findall(reason)}
-    if len(energies) < 2:
-        return reasons[0]
-    return _ENERGY.sub(f"up to {number(max(energies))}", reasons[0])
+def _warning(run: Run, said: list[tuple[int, str]]) -> str:
+    steps, reasons = [step for step, _ in said], [reason for _, reason in said]
+    energies = [float(energy) for reason in reasons for energy in _ENERGY.findall(reason)]
+    reason = reasons[0]
+    if len(set(energies)) > 1:
+        # The largest may be of a single step, so it would not stand for the whole time.
+        reason = _ENERGY.sub(number(median_low(energies)), reason)
+        reason += f" (the median of {number(min(energies))} to {number(max(energies))})"
+    sentence = (
+        f"The planner said that {reason}: {run.timeline.when(np.isin(range(run.steps), steps))}."
+    )
+    name = reason.partition(" will lack ")[0]
+    if name in run.site.flexible_loads and came_to_nothing(run, name, steps):
+        sentence += f" In the end {name} got all that it needed."
+    return sentence
 
 
 def _sensors(run: Run) -> Iterator[Finding]:

@@ -1,12 +1,42 @@
 """What the batteries and the controller were worth."""
 
-from mg_common.site import DAY
-from mg_sim.results.bills import Bill, Bills
+from mg_common.site import DAY, Site
+from mg_sim.results.bills import Bill, Bills, Strategy
 from mg_tools.report.run import Run
 from mg_tools.report.table import SAME, Table
 from mg_tools.wording import amount, count, listing, money
 
-_NAMES = {"no plan": "no plan", "no battery": "no battery", "battery first": "the plain rule"}
+_IN_PROSE: dict[Strategy, str] = {"battery first": "the plain rule"}
+_UNPLANNED: tuple[Strategy, ...] = ("no plan", "no battery", "battery first")
+
+
+def strategy_name(site: Site, strategy: Strategy, *, in_prose: bool = False) -> str:
+    """A yardstick moves no flexible load, so its name must not credit the battery with that."""
+    name = _IN_PROSE.get(strategy, strategy) if in_prose else strategy
+    lacks_both = site.flexible_loads and site.batteries and strategy in _UNPLANNED
+    return f"{name} and no plan" if lacks_both else name
+
+
+def unequal_service(run: Run, bills: Bills) -> str:
+    """Where the run met more or less of the demand than a yardstick, as bills do not show it."""
+    own = bills.of["this controller"].unmet_energy
+    least = SAME * (run.summary.load_energy + run.summary.flexible_energy)
+    found = [
+        f"{amount(abs(more), run.energy_unit)} {'more' if more > 0 else 'less'} demand unmet "
+        f"than with {name}"
+        for name, bill in _yardsticks(run, bills).items()
+        if round(abs(more := own - bill.unmet_energy), 3) > least
+    ]
+    return f"left {', and '.join(found)}" if found else ""
+
+
+def _yardsticks(run: Run, bills: Bills) -> dict[str, Bill]:
+    """Those that a sentence compares with, by their names in it."""
+    return {
+        strategy_name(run.site, strategy, in_prose=True): bill
+        for strategy, bill in bills.of.items()
+        if strategy in _UNPLANNED
+    }
 
 
 def bill_table(run: Run) -> Table | None:
@@ -17,7 +47,7 @@ def bill_table(run: Run) -> Table | None:
     has_peak = any(bill.peak_cost for bill in bills.of.values())
     daily = "A day, without peak" if has_peak else "A day"
     rows = {
-        strategy.capitalize(): {
+        strategy_name(run.site, strategy).capitalize(): {
             "Bill": money(bill.cost, currency),
             **{name: money(cost, currency) for name, cost in _besides(bills, bill).items()},
             daily: money((bill.total - bill.peak_cost) / days, currency),
@@ -42,7 +72,7 @@ def bill_table(run: Run) -> Table | None:
         caption += " In so long a run it has only each step's means, which flatters it."
     if bills.steps < run.steps:
         caption += f" Only the {count(bills.steps, 'step')} with every power known are counted."
-    return Table(_headline(bills, currency), caption, rows)
+    return Table(_headline(run, bills), caption, rows)
 
 
 def left_in_store(run: Run, energy: float) -> dict[str, str]:
@@ -72,7 +102,8 @@ def _besides(bills: Bills, bill: Bill) -> dict[str, float]:
     return columns | {"In all": bill.total} if columns else {}
 
 
-def _headline(bills: Bills, currency: str) -> str:
+def _headline(run: Run, bills: Bills) -> str:
+    currency = run.site.grid.currency
     own, largest = bills.of["this controller"].total, max(abs(b.total) for b in bills.of.values())
 
     def against(other: float) -> str:
@@ -83,8 +114,7 @@ def _headline(bills: Bills, currency: str) -> str:
     besides = listing(bills.besides)
     lead = f"In all, with {besides}, it came to" if besides else "The bill was"
     others = [
-        f"{against(bill.total)} with {_NAMES[name]}"
-        for name, bill in bills.of.items()
-        if name in _NAMES
+        f"{against(bill.total)} with {name}" for name, bill in _yardsticks(run, bills).items()
     ]
-    return f"{lead} {money(own, currency)}: {', and '.join(others)}"
+    caveat = f". It {unequal}" if (unequal := unequal_service(run, bills)) else ""
+    return f"{lead} {money(own, currency)}: {', and '.join(others)}{caveat}"

@@ -1,37 +1,82 @@
 """What each flexible load needed and got."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from mg_sim.results.days import days_of
+from mg_sim.results.days import Day, days_of
 from mg_tools.report.run import Run
 from mg_tools.report.selection import selection_note, shown_units
-from mg_tools.report.table import Table
+from mg_tools.report.table import SAME, Table
 from mg_tools.report.verdicts import Finding
 from mg_tools.wording import MOST_LISTED, amount, count, listing
+
+Ending = Literal["met", "missed", "earlier", "unrecorded", "away"]
+_EXCUSES: dict[Ending, str] = {
+    "away": "away or full at the deadline",
+    "earlier": "begun before the run",
+    "unrecorded": "not fully recorded",
+}
 
 
 class Service(NamedTuple):
     """Over the days whose deadline lies within the run."""
 
-    deadlines: int
-    deadlines_missed: int
+    endings: dict[int, Ending]
+    """By each day's last step."""
     needed: float
     got: float
     missed: float
+    excused: float
+    """What it lacked on the days that fell short, but do not count as missed."""
 
 
 def service(run: Run, name: str) -> Service:
     days = [day for day in days_of(run.site, name, run.timeline.starts) if day.is_over]
-    power, missed = run.numbers(name, "power"), run.numbers(name, "missed")
+    power, need = run.numbers(name, "power"), run.site.flexible_loads[name].energy
+    got = {day: run.site.hours * float(np.nansum(power[day.steps])) for day in days}
+    endings = {day: _ending(run, name, day, got[day]) for day in days}
     return Service(
-        deadlines=len(days),
-        deadlines_missed=int((missed > 0).sum()),
-        needed=len(days) * run.site.flexible_loads[name].energy,
-        got=run.site.hours * float(sum(np.nansum(power[day.steps]) for day in days)),
-        missed=float(np.nansum(missed)),
+        endings={max(day.steps): ending for day, ending in endings.items()},
+        needed=len(days) * need,
+        got=sum(got.values()),
+        missed=float(np.nansum(run.numbers(name, "missed"))),
+        excused=sum(need - got[day] for day in days if endings[day] in _EXCUSES),
+    )
+
+
+def _ending(run: Run, name: str, day: Day, got: float) -> Ending:
+    if (run.numbers(name, "missed")[day.steps] > 0).any():
+        return "missed"
+    if got >= (1 - SAME) * run.site.flexible_loads[name].energy:
+        return "met"
+    if day.began_earlier:
+        return "earlier"
+    if day.has_gaps or np.isnan(run.numbers(name, "power")[day.steps]).any():
+        return "unrecorded"
+    return "away"
+
+
+def shortfalls(endings: Sequence[Ending]) -> str:
+    """Accounts for every day that fell short. Empty if none did."""
+    days = Counter(endings)
+    if not (short := len(endings) - days["met"]):
+        return ""
+    parts = [count(days["missed"], "missed deadline")] if days["missed"] else []
+    parts += [f"{days[ending]:,} {words}" for ending, words in _EXCUSES.items() if days[ending]]
+    return f"fell short on {short:,} of {count(len(endings), 'day')}: {', '.join(parts)}"
+
+
+def came_to_nothing(run: Run, name: str, warned: Sequence[int]) -> bool:
+    """Whether the load met every deadline that the plans of the `warned` steps had in sight."""
+    endings, steps = service(run, name).endings, np.array(warned)
+    # After the run's last deadline, nobody knows what came of a warning.
+    return max(warned) <= max(endings, default=-1) and all(
+        ending == "met"
+        for last, ending in endings.items()
+        if ((steps <= last) & (last <= steps + run.site.moves)).any()
     )
 
 
@@ -40,24 +85,30 @@ def needs_table(run: Run) -> Table | None:
         return None
     served = {name: service(run, name) for name in run.site.flexible_loads}
     rows = {name: _cells(run, served[name]) for name in shown_units(run, "flexible")}
-    deadlines = sum(each.deadlines for each in served.values())
-    if missed := sum(each.deadlines_missed for each in served.values()):
-        headline = f"Flexible loads missed {missed:,} of {count(deadlines, 'deadline')}"
-    elif deadlines:
+    endings = [ending for each in served.values() for ending in each.endings.values()]
+    if short := shortfalls(endings):
+        headline = f"Flexible loads {short}"
+    elif endings:
         headline = "No flexible load missed a deadline"
     else:
         headline = "No deadline of a flexible load fell within the run"
     caption = (
-        "Each day whose deadline lies within the run. What a load neither got nor missed, it did "
-        "not ask for: it was away or full, or its hours began before the run did."
+        "Each day whose deadline lies within the run. A lack is excused, not missed, if the load "
+        "was away or full at the deadline, or if the run does not cover enough of that day."
     )
     return Table(headline, caption + selection_note(run, "flexible"), rows)
 
 
 def _cells(run: Run, served: Service) -> dict[str, str]:
-    energies = {"Needed": served.needed, "Got": served.got, "Missed": served.missed}
+    energies = {
+        "Needed": served.needed,
+        "Got": served.got,
+        "Missed": served.missed,
+        "Excused": served.excused,
+    }
+    met = list(served.endings.values()).count("met")
     return {
-        "Deadlines": f"{served.deadlines:,}",
+        "Days met": f"{met:,} of {len(served.endings):,}",
         **{name: amount(round(energy, 3), run.energy_unit) for name, energy in energies.items()},
     }
 

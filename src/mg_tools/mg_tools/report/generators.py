@@ -1,16 +1,18 @@
 """What the generators burnt, beside the usual rules, and whether they started."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
+from mg_common.daily import stretches
 from mg_sim.results.fuel import STOP_RULES, FuelUses, StopRule
 from mg_sim.scenario import Scenario
 from mg_tools.report.bill import left_in_store
 from mg_tools.report.run import Run
 from mg_tools.report.table import SAME, Table
 from mg_tools.report.verdicts import Finding
-from mg_tools.wording import amount, count, listing, money, number
+from mg_tools.wording import amount, count, lapse, listing, money, number
 
 
 def fuel_table(run: Run) -> Table | None:
@@ -39,8 +41,7 @@ def stop_rule_text(rule: StopRule) -> str:
 
 def unequal_ends(run: Run, uses: FuelUses) -> str:
     """What makes the run's litres look better or worse than they are, if anything does."""
-    *rules, own = uses.of.values()
-    best = min(rules, key=lambda use: use.cost)
+    own, best = uses.of["this controller"], uses.of[uses.best_rule]
     made = run.site.hours * np.nansum(run.total(run.site.generators, "power"))
     differences = {
         "unserved": own.unserved_energy - best.unserved_energy,
@@ -51,7 +52,7 @@ def unequal_ends(run: Run, uses: FuelUses) -> str:
         for words, energy in differences.items()
         if round(abs(energy), 3) > SAME * made
     ]
-    return f"left {listing(found)} than the best rule" if found else ""
+    return f"left {listing(found)} than {uses.best_rule}, the best rule" if found else ""
 
 
 def _headline(run: Run, uses: FuelUses) -> str:
@@ -101,3 +102,23 @@ def failed_starts(run: Run) -> Iterator[Finding]:
         if failed.any():
             detail = f"The plan did without it until it ran again: {run.timeline.when(failed)}."
             yield Finding("bad", f"{name} failed to start", detail)
+
+
+def quiet_runs(run: Run) -> Iterator[Finding]:
+    """Where quiet hours begin or end within a step, only what must have lain in them counts."""
+    step = run.site.step.total_seconds()
+    for name, generator in run.site.generators.items():
+        if not (generator.quiet_hours and run.steps):
+            continue
+        starts, quiet = run.timeline.starts, np.zeros(run.steps)
+        found = stretches(*generator.quiet_hours, run.site.zone, starts[0])
+        for begins, ends in takewhile(lambda each: each[0] < run.timeline.edges.max(), found):
+            quiet += np.clip(ends - starts, 0, step) - np.clip(begins - starts, 0, step)
+        seconds = np.fmax(np.round(step * run.numbers(name, "running") + quiet - step), 0)
+        if seconds.any():
+            yield Finding(
+                "warning",
+                f"{name} ran for {lapse(seconds.sum())} in its quiet hours",
+                f"They are {' to '.join(generator.quiet_hours)}, and it ran in these steps: "
+                f"{run.timeline.when(seconds > 0)}.",
+            )

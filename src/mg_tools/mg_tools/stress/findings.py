@@ -53,7 +53,14 @@ class Findings:
 
     @property
     def worst(self) -> Fate:
-        return max(self.fates, key=lambda f: (bool(f.breaches), f.summary.imbalance_energy))
+        """By a broken promise, then imbalance, then shed load, and then what deadlines lacked."""
+
+        def harm(fate: Fate) -> tuple[float, ...]:
+            summary = fate.summary
+            energies = summary.imbalance_energy, summary.shed_energy, summary.missed_energy
+            return bool(fate.breaches), *(round(energy, 6) for energy in energies)
+
+        return max(self.fates, key=harm)
 
     def weak_spots(self, field: str) -> list[WeakSpot]:
         """Faults grouped by `kind` or by `target`, the costliest first."""
