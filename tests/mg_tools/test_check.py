@@ -239,10 +239,12 @@ def test_slips_in_generators_and_flexible_loads_are_noted(tmp_path, settings, no
 
 def test_a_generator_that_suits_the_load_is_not_taken_for_watts(tmp_path):
     small = "units.store.power_max=0.1"
-    (tmp_path / "load.csv").write_text("t,load (kW)\n2024-01-01 00:00,2\n2024-01-01 01:00,2\n")
-    profile = "simulation={forecast: perfect, profiles: {house: {file: load.csv, column: load}}}"
+    (path := tmp_path / "load.csv").write_text(
+        "t,load (kW)\n2024-01-01 00:00,2\n2024-01-01 01:00,2\n"
+    )
+    profile = "simulation={forecast: learned, profiles: {house: {file: %s, column: load}}}"
     assert "Is it in watts?" in check_farm(tmp_path, small)
-    assert "Is it in watts?" not in check_farm(tmp_path, small, profile)
+    assert "Is it in watts?" not in check_farm(tmp_path, small, profile % path)
 
 
 def test_a_generator_too_large_for_its_site_is_noted():

@@ -17,23 +17,23 @@ def strategy_name(site: Site, strategy: Strategy, *, in_prose: bool = False) -> 
     return f"{name} and no plan" if lacks_both else name
 
 
-def unequal_service(run: Run, bills: Bills) -> str:
+def unequal_service(run: Run, bills: Bills, *, in_prose: bool = False) -> str:
     """Where the run met more or less of the demand than a yardstick, as bills do not show it."""
     own = bills.of["this controller"].unmet_energy
     least = SAME * (run.summary.load_energy + run.summary.flexible_energy)
     found = [
         f"{amount(abs(more), run.energy_unit)} {'more' if more > 0 else 'less'} demand unmet "
         f"than with {name}"
-        for name, bill in _yardsticks(run, bills).items()
+        for name, bill in _yardsticks(run, bills, in_prose=in_prose).items()
         if round(abs(more := own - bill.unmet_energy), 3) > least
     ]
     return f"left {', and '.join(found)}" if found else ""
 
 
-def _yardsticks(run: Run, bills: Bills) -> dict[str, Bill]:
+def _yardsticks(run: Run, bills: Bills, *, in_prose: bool) -> dict[str, Bill]:
     """Those that a sentence compares with, by their names in it."""
     return {
-        strategy_name(run.site, strategy, in_prose=True): bill
+        strategy_name(run.site, strategy, in_prose=in_prose): bill
         for strategy, bill in bills.of.items()
         if strategy in _UNPLANNED
     }
@@ -114,7 +114,8 @@ def _headline(run: Run, bills: Bills) -> str:
     besides = listing(bills.besides)
     lead = f"In all, with {besides}, it came to" if besides else "The bill was"
     others = [
-        f"{against(bill.total)} with {name}" for name, bill in _yardsticks(run, bills).items()
+        f"{against(bill.total)} with {name}"
+        for name, bill in _yardsticks(run, bills, in_prose=True).items()
     ]
-    caveat = f". It {unequal}" if (unequal := unequal_service(run, bills)) else ""
+    caveat = f". It {unequal}" if (unequal := unequal_service(run, bills, in_prose=True)) else ""
     return f"{lead} {money(own, currency)}: {', and '.join(others)}{caveat}"
