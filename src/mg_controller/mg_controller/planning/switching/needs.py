@@ -81,7 +81,9 @@ def later_supply(need: Need, needs: list[Need], problem: Problem, futures: Futur
         other.unit.power_max for other in needs if other.steps_after or other is need
     )
     sun = np.clip(-COUNTED_ON * share * lack, 0, most)
-    bought = np.clip(COUNTED_ON * share * (problem.grid.high[-1] - lack.clip(min=0)), 0, most - sun)
+    # With a short history, the load at an hour that has not been seen is expected to be nothing.
+    lack = np.maximum(lack, problem.lack.clip(min=0).mean())
+    bought = np.clip(COUNTED_ON * share * (problem.grid.high[-1] - lack), 0, most - sun)
     amounts = (np.array([sun, bought]) * steps * (sun + bought >= need.unit.least_power)).ravel()
     prices = np.append(grid.export_price[after].clip(min=0), grid.import_price[after])
     return Later(amounts[amounts > 0], prices[amounts > 0])
