@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from mg_sim.faults import KINDS, Fault, targets_of
+from mg_sim.storms import make_storm, weather_storm
+from mg_tools.loading import load_scenario
 from support import battery, few_then_many, flexible, generator, load, made_up, play, pv
 
 STEPS = 30
@@ -117,3 +119,11 @@ def test_the_promises_hold_on_sites_with_a_rare_trouble(seed):
     ran = run(seed, with_controller=True)
     assert not ran.breaches
     assert not [row for row in ran.rows if "solver failed" in row.degraded]
+
+
+@few_then_many("storms", 1, 12)
+def test_storms_on_the_village_break_no_promise(storms):
+    loaded = load_scenario("village", ["step=1h", "simulation.duration=1d"])
+    for number in range(storms):
+        storm = make_storm(loaded.scenario, number)
+        assert not weather_storm(loaded.scenario, loaded.weather, storm, "robust").breaches, storm

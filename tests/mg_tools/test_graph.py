@@ -130,6 +130,19 @@ def test_a_hub_is_sent_nothing_of_another_unless_their_wires_are_crossed(tmp_pat
 
 
 @pytest.mark.slow
+def test_the_village_runs_on_the_graph_as_in_one_process_and_replays(tmp_path):
+    options = ["--set", "simulation.duration=12h", "--fault", "start diesel 7h 8h"]
+    options += ["--fault", "link well 6h 9h", "--fault", "restart controller 10h 11h"]
+    for command in ("run", "simulate"):
+        result = microgrid(command, "village", *options, "--out", tmp_path / command)
+        assert result.returncode == 0, result.stderr
+    assert same_rows(tmp_path / "run", tmp_path / "simulate")
+    summary = (tmp_path / "run" / "summary.json").read_text()
+    assert json.loads(summary)["fuel"] > 0
+    assert microgrid("replay", tmp_path / "run", "--check").returncode == 0
+
+
+@pytest.mark.slow
 def test_ctrl_c_leaves_no_process_and_keeps_the_steps_so_far(slow_run, tmp_path):
     process, nodes = slow_run
     assert len(nodes) == 10
