@@ -79,7 +79,8 @@ def copy_as_ros2_bag_record(source, target, plugin, skip_steps=0, without=()):
 def test_every_bundled_scenario_replays_exactly(tmp_path, name):
     assert microgrid("run", name, "--out", tmp_path).returncode == 0
     result = microgrid("replay", tmp_path / "bag", "--check")
-    assert (result.returncode, "match in all 96 steps" in result.stdout) == (0, True), result.stderr
+    assert result.returncode == 0, result.stderr
+    assert f"match in all {steps_written(tmp_path)} steps" in result.stdout
     with AnyReader([tmp_path / "bag"]) as reader:
         assert all(reader.deserialize(data, c.msgtype) for c, _, data in reader.messages())
 

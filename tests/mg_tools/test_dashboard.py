@@ -278,6 +278,20 @@ def test_now_is_what_the_hubs_measured_seconds_ago_and_anything_else_says_so() -
         assert "PV expected" in ask(port, "/status")[1]
 
 
+def test_a_reading_from_before_a_unit_fell_silent_does_not_make_it_look_back():
+    site, decisions = simulated(["link battery2 30min 2h"])
+    board = board_after(site, decisions[:2])
+    reading = Telemetry("hub2", [UnitTelemetry("battery2", 1.0, 1.0)])
+    with board.state() as state:
+        state.episodes["hub2"] = {}
+        state.receive_telemetry(reading, time.monotonic())
+    tell(board, decisions[2])
+    assert conditions(board.view())["battery2"].status == "silent"
+    with board.state() as state:
+        state.receive_telemetry(reading, time.monotonic())
+    assert conditions(board.view())["battery2"].status == "waiting"
+
+
 def test_a_dry_run_says_so_and_shows_the_derived_load_as_measured():
     loaded = load_scenario("home", ["simulation.duration=30min"], [])
     steps = run_steps(loaded.scenario, loaded.weather, LocalSystem(loaded.scenario.site))

@@ -144,6 +144,8 @@ class SiteState:
         before, self.plan = self.plan, plan
         holds = before and before.start == estimate.step and _statuses(before) == _statuses(plan)
         self.plan_in_force = before if before and holds and _is_obeyed(before, estimate) else None
+        if before:
+            self._forget_newly_silent(before.estimate, estimate)
         self.plans_received += 1
         self.freshness.note_step(estimate.step, sent, now)
         self._follow_statuses(estimate, estimate.step == 0 or last == estimate.step - 1)
@@ -152,6 +154,14 @@ class SiteState:
     def receive_telemetry(self, telemetry: Telemetry, now: float) -> None:
         if telemetry.hub in self.site.hubs:
             self._telemetry[telemetry.hub] = telemetry, now
+
+    def _forget_newly_silent(self, before: StateEstimate, estimate: StateEstimate) -> None:
+        """What a unit measured before it fell silent is no sign that it is back."""
+        pairs = zip(before.units, estimate.units, strict=True)
+        gone = {new.name for old, new in pairs if (old.status, new.status) == ("heard", "silent")}
+        for hub, (telemetry, heard) in self._telemetry.items():
+            units = [unit for unit in telemetry.units if unit.name not in gone]
+            self._telemetry[hub] = replace(telemetry, units=units), heard
 
     def measured(self, now: float) -> dict[str, UnitTelemetry]:
         """What the hubs have measured within the last few seconds, and what that leaves over."""
