@@ -105,15 +105,14 @@ def add_need(
     program.at_most([(1, power), (-most, on)], np.zeros(count))
     program.at_most([(-1, power), (least, on)], np.zeros(count))
 
-    # Whole moves may force a little too much on it. No negative price may make that a gain.
     most_later = need.steps_after * most
-    later = program.variables(len(ahead.amounts), 0, ahead.amounts, ahead.prices + LATENESS)[
-        :, None
-    ]
+    later = program.variables(len(ahead.amounts), 0, ahead.amounts, ahead.prices + LATENESS)
     missed = program.variables(1, 0, 0 if missing is None else lack, missing or 0)
+    # Whole moves may force a little too much on it. No negative price may make that a gain.
     is_paid = min(grid.import_price.min(), grid.export_price.min()) < 0
     excess = program.variables(1, 0, 0.999 * least, 10 * LATENESS + is_paid)
-    program.equal([(1, power[:, None]), (1, later), (1, missed), (-1, excess)], np.array([lack]))
+    served = np.append(power, later)[:, None]
+    program.equal([(1, served), (1, missed), (-1, excess)], np.array([lack]))
     # It cannot do with fewer moves. Saying so spares the solver most of its search.
     fewest = math.ceil(lack / most - 1e-6) if missing is None else 0
     if not most_later:
@@ -125,5 +124,5 @@ def add_need(
         program.equal(change, float(need.running) * (moves == moves[0]))
         program.at_most([*earlier(start, np.ones(fewest)), (-1, on)], np.zeros(count))
         program.at_most([(1, start[:, None])], np.array([1.0 - need.running]))
-        program.at_most([(1, later), (most_later, stop[:, None])], np.array([most_later]))
+        program.at_most([(1, later[:, None]), (most_later, stop[:, None])], np.array([most_later]))
     return NeedVariables(on, power, missed)
