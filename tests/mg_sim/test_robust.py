@@ -257,6 +257,14 @@ def test_the_bounds_allow_for_a_device_that_keeps_its_power_until_it_reverts():
     assert ran.column("store", "soc_low") == pytest.approx([5, 3, 2], abs=1e-4)
 
 
+def test_they_do_so_too_if_it_was_heard_but_its_command_was_never_written():
+    device = {"host": "127.0.0.1", "revert_after": "15min"}
+    units = {"store": battery(device=device), "house": load()}
+    ran = play(*made_up(units, {"house": [2, 0, 0]}, simulation={"faults": ["link store 2h 3h"]}))
+    # In the second hour it was told to rest, but may have given 2 kW for half an hour more.
+    assert ran.column("store", "soc_low") == pytest.approx([5, 3, 2], abs=1e-4)
+
+
 WEAK_GRID = {"mode": "variable", "import_max": 0.4}
 
 

@@ -207,11 +207,11 @@ class IntervalEstimator:
         low[heard, 0] = np.minimum(np.minimum(*options), 0)[heard]
         high[heard, 0] = np.maximum(np.maximum(*options), 0)[heard]
         if plan.start > previous.step:
-            # If its hub has died, a device keeps the last step's power until it reverts.
+            # A device that gets no command keeps the last step's power until it reverts. Its hub
+            # or its cable may fail even after this step's report.
             last_low, last_high = (r[:, 0] for r in self._ranges(previous, 0))
-            overrun = self._overrun * ~heard
-            low[:, 0] += overrun * np.minimum(last_low - low[:, 0], 0)
-            high[:, 0] += overrun * np.maximum(last_high - high[:, 0], 0)
+            low[:, 0] += self._overrun * np.minimum(last_low - low[:, 0], 0)
+            high[:, 0] += self._overrun * np.maximum(last_high - high[:, 0], 0)
         low[free], high[free] = -anything[free], anything[free]
         return low, high
 
