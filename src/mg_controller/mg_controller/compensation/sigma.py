@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mg_common.arrays import clip
 from mg_common.layout import Layout, Mask
 from mg_common.limits import held_back
 from mg_common.messages import Array, Dispatch, Inputs, Plan, column
@@ -43,7 +44,7 @@ class SigmaCompensator:
             flows[layout.battery] = np.maximum(flows[layout.battery], hardest)
         flows = layout.inverters.clipped(flows)
         allowed = site.grid.exchange_range(reports.grid_status(plan.estimate) != "tripped")
-        grid = float(np.clip(plan.exchange[0], *allowed))
+        grid = float(clip(plan.exchange[0], *allowed))
 
         working = (reports.statuses() == "heard")[layout.battery]
         if site.compensation and working.any():
@@ -55,7 +56,7 @@ class SigmaCompensator:
                 moving = np.where(working, flows[layout.battery], 0)
                 kept = held_back(layout.batteries, moving, float(-layout.sign @ flows))
                 flows[rows] = setpoints[rows] = kept[working]
-                grid = float(np.clip(-layout.sign @ flows, *allowed))
+                grid = float(clip(-layout.sign @ flows, *allowed))
 
         exchange = float(-layout.sign @ flows)
         return Dispatch(
@@ -63,7 +64,7 @@ class SigmaCompensator:
             setpoints=reports.answers(setpoints),
             flows=flows,
             grid=grid,
-            imbalance=exchange - float(np.clip(exchange, *allowed)),
+            imbalance=exchange - float(clip(exchange, *allowed)),
         )
 
     def _sigma(self, shortfall: float, flows: Array, soc: Array, working: Mask) -> float:
@@ -83,4 +84,4 @@ class SigmaCompensator:
         highest = ((most - planned) / batteries.share)[working].min()
         lowest = ((least - planned) / batteries.share)[working].max()
         wanted = shortfall / batteries.share[working].sum()
-        return float(np.clip(wanted, min(lowest, 0), max(highest, 0)))
+        return float(clip(wanted, min(lowest, 0), max(highest, 0)))

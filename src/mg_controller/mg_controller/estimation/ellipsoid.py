@@ -1,10 +1,10 @@
 """The paper's set-membership estimator (Theorem 1)."""
 
 import math
-from operator import truediv
 
 import numpy as np
 
+from mg_common.arrays import clip, joined, or_zero
 from mg_common.layout import Layout, Mask
 from mg_common.messages import Array, Dispatch, Inputs, Plan, StateEstimate, column
 from mg_common.site import Site
@@ -38,23 +38,27 @@ def smallest_ellipsoid(
 
     Source: Theorem 1 of the paper; docs/method.md#the-shortcut.
     """
-    predicted, listened = np.array([shape, drift]), heard.astype(float)
+    # Plain numbers: for a few batteries, NumPy's calls cost far more than its sums.
+    batteries = np.array([shape, drift, noise, heard]).T.tolist()
     multipliers, trace = [1 / 3] * 3, math.inf
-    # The three multipliers are plain numbers: for so few, NumPy's calls cost more than its sums.
     for _ in range(MOST_ITERATIONS):
-        model = np.dot((1 / multipliers[0], 1 / multipliers[1]), predicted)
-        sensor = noise / multipliers[2]
-        # Where nothing is uncertain, the reading is taken.
-        gain = listened * (model + TINY) / (model + sensor + TINY)
-        kept, taken = np.square(1 - gain), np.square(gain)
-        parts = [*predicted.dot(kept).tolist(), float(noise.dot(taken))]
-        previous, trace = trace, sum(map(truediv, parts, multipliers))
+        l1, l2, l3 = multipliers
+        gains, sum_p, sum_q, sum_r = [], 0.0, 0.0, 0.0
+        for p, q, r, a in batteries:
+            m = p / l1 + q / l2 + TINY  # So that where nothing is uncertain, the reading is taken.
+            gains.append(g := a * m / (m + r / l3))
+            kept = (1 - g) * (1 - g)
+            sum_p, sum_q, sum_r = sum_p + kept * p, sum_q + kept * q, sum_r + g * g * r
+        previous, trace = trace, sum_p / l1 + sum_q / l2 + sum_r / l3
         if previous - trace <= SETTLED * trace or trace == 0:
             break
-        roots = [math.sqrt(part) for part in parts]
-        roots = [max(root, SMALLEST_MULTIPLIER * sum(roots)) for root in roots]
-        multipliers = [root / sum(roots) for root in roots]
-    return gain, kept * model + taken * sensor
+        roots = math.sqrt(sum_p), math.sqrt(sum_q), math.sqrt(sum_r)
+        least = SMALLEST_MULTIPLIER * sum(roots)
+        shares = max(roots[0], least), max(roots[1], least), max(roots[2], least)
+        total = sum(shares)
+        multipliers = [share / total for share in shares]
+    gain = np.array(gains)
+    return gain, (1 - gain) ** 2 * (shape / l1 + drift / l2) + gain**2 * noise / l3
 
 
 class EllipsoidEstimator:
@@ -86,12 +90,12 @@ class EllipsoidEstimator:
         power = np.where(belief.statuses == "silent", first_setpoints(plan), dispatch.flows)
         moved = belief.bounds.estimate - self._hours * batteries.drain(power[layout.battery])
         # Batteries stop at empty and full, so the centre must as well.
-        centre = np.clip(moved, 0, batteries.capacity)
+        centre = clip(moved, 0, batteries.capacity)
         radius = belief.bounds.radius + self._hours * batteries.disturbance
         prediction = Prediction(
             start=inputs.step + 1,
             bounds=Bounds(centre, centre - radius, centre + radius),
-            power=np.append(dispatch.flows, dispatch.grid),
+            power=joined(dispatch.flows, dispatch.grid),
             power_low=power[layout.battery, None],
             power_high=power[layout.battery, None],
         )
@@ -130,7 +134,7 @@ class EllipsoidEstimator:
         rows = self._layout.battery
         noise = _enclosing_ellipsoid(self._layout.batteries.noise)
         gain, shape = smallest_ellipsoid(shape, drift, noise, reports.heard[rows])
-        centre = centre + gain * np.nan_to_num(reports.soc[rows] - centre)
+        centre = centre + gain * or_zero(reports.soc[rows] - centre)
         return Bounds(centre, centre - np.sqrt(shape), centre + np.sqrt(shape))
 
 

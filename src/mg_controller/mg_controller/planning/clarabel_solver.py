@@ -1,12 +1,27 @@
 """Hands a program straight to Clarabel."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
 
 from mg_common.messages import Array
 from mg_controller.planning.standard_form import Entries, StandardForm, UnsolvedError
+
+
+class _Matrix(NamedTuple):
+    """What Clarabel reads of a SciPy CSC matrix. It reads lists far faster than arrays."""
+
+    shape: tuple[int, int]
+    data: list[float]
+    indices: list[int]
+    indptr: list[int]
+    has_canonical_format: bool = True
+
+    @classmethod
+    def of(cls, entries: Entries, height: int, width: int) -> "_Matrix":
+        values, rows, starts = entries.compressed(height, width)
+        return cls((height, width), values.tolist(), rows.tolist(), starts.tolist())
 
 
 def solve_with_clarabel(form: StandardForm) -> Array:
@@ -25,7 +40,7 @@ def solve_with_clarabel(form: StandardForm) -> Array:
 def clarabel_matrices(form: StandardForm) -> tuple[Any, ...]:
     """P, q, A, b and the cones. Each bound is a row below the equalities."""
     count, curved = len(form.linear), form.quadratic.nonzero()[0]
-    hessian = Entries(curved, curved, 2 * form.quadratic[curved]).matrix(count, count)
+    hessian = _Matrix.of(Entries(curved, curved, 2 * form.quadratic[curved]), count, count)
     bounds = np.array([-form.low, form.high])
     sides, columns = np.isfinite(bounds).nonzero()
     right = np.concatenate([form.right, bounds[sides, columns]])
@@ -35,8 +50,8 @@ def clarabel_matrices(form: StandardForm) -> tuple[Any, ...]:
         np.concatenate([form.entries.values, 2.0 * sides - 1]),
     )
     cones = [clarabel.ZeroConeT(len(form.right)), clarabel.NonnegativeConeT(len(columns))]
-    # Clarabel reads a list faster than an array.
-    return hessian, form.linear.tolist(), entries.matrix(len(right), count), right.tolist(), cones
+    constraints = _Matrix.of(entries, len(right), count)
+    return hessian, form.linear.tolist(), constraints, right.tolist(), cones
 
 
 def clarabel_settings(*, careful: bool) -> Any:

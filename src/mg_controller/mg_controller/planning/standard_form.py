@@ -22,13 +22,11 @@ class Entries(NamedTuple):
     columns: Indices
     values: Array
 
-    def matrix(self, height: int, width: int) -> sparse.csc_matrix:
+    def compressed(self, height: int, width: int) -> tuple[Array, Indices, Indices]:
+        """The values, their rows and the start of each column, in compressed sparse column form."""
         order = (self.columns * height + self.rows).argsort(kind="stable")
-        starts = self.columns[order].searchsorted(np.arange(width + 1))
-        parts = self.values[order], self.rows[order].astype(np.int32), starts.astype(np.int32)
-        matrix = sparse.csc_matrix(parts, (height, width))
-        matrix.has_canonical_format = True
-        return matrix
+        starts = np.bincount(self.columns + 1, minlength=width + 1).cumsum()
+        return self.values[order], self.rows[order], starts
 
 
 @dataclass(frozen=True)
@@ -50,4 +48,5 @@ class StandardForm:
 
     @cached_property
     def matrix(self) -> sparse.csc_matrix:
-        return self.entries.matrix(len(self.right), len(self.linear))
+        shape = len(self.right), len(self.linear)
+        return sparse.csc_matrix(self.entries.compressed(*shape), shape)

@@ -6,7 +6,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 from pathlib import Path
 from types import TracebackType
@@ -238,7 +238,9 @@ def _tick_rows(scenario: Scenario, outcome: Outcome) -> Iterator[tuple[str, str,
         yield from ((time.isoformat(), *cells) for cells in zip(names, *values, strict=True))
 
 
+@lru_cache(maxsize=256, typed=True)
 def _cell(value: object) -> object:
+    """Most cells repeat from row to row."""
     if not isinstance(value, float):
         return without_formula(value)
     return "" if math.isnan(value) else f"{value:.9f}".replace("-0.000000000", "0.000000000")

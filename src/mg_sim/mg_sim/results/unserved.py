@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mg_common.arrays import or_zero
 from mg_common.layout import Mask
 from mg_common.messages import Array, column
 from mg_common.site import NEGLIGIBLE, Site
@@ -66,8 +67,8 @@ def unserved_in(site: Site, rows: list[Row], balance: Balance | None) -> Unserve
         column(loads, field).reshape(len(grid), len(loads) // max(len(grid), 1))
         for field in ("available", "power", "connected")
     )
-    demand = np.nansum(wanted * connected, axis=1)
-    shed = np.nansum(np.maximum(wanted - power, 0) * connected, axis=1)
+    demand = or_zero(wanted * connected).sum(axis=1)
+    shed = or_zero(np.maximum(wanted - power, 0) * connected).sum(axis=1)
     present, exchange = column(grid, "connected") > 0, column(grid, "power")
     if balance is not None:
         # Rows have only each step's means, which are spread over its ticks as the demand is.
