@@ -102,7 +102,9 @@ def test_each_cost_is_that_of_the_command_beside_it(tmp_path):
     done = microgrid("size", "site.yaml", "--capacity=7.5,0", *flags, "--out=out", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "too short to speak for a year" in done.stdout
-    assert "Saved" in done.stdout
+    grid = done.stdout.split("\n\n")[1].splitlines()
+    assert "Saved" in grid[0]
+    assert max(map(len, grid)) <= 80
     rows = list(csv.DictReader((tmp_path / "out" / "sizes.csv").open()))
     assert [(row["format"], float(row["capacity"])) for row in rows] == [("1", 7.5), ("1", 0)]
     assert {row["saving_per_year"] + row["payback_years"] for row in rows} == {""}

@@ -30,6 +30,7 @@ from mg_tools.terminal import console, interruption, progress_bar
 if TYPE_CHECKING:
     from mg_tools.sizing.files import Grid
 
+TABLE_WIDTH, MOST_HEADING_LINES = 80, 6
 MANY_STEPS = 10_000
 """A minute or two for each size."""
 
@@ -155,14 +156,23 @@ def _reproduction(
 
 
 def _print_table(grid: "Grid", currency: str) -> None:
-    """To fit 80 columns, headings are wrapped and the currency is named once."""
+    """With the fewest lines of headings that fit the width. The currency is named once."""
+    for height in range(1, MOST_HEADING_LINES + 1):
+        if len((lines := _table_lines(grid, currency, height))[0]) <= TABLE_WIDTH:
+            break
+    console.print("", *lines, "", sep="\n")
+
+
+def _table_lines(grid: "Grid", currency: str, heading_lines: int) -> list[str]:
     columns: list[list[str]] = []
     for head, *cells in zip(grid.heads, *grid.lines.values(), strict=True):
         figures = [cell.removesuffix(f"{SPACE}{currency}") for cell in cells]
         head += f" ({currency})" * (figures != cells)
         width = max(map(len, head.split() + figures))
+        while len(wrap(head, width)) > heading_lines:
+            width += 1
         texts = [*wrap(head, width), "-" * width, *figures]
         columns.append([text.rjust(width) if columns else text.ljust(width) for text in texts])
     height = max(map(len, columns))
     padded = ([" " * len(column[0])] * (height - len(column)) + column for column in columns)
-    console.print("", *("  ".join(["", *line]) for line in zip(*padded, strict=True)), "", sep="\n")
+    return ["  ".join(["", *line]) for line in zip(*padded, strict=True)]

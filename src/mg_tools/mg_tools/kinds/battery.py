@@ -56,7 +56,10 @@ def _batteries(site: Site) -> Iterator[str]:
             )
             if battery.reserve > battery.soc_min:
                 reserve = number(battery.reserve - battery.soc_min)
-                yield f"The last {reserve} {unit}h of those are kept for an outage."
+                yield (
+                    f"The last {reserve} {unit}h of those, below its reserve of "
+                    f"{battery.reserve / battery.capacity:.0%}, are kept for an outage."
+                )
     if following := site.self_followers:
         verb = "follows its own meter" if len(following) == 1 else "follow their own meters"
         yield f"Left alone, {listing(following)} {verb}."

@@ -81,7 +81,8 @@ def _print_topic(topic: str, text: str, style: str | None = None) -> None:
 
 def _print_finding(topic: str, finding: Finding) -> None:
     _print_topic(topic, f"{finding.headline}.", _STYLES.get(finding.tone))
-    _print_topic("", finding.detail)
+    for paragraph in finding.detail.splitlines():
+        _print_topic("", paragraph)
 
 
 def _print_checks(results: Results, run: Run) -> None:

@@ -107,7 +107,7 @@ def _saving(run: Run, bills: Bills) -> Finding:
     if site.batteries:
         for_a_year = ", and this run is too short to speak for a year" * short
         said.append(f"The price of a battery is not counted{for_a_year}.")
-    return Finding("neutral", f"{subject} {result} in {_length(run, bills.steps)}", " ".join(said))
+    return Finding("neutral", f"{subject} {result} in {_length(run, bills.steps)}", "\n".join(said))
 
 
 def _as_if_bought(run: Run, bills: Bills, without: Strategy) -> list[str]:
@@ -125,7 +125,8 @@ def _as_if_bought(run: Run, bills: Bills, without: Strategy) -> list[str]:
     here, there = (round(bill.unserved_energy, 3) for bill in (own, other))
     if round(gain := other.unserved_cost - own.unserved_cost, 2) or here != there:
         said.append(
-            f"Unserved energy counts as bought: {amount(here, run.energy_unit)} here, and "
+            "Energy that the site went without (unserved) counts as bought: "
+            f"{amount(here, run.energy_unit)} here, and "
             f"{amount(there, run.energy_unit)} with {strategy_name(run.site, without)}"
             + effect(gain)
         )

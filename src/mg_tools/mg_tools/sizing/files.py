@@ -89,7 +89,7 @@ def _columns(
     if known("saving"):
         yield "Saves a year" if is_year else f"Saved in {words.span}", money("saving", factor)
     if known("saving_left_alone"):
-        yield "With its inverter left alone", money("saving_left_alone", factor)
+        yield "Saved without this controller", money("saving_left_alone", factor)
     if known("saving_per_year") and not is_year:
         yield f"A year, {GUESS}", money("saving_per_year")
     if known("price") and known("saving"):
@@ -106,7 +106,7 @@ def _columns(
         yield "Unserved energy", lambda row: wording.amount(row.unserved_energy, words.energy)
     if words.has_load:
         yield f"Outages of {words.outage} ridden through", words.share
-        yield "Typically lasts", words.lasts
+        yield "Usual backup time", words.lasts
 
 
 def write_sizing_page(study: Study, rows: dict[Size, Row], advice: Advice, path: Path) -> None:
