@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from importlib import import_module
 from importlib.util import find_spec
-from operator import add
+from operator import add, truediv
 from statistics import median
 from typing import Any
 
@@ -43,8 +43,8 @@ def measure(quick: bool = False) -> Iterator[Result]:
 
 
 def compare(batteries: int, rivals: dict[str, Any], turns: int, printed: int) -> Iterator[Result]:
-    """They take turns, since a machine's speed drifts. In each, the published method gets only the
-    first `printed` steps."""
+    """They take turns, and each ratio is taken within a turn, since a machine's speed drifts. The
+    published method gets only the first `printed` steps of a turn."""
     own: list[float] = []
     times: dict[str, list[float]] = defaultdict(list)
     with stepping(*village(batteries, ["policy=paper"])) as advance:
@@ -52,15 +52,15 @@ def compare(batteries: int, rivals: dict[str, Any], turns: int, printed: int) ->
             ours = advance(STEPS_IN_A_TURN)
             if not turn:
                 solvers = {name: rival(ours.plans[0][0][0]) for name, rival in rivals.items()}
-            own += ours.seconds
-            times["the published method"] += _published(ours, printed)
+            own.append(ours.step)
+            times["the published method"].append(median(_published(ours, printed)))
             for name, solver in solvers.items():
-                times[name] += _plans(name, solver.solve, ours, STEPS_IN_A_TURN)
+                times[name].append(median(_plans(name, solver.solve, ours, STEPS_IN_A_TURN)))
     for name, seconds in times.items():
         yield Result(
             f"Faster than {name}, {batteries} batteries",
             milliseconds(median(own), median(seconds)),
-            median(seconds) / median(own),
+            median(map(truediv, seconds, own)),
             TARGETS.get((name, batteries)),
             at_least=True,
         )
