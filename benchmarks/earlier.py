@@ -17,7 +17,10 @@ sys.meta_path = [finder for finder in sys.meta_path if "ScikitBuild" not in type
 sys.path[:0] = glob.glob(sys.argv[1] + "/src/mg_*")
 from mg_sim.local_system import LocalSystem
 from mg_sim.loop import run_steps
-from mg_tools.site_files.loading import load_scenario
+try:
+    from mg_tools.site_files.loading import load_scenario
+except ModuleNotFoundError:
+    from mg_tools.loading import load_scenario  # As in 0.1.0.
 loaded = load_scenario(sys.argv[2], sys.argv[3:])
 exogenous = loaded.weather if hasattr(loaded, "weather") else loaded.exogenous  # As in 0.1.0.
 steps = run_steps(loaded.scenario, exogenous, LocalSystem(loaded.scenario.site))

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 from dataclasses import replace
 from datetime import date
 
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import alternatives, convert, forecast, switching
+from benchmarks import alternatives, convert, earlier, forecast, switching
 from benchmarks.bench_mpc import bench_mpc_cost
 from benchmarks.stepping import step_through
 from mg_controller.planning import planner, program
@@ -50,6 +51,15 @@ def test_a_solver_that_misses_clarabels_optimum_is_not_timed(monkeypatch):
     monkeypatch.setattr(program, "solve_by_price", lambda form: 0.99 * real(form))
     with pytest.raises(SystemExit, match="bare Clarabel's cost is off"):
         step_through(20, 1).bare_clarabel()
+
+
+@pytest.mark.slow
+def test_the_first_release_can_still_be_timed(capsys):
+    if subprocess.run(["git", "cat-file", "-e", "d74aeb5"], cwd=ROOT).returncode:
+        pytest.skip("this copy lacks the history")
+    scenario = str(ROOT / "scenarios/three_microgrids.yaml")
+    earlier.main("d74aeb5", scenario, ["simulation.duration=4h"])
+    assert capsys.readouterr().out.endswith(" times\n")
 
 
 @pytest.fixture
