@@ -64,8 +64,9 @@ class Summary:
         for row in units:
             _PARTS[row.kind].add(self, site, row)
         has_limit = site.grid.mode == "islanded" or site.grid.import_max is not None
+        has_exchange = balance is not None or not site.is_negligible(grid.power, 0)
         # Most steps of most runs can have no unserved energy, so it is not worked out for them.
-        if has_limit or not grid.connected or self.shed_energy > shed_before:
+        if (has_limit and has_exchange) or not grid.connected or self.shed_energy > shed_before:
             lost = unserved_in(site, rows, balance)
             self.unserved_energy += site.hours * float(lost.power.mean())
             self.dark_hours += site.hours * float(lost.dark.mean())
