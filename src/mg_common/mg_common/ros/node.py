@@ -52,6 +52,8 @@ STEPS_BETWEEN_MESSAGES = 1.5
 """At most, on a topic that has one in every step: one may come early and the next late."""
 SENT_AGAIN = 2
 """A node sends no more on one topic in a step."""
+M_ARENA_MAX = -8
+"""As in glibc's `malloc.h`."""
 
 _stop_signals: list[int] = []
 
@@ -227,7 +229,6 @@ class ValueNode(Node):
         self._spinner.shutdown()
         self.destroy_node()  # type: ignore[no-untyped-call]
         rclpy.shutdown()
-        _return_freed_memory()
 
         _start_ros()
         Node.__init__(self, name, namespace=namespace)
@@ -293,10 +294,10 @@ class Inbox(Generic[Value]):
                 return message
 
 
-def _return_freed_memory() -> None:
-    """glibc keeps what DDS's threads have freed, and the next threads may not reuse it."""
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
+def _use_one_heap() -> None:
+    """glibc gives threads heaps of their own, and those of DDS grow a little with each rejoin."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(M_ARENA_MAX, 1)
 
 
 def _start_ros() -> None:
@@ -310,6 +311,7 @@ def run_node(make: Callable[[], ValueNode]) -> None:
     numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
     for number in numbers:
         signal.signal(number, lambda received, _: _stop_signals.append(received))
+    _use_one_heap()
     _start_ros()
     node = None
     try:
