@@ -20,10 +20,9 @@ STEADY_STEPS = 3
 REPLAY_SECONDS = 400
 """A replay has hung if it takes this much longer than the whole run."""
 WARM_UP_STEPS = 60
-LONG_LIFE_STEPS = 150
 MEMORY_STEPS = 30
 GROWTH_BYTES, GROWTH_BYTES_PER_STEP = 2e6, 1e3
-"""The fixed part is for single rises, such as the 1 MB of a hub that meets a restarted node."""
+"""The fixed part is for rises that come once: docs/soak.md#memory."""
 
 
 @dataclass(frozen=True)
@@ -188,7 +187,7 @@ def _is_under_control(evidence, hub, step):
 
 def steps_under_control(evidence):
     steps = evidence.journal.steps
-    return sum(all(_is_under_control(evidence, hub, step) for hub in HUBS) for step in steps)
+    return [s for s in steps if all(_is_under_control(evidence, hub, s) for hub in HUBS)]
 
 
 def processes(evidence):
@@ -205,18 +204,20 @@ def processes(evidence):
 
 
 def memory(evidence):
-    """A restart gives memory back, so each process is compared only with itself."""
-    breaches, growths = [], []
+    """A restart gives memory back, so each process is compared only with itself. So does a rejoin,
+    until the peers are found again, so only steps in which the whole site works are compared."""
+    breaches, growths, whole = [], [], set(steps_under_control(evidence))
     for life in evidence.journal.lives:
-        if len(life.memory) >= LONG_LIFE_STEPS:
-            sizes = list(life.memory.values())[WARM_UP_STEPS:]
+        steps = [step for step in list(life.memory)[WARM_UP_STEPS:] if step in whole]
+        if len(steps) >= 2 * MEMORY_STEPS:
+            sizes, span = [life.memory[step] for step in steps], steps[-1] - steps[0] + 1
             growth = median(sizes[-MEMORY_STEPS:]) - median(sizes[:MEMORY_STEPS])
-            words = f"{life.name} grew by {growth / 1e6:.2f} MB in {len(sizes)} steps"
+            words = f"{life.name} grew by {growth / 1e6:.2f} MB in {span} steps"
             growths.append((growth, life.name, words))
-            if growth > GROWTH_BYTES + GROWTH_BYTES_PER_STEP * len(sizes):
+            if growth > GROWTH_BYTES + GROWTH_BYTES_PER_STEP * span:
                 breaches.append(words)
     unjudged = {*HUBS, *NODES, CONTROLLER} - {name for _, name, _ in growths}
-    breaches += [f"no {name} lived for {LONG_LIFE_STEPS} steps" for name in sorted(unjudged)]
+    breaches += [f"no {name} lived long enough to be judged" for name in sorted(unjudged)]
     worst = max(growths)[2] if growths else "none"
     return Verdict(f"{len(growths)} long lives; the worst: {worst}", breaches)
 

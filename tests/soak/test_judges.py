@@ -12,7 +12,7 @@ from rehearsal.evidence import Truth, battery_of
 from rehearsal.network import HUBS
 from soak import judges
 from soak.__main__ import LEAST_MINUTES, report, write_site
-from soak.judges import LONG_LIFE_STEPS, RECOVERY_STEPS, Evidence
+from soak.judges import MEMORY_STEPS, RECOVERY_STEPS, WARM_UP_STEPS, Evidence
 from soak.ordeal import Journal, Life
 from soak.schedule import CONTROLLER, NODES, Fault, schedule
 
@@ -164,13 +164,23 @@ def test_leak_is_not_hidden_by_a_restart(run):
     assert breaches(judges.memory, run) == "mpc grew by 3.30 MB in 140 steps"
 
 
+def test_memory_that_is_given_back_during_an_outage_is_no_baseline(run):
+    for step in range(1060, 1090):
+        del run.decisions[step]
+    rejoined = {step: 50e6 - 3e6 * (step not in run.decisions) for step in STEPS}
+    run.journal.lives.append(Life("hub2", rejoined))
+    assert breaches(judges.memory, run) == ""
+    rejoined |= dict.fromkeys(range(1170, 1200), 53e6)
+    assert breaches(judges.memory, run) == "hub2 grew by 3.00 MB in 110 steps"
+
+
 @pytest.mark.parametrize(
     ("judge", "emptied", "expected"),
     [
         (judges.bounds, "decisions", "no step was recorded"),
         (judges.control, "decisions", "no hub was ever under control"),
         (judges.stored_plans, "faults", "no hub was cut off"),
-        (judges.memory, "lives", "no collector lived for"),
+        (judges.memory, "lives", "no collector lived long enough"),
         (judges.recordings, "lives", "there is no recording"),
     ],
 )
@@ -206,4 +216,5 @@ def test_schedule(seed):
 def test_shortest_run_leaves_every_process_a_long_life(seed):
     seconds = 60 * LEAST_MINUTES
     last = max(f.end for f in schedule(seed, seconds) if f.kind == "kill" or f.is_long)
-    assert seconds - last >= LONG_LIFE_STEPS + RECOVERY_STEPS
+    # The whole site works in about half of the steps.
+    assert seconds - last >= RECOVERY_STEPS + WARM_UP_STEPS + 4 * MEMORY_STEPS
