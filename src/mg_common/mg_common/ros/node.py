@@ -229,6 +229,7 @@ class ValueNode(Node):
         self._spinner.shutdown()
         self.destroy_node()  # type: ignore[no-untyped-call]
         rclpy.shutdown()
+        _return_freed_memory()
 
         _start_ros()
         Node.__init__(self, name, namespace=namespace)
@@ -292,6 +293,12 @@ class Inbox(Generic[Value]):
                 raise MissedError(f"no {self.name} came for step {step}")
             if getattr(message := self.waiting.popleft(), field) == step:
                 return message
+
+
+def _return_freed_memory() -> None:
+    """glibc would keep what DDS has freed, and the next participant may not reuse it."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
 
 
 def _use_one_heap() -> None:
