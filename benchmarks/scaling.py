@@ -8,7 +8,8 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from benchmarks.result import Result
-from benchmarks.stepping import milliseconds, step_through
+from benchmarks.sites import village
+from benchmarks.stepping import milliseconds, step_through, stepping
 from mg_tools.report.palette import BLUE, MUTED, ORANGE
 
 POLICIES = ("paper", "robust")
@@ -57,11 +58,14 @@ def by_horizon(quick: bool = False) -> Iterator[Result]:
 
 
 def by_duration(quick: bool = False) -> Iterator[Result]:
-    steps, settings = 8 if quick else 64, ("policy=robust", "grid.mode=variable")
-    short, long = (
-        sum(step_through(3, count, *settings, "simulation.duration=7d").seconds)
-        for count in (steps, 10 * steps)
-    )
+    """Each tenth of the long run takes turns with a short run, as a machine's speed drifts."""
+    steps = 8 if quick else 64
+    settings = "policy=robust", "grid.mode=variable", "simulation.duration=7d"
+    short = long = 0.0
+    with stepping(*village(3, settings)) as advance:
+        for _ in range(10):
+            short += sum(step_through(3, steps, *settings).seconds) / 10
+            long += sum(advance(steps).seconds)
     # In proportion, with a fifth allowed for the machine's noise.
     yield Result(
         f"{steps} to {10 * steps} steps of a run", milliseconds(long, short), long / short, 12
