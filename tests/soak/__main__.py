@@ -17,7 +17,7 @@ from soak.judges import JUDGES, Evidence, steps_under_control
 from soak.ordeal import Ordeal
 from soak.schedule import NODES, schedule
 
-LEAST_MINUTES = 12
+LEAST_MINUTES = 20
 """Any less leaves no process a life long enough to judge."""
 SPARE_MINUTES = 10
 SUN = (1, 1, 0.25, 0.25)
@@ -55,7 +55,7 @@ def report(evidence, judges=JUDGES):
     journal, status = evidence.journal, 0
     print(
         f"{len(journal.steps)} steps of {evidence.step_seconds:g} s, "
-        f"with every hub under control in {len(steps_under_control(evidence))}"
+        f"with every hub under control in {steps_under_control(evidence)}"
     )
     for kind in ("kill", "pause", "cut"):
         faults = [fault for fault in journal.faults if fault.kind == kind]

@@ -20,9 +20,13 @@ STEADY_STEPS = 3
 REPLAY_SECONDS = 400
 """A replay has hung if it takes this much longer than the whole run."""
 WARM_UP_STEPS = 60
+LONG_LIFE_STEPS = 150
 MEMORY_STEPS = 30
-GROWTH_BYTES, GROWTH_BYTES_PER_STEP = 2e6, 1e3
-"""The fixed part is for rises that come once: docs/soak.md#memory."""
+RISES_BYTES = 4e6
+"""For the rises that come once in a life: docs/soak.md#memory."""
+TREND_STEPS, WINDOW_STEPS, TREND_BYTES_PER_STEP = 300, 15, 500
+INDEX_BYTES_PER_STEP = {"recorder": 2e3}
+"""It holds the index of its open file."""
 
 
 @dataclass(frozen=True)
@@ -187,7 +191,7 @@ def _is_under_control(evidence, hub, step):
 
 def steps_under_control(evidence):
     steps = evidence.journal.steps
-    return [s for s in steps if all(_is_under_control(evidence, hub, s) for hub in HUBS)]
+    return sum(all(_is_under_control(evidence, hub, step) for hub in HUBS) for step in steps)
 
 
 def processes(evidence):
@@ -204,22 +208,46 @@ def processes(evidence):
 
 
 def memory(evidence):
-    """A restart gives memory back, so each process is compared only with itself. So does a rejoin,
-    until the peers are found again, so only steps in which the whole site works are compared."""
-    breaches, growths, whole = [], [], set(steps_under_control(evidence))
+    """A restart gives memory back, so each process is compared only with itself."""
+    breaches, growths = [], []
     for life in evidence.journal.lives:
-        steps = [step for step in list(life.memory)[WARM_UP_STEPS:] if step in whole]
-        if len(steps) >= 2 * MEMORY_STEPS:
-            sizes, span = [life.memory[step] for step in steps], steps[-1] - steps[0] + 1
+        if len(life.memory) >= LONG_LIFE_STEPS:
+            sizes = list(life.memory.values())[WARM_UP_STEPS:]
             growth = median(sizes[-MEMORY_STEPS:]) - median(sizes[:MEMORY_STEPS])
-            words = f"{life.name} grew by {growth / 1e6:.2f} MB in {span} steps"
+            words = f"{life.name} grew by {growth / 1e6:.2f} MB in {len(sizes)} steps"
             growths.append((growth, life.name, words))
-            if growth > GROWTH_BYTES + GROWTH_BYTES_PER_STEP * span:
+            if growth > RISES_BYTES + INDEX_BYTES_PER_STEP.get(life.name, 0) * len(sizes):
                 breaches.append(words)
-    unjudged = {*HUBS, *NODES, CONTROLLER} - {name for _, name, _ in growths}
-    breaches += [f"no {name} lived long enough to be judged" for name in sorted(unjudged)]
+    breaches += _unjudged((name for _, name, _ in growths), LONG_LIFE_STEPS)
     worst = max(growths)[2] if growths else "none"
     return Verdict(f"{len(growths)} long lives; the worst: {worst}", breaches)
+
+
+def leaks(evidence):
+    """A leak adds to most windows. A single rise adds to one, and so does not move the median."""
+    trends, least = [], WARM_UP_STEPS + TREND_STEPS
+    for life in evidence.journal.lives:
+        if len(life.memory) >= least:
+            windows = np.reshape(list(life.memory.values())[-TREND_STEPS:], (-1, WINDOW_STEPS))
+            trends.append(
+                (np.median(np.diff(np.median(windows, axis=1))) / WINDOW_STEPS, life.name)
+            )
+    breaches = [
+        f"{name} keeps growing by {trend:.0f} bytes a step"
+        for trend, name in trends
+        if trend > TREND_BYTES_PER_STEP + INDEX_BYTES_PER_STEP.get(name, 0)
+    ]
+    growing = ", ".join(f"{name} {trend:.0f}" for trend, name in trends if trend > 0)
+    return Verdict(
+        f"{len(trends)} lives; growing, in bytes a step: {growing or 'none'}",
+        breaches + _unjudged((name for _, name in trends), least),
+    )
+
+
+def _unjudged(judged, steps):
+    return [
+        f"no {n} lived for {steps} steps" for n in sorted({*HUBS, *NODES, CONTROLLER} - {*judged})
+    ]
 
 
 def recordings(evidence):
@@ -238,4 +266,4 @@ def recordings(evidence):
     return Verdict(finding, breaches if evidence.bags else ["there is no recording"])
 
 
-JUDGES = (bounds, limits, stored_plans, control, processes, memory, recordings)
+JUDGES = (bounds, limits, stored_plans, control, processes, memory, leaks, recordings)

@@ -12,11 +12,11 @@ from rehearsal.evidence import Truth, battery_of
 from rehearsal.network import HUBS
 from soak import judges
 from soak.__main__ import LEAST_MINUTES, report, write_site
-from soak.judges import MEMORY_STEPS, RECOVERY_STEPS, WARM_UP_STEPS, Evidence
+from soak.judges import RECOVERY_STEPS, TREND_STEPS, WARM_UP_STEPS, Evidence
 from soak.ordeal import Journal, Life
 from soak.schedule import CONTROLLER, NODES, Fault, schedule
 
-STEPS = range(1000, 1200)
+STEPS, LIFE = range(1000, 1200), range(800, 1200)
 CUT = Fault("cut", "hub1", 1010.5, 1050.5)
 KILL = Fault("kill", "hub3", 1100.5, 1110.5)
 FRESH = 0.5
@@ -36,7 +36,7 @@ class Run:
         for elapsed, step in enumerate(range(1011, 1051)):
             self.setpoints["battery1", step] = PLANNED[elapsed] if elapsed < len(PLANNED) else 0
         plan = ControlSequence(1011, "hub1", [UnitSeries("battery1", PLANNED)])
-        lives = [Life(name, dict.fromkeys(STEPS, 50e6)) for name in (*HUBS, *NODES, CONTROLLER)]
+        lives = [Life(name, dict.fromkeys(LIFE, 50e6)) for name in (*HUBS, *NODES, CONTROLLER)]
         self.journal = Journal(STEPS, [CUT, KILL], lives, {("hub1", 1011): plan})
 
     def evidence(self, bags=()):
@@ -160,18 +160,24 @@ def test_process_ends_only_for_a_reason(run, what, expected):
 
 
 def test_leak_is_not_hidden_by_a_restart(run):
-    run.journal.lives.insert(0, Life("mpc", {step: 30e3 * step for step in STEPS}))
-    assert breaches(judges.memory, run) == "mpc grew by 3.30 MB in 140 steps"
+    run.journal.lives.insert(0, Life("mpc", {step: 40e3 * step for step in STEPS}))
+    assert breaches(judges.memory, run) == "mpc grew by 4.40 MB in 140 steps"
 
 
-def test_memory_that_is_given_back_during_an_outage_is_no_baseline(run):
-    for step in range(1060, 1090):
-        del run.decisions[step]
-    rejoined = {step: 50e6 - 3e6 * (step not in run.decisions) for step in STEPS}
-    run.journal.lives.append(Life("hub2", rejoined))
+@pytest.mark.parametrize(
+    ("name", "size", "expected"),
+    [
+        ("hub1", lambda step: 4096 * (step // 5), "hub1 keeps growing by 819 bytes a step"),
+        ("hub1", lambda step: 1e6 * (step // 130), ""),
+        ("recorder", lambda step: 1500 * step, ""),
+        ("recorder", lambda step: 3000 * step, "recorder keeps growing by 3000 bytes a step"),
+    ],
+    ids=["a page in five steps", "three single rises", "the index", "more than the index"],
+)
+def test_slow_leak_is_told_from_single_rises(run, name, size, expected):
+    run.journal.lives.append(Life(name, {step: size(step) for step in LIFE}))
     assert breaches(judges.memory, run) == ""
-    rejoined |= dict.fromkeys(range(1170, 1200), 53e6)
-    assert breaches(judges.memory, run) == "hub2 grew by 3.00 MB in 110 steps"
+    assert breaches(judges.leaks, run) == expected
 
 
 @pytest.mark.parametrize(
@@ -180,7 +186,8 @@ def test_memory_that_is_given_back_during_an_outage_is_no_baseline(run):
         (judges.bounds, "decisions", "no step was recorded"),
         (judges.control, "decisions", "no hub was ever under control"),
         (judges.stored_plans, "faults", "no hub was cut off"),
-        (judges.memory, "lives", "no collector lived long enough"),
+        (judges.memory, "lives", "no collector lived for"),
+        (judges.leaks, "lives", "no collector lived for"),
         (judges.recordings, "lives", "there is no recording"),
     ],
 )
@@ -216,5 +223,4 @@ def test_schedule(seed):
 def test_shortest_run_leaves_every_process_a_long_life(seed):
     seconds = 60 * LEAST_MINUTES
     last = max(f.end for f in schedule(seed, seconds) if f.kind == "kill" or f.is_long)
-    # The whole site works in about half of the steps.
-    assert seconds - last >= RECOVERY_STEPS + WARM_UP_STEPS + 4 * MEMORY_STEPS
+    assert seconds - last >= WARM_UP_STEPS + TREND_STEPS + RECOVERY_STEPS
