@@ -224,10 +224,13 @@ def memory(evidence):
 
 
 def leaks(evidence):
-    """A leak adds to most windows. A single rise adds to one, and so does not move the median."""
+    """A leak adds to most windows. A single rise adds to one, and so does not move the median.
+
+    It is judged at the run's end, since a process that keeps rejoining rises in most windows too.
+    """
     trends, least = [], WARM_UP_STEPS + TREND_STEPS
     for life in evidence.journal.lives:
-        if len(life.memory) >= least:
+        if len(life.memory) >= least and not life.has_ended:
             windows = np.reshape(list(life.memory.values())[-TREND_STEPS:], (-1, WINDOW_STEPS))
             trends.append(
                 (np.median(np.diff(np.median(windows, axis=1))) / WINDOW_STEPS, life.name)
